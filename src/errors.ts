@@ -33,7 +33,19 @@ export function codeOf(error: unknown): string | undefined {
   return error instanceof Error && 'code' in error && typeof error.code === 'string' ? error.code : undefined;
 }
 
+export const FREE_SPACE = 'Free some space; `ligase purge` and `ligase repo gc` help.';
+
+/** The error itself, or what a refusal of the system means. `undefined` for a bug. */
+export function explained(error: unknown): LigaseError | undefined {
+  if (error instanceof LigaseError) return error;
+  const [code = '', message] = [codeOf(error), messageOf(error)];
+  if (/^E(NOSPC|DQUOT)$/.test(code)) return new TransientError(message, { next: FREE_SPACE });
+  if (/^E(MFILE|NFILE|NOMEM|AGAIN)$/.test(code)) return new TransientError(message);
+  if (/^E(ACCES|PERM|ROFS)$/.test(code))
+    return new LigaseError(message, { next: 'Check that the user who runs Ligase has access there.' });
+  return undefined;
+}
+
 export function exitStatusOf(error: unknown): ExitStatus {
-  if (error instanceof LigaseError) return error.exitStatus;
-  return codeOf(error) === 'ENOSPC' ? ExitStatus.transient : ExitStatus.failed;
+  return explained(error)?.exitStatus ?? ExitStatus.failed;
 }

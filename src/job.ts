@@ -1,5 +1,5 @@
 import type { Context } from './context.js';
-import { ExitStatus, LigaseError, exitStatusOf, messageOf } from './errors.js';
+import { ExitStatus, explained, messageOf } from './errors.js';
 import { redact } from './host/secrets.js';
 
 /** Narrows a pass. An absent list selects everything. */
@@ -48,13 +48,13 @@ export interface Job {
 
 /** Turns one subject's error into a value, so that it does not stop the others. */
 export function problemOf(subject: string, error: unknown): Problem {
-  const explained = error instanceof LigaseError;
+  const known = explained(error);
   return {
     subject,
     message: redact(messageOf(error)),
-    detail: !explained && error instanceof Error ? redact(error.stack ?? '') : undefined,
-    next: explained ? error.next : undefined,
-    transient: exitStatusOf(error) === ExitStatus.transient,
+    detail: !known && error instanceof Error ? redact(error.stack ?? '') : undefined,
+    next: known?.next,
+    transient: known?.exitStatus === ExitStatus.transient,
   };
 }
 

@@ -4,7 +4,7 @@ import { writeFile } from 'node:fs/promises';
 import { relative } from 'node:path';
 import { DEFAULT_CONFIG_FILE } from '../config/config.js';
 import { UsageError } from '../errors.js';
-import { shellWord } from '../host/text.js';
+import { listed, shellWord } from '../host/text.js';
 import { type InitOptions, type Initialized, init } from '../setup/init.js';
 import type { Invocation, Outcome } from './invocation.js';
 
@@ -45,8 +45,6 @@ export async function initialize(invocation: Invocation<InitFlags>, version: str
     ...(options.jenkins ? [await initJenkins(config)] : []),
   ];
   const all = (key: 'written' | 'removed' | 'next') => [...new Set(results.flatMap((result) => result[key]))];
-  const listed = (heading: string, items: string[]) =>
-    items.length > 0 ? [heading, ...items.map((item) => `  ${item}`)] : [];
   return {
     data: { ...made, written: all('written'), removed: all('removed'), next: all('next') },
     lines: [

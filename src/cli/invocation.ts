@@ -5,7 +5,7 @@ import type { Config } from '../config/config.js';
 import type { Context } from '../context.js';
 import { ExitStatus, TransientError, UsageError, exitStatusOf } from '../errors.js';
 import { type Reporter, streamReporter } from '../host/reporter.js';
-import { redact } from '../host/secrets.js';
+import { redact, redactedJson } from '../host/secrets.js';
 import { indent, printable } from '../host/text.js';
 import { type Problem, type Selection, exitStatusFor, problemOf } from '../job.js';
 
@@ -124,7 +124,7 @@ export function action<Options = object>(body: (invocation: Invocation<Options>)
   return async function (this: Command): Promise<void> {
     const options = this.optsWithGlobals<Options & GlobalOptions>();
     const invocation = new Invocation(options, this.args, stopOnSignals());
-    const json = (data: unknown) => process.stdout.write(`${redact(JSON.stringify(data, null, 2))}\n`);
+    const json = (data: unknown) => process.stdout.write(`${redactedJson(data, 2)}\n`);
     try {
       const { data, lines = [], problems = [], status } = await body(invocation);
       if (options.json) json(data);

@@ -4,20 +4,16 @@ import { version } from '../host/version.js';
 import { registerComments } from './commands/comments.js';
 import { registerDashboard } from './commands/dashboard.js';
 import { registerGeneral } from './commands/general.js';
-import { registerState } from './commands/state.js';
-import { registerSetup } from './commands/setup.js';
 import { registerMaintenance } from './commands/maintenance.js';
+import { registerModules } from './commands/modules.js';
+import { registerPackages } from './commands/packages.js';
 import { registerPipelines } from './commands/pipelines.js';
 import { registerRecombination } from './commands/recombination.js';
-
-import { registerPackages } from './commands/packages.js';
-
-import { registerModules } from './commands/modules.js';
-
 import { registerRepos } from './commands/repos.js';
 import { registerServe } from './commands/serve.js';
+import { registerSetup } from './commands/setup.js';
+import { registerState } from './commands/state.js';
 import { registerTags } from './commands/tags.js';
-
 import { commaList, repeated } from './options.js';
 
 /** Declares the commands only. Each loads its code when it runs, which keeps start-up quick. */
@@ -52,18 +48,13 @@ export function createProgram(): Command {
   registerRecombination(program);
   registerMaintenance(program);
   registerComments(program);
-
   registerPackages(program);
-
   registerModules(program);
   registerPipelines(program);
-
   registerTags(program);
   registerRepos(program);
-
   registerServe(program);
   registerDashboard(program);
-
   registerState(program);
 
   return program;

@@ -1,8 +1,8 @@
 import { buildSchema } from './sections/build.js';
 import { forgesSchema } from './sections/forges.js';
-import { packageListsSchema } from './sections/package-lists.js';
 import { messagesSchema } from './sections/messages.js';
 import { modulesSchema } from './sections/modules.js';
+import { packageListsSchema } from './sections/package-lists.js';
 import { pipelinesSchema } from './sections/pipelines.js';
 import { projectSchema } from './sections/project.js';
 import { publishSchema } from './sections/publish.js';
@@ -23,29 +23,17 @@ export const topLevel = {
   })
     .describe('Where the state is kept.')
     .prefault({}),
-
   forges: forgesSchema.default({}),
-
   projects: mapOf(projectSchema).default({}).describe('The projects, by name.'),
-
   tests: testsSchema.prefault({}),
-
   build: buildSchema.prefault({}),
-
   'package-lists': packageListsSchema.prefault({}),
-
   publish: publishSchema.prefault({}),
-
   modules: modulesSchema.prefault({}),
-
   repos: reposSchema.prefault({}),
-
   signing: signingSchema.optional(),
-
   pipelines: pipelinesSchema.prefault({}),
-
   server: serverSchema.prefault({}),
-
   messages: messagesSchema.prefault({}),
 };
 

@@ -49,8 +49,14 @@ export const matching = (pattern: RegExp, what: string) =>
 /** A name that also serves in paths and on command lines. */
 export const name = () => matching(/^[A-Za-z0-9_][\w.+-]{0,99}$/, 'a name of letters, digits and ._+-');
 
-export const variableName = () =>
-  matching(/^[A-Za-z_]\w*$/, 'the name of an environment variable, not its value');
+/** What stands here by mistake is a secret, so the error does not repeat it. */
+export function variableName() {
+  const error = 'needs the name of an environment variable, not its value.';
+  return z.preprocess(
+    trimmed,
+    z.string({ error }).regex(/^(?!gh[pousr]_|github_pat_)[A-Za-z_]\w*$/, { error }),
+  );
+}
 
 export const branchName = () =>
   z.preprocess(
@@ -68,9 +74,12 @@ export const path = () =>
 
 /** Anything git can fetch from. A path is made absolute. */
 export const gitUrl = () =>
-  matching(/^(?!-|[\w+.-]+::)[^\n]+$/, "a git repository's URL or path").transform((url) =>
-    isLocalPath(url) ? absolute(url) : url,
-  );
+  matching(/^(?!-|[\w+.-]+::)[^\n]+$/, "a git repository's URL or path")
+    .refine(
+      (url) => !/^https?:\/\//i.test(url) || URL.canParse(url),
+      'is not a valid URL. Percent-encode any /, ? or # in a password.',
+    )
+    .transform((url) => (isLocalPath(url) ? absolute(url) : url));
 
 export function integer(min = 1, max = 1_000_000) {
   const message = expected(`a whole number from ${min} to ${max}`);

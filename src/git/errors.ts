@@ -1,4 +1,5 @@
-import { LigaseError, TransientError } from '../errors.js';
+import { FREE_SPACE, LigaseError, TransientError } from '../errors.js';
+import { NO_SPACE } from '../host/disk.js';
 import type { ProcessResult } from '../host/process.js';
 import { redact } from '../host/secrets.js';
 import { truncate } from '../host/text.js';
@@ -11,7 +12,7 @@ export class StaleRefError extends TransientError {}
 const STALE =
   /\(stale info\)|cannot lock ref|\(fetch first\)|failed to (update ref|lock)|incorrect old value|atomic transaction failed|reference already exists/;
 const PASSING =
-  /Could not resolve host|Connection (refused|reset|timed out|closed)|Failed to connect|Network is unreachable|Operation timed out|early EOF|hung up unexpectedly|unexpected disconnect|Empty reply from server|returned error: (429|5\d\d)|RPC failed; (HTTP (429|5\d\d)|curl)|No space left on device/i;
+  /Could not resolve host|Connection (refused|reset|timed out|closed)|Failed to connect|Network is unreachable|Operation timed out|early EOF|hung up unexpectedly|unexpected disconnect|Empty reply from server|returned error: (429|5\d\d)|RPC failed; (HTTP (429|5\d\d)|curl)|Operation too slow|transfer closed|(Recv|Send) failure|No route to host|kex_exchange_identification|TLS connection was non-properly terminated|GnuTLS recv error|SSL_(read|ERROR_SYSCALL)|died of signal/i;
 
 const REMEDIES: [RegExp, string][] = [
   [
@@ -57,6 +58,7 @@ export function gitFailure(action: string, result: ProcessResult): LigaseError {
   const refusals = result.stdout.toString().match(/^!\t.*/gm) ?? [];
   const output = [result.stderr.trim(), ...refusals].join('\n').trim();
   const message = truncate(redact(`Cannot ${action}: ${output}`), 4000);
+  if (NO_SPACE.test(output)) return new TransientError(message, { next: FREE_SPACE });
   const next = REMEDIES.find(([pattern]) => pattern.test(output))?.[1];
   if (next) return new GitError(message, { next });
   if (STALE.test(output)) return new StaleRefError(message);

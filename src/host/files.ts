@@ -3,11 +3,11 @@ import { existsSync } from 'node:fs';
 import { chmod, mkdir, open, readdir, rename, rm, symlink, writeFile } from 'node:fs/promises';
 import { dirname, isAbsolute, join, relative, sep } from 'node:path';
 import { UsageError, codeOf, messageOf } from '../errors.js';
-import { decodeText, printable } from './text.js';
+import { UNDECODABLE, decodeText, printable } from './text.js';
 
 /** Makes any text one harmless path segment. `decodeURIComponent` reverses it. */
 export function pathSegment(text: string): string {
-  return encodeURIComponent(text)
+  return encodeURIComponent(text.replace(/\p{Surrogate}/gu, UNDECODABLE))
     .replace(/^[.-]|[!'()*~]/g, (character) => `%${character.charCodeAt(0).toString(16).toUpperCase()}`)
     .replaceAll('%2B', '+');
 }

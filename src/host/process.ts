@@ -1,5 +1,6 @@
 import { type ChildProcess, spawn } from 'node:child_process';
-import { LigaseError, codeOf } from '../errors.js';
+import { FREE_SPACE, LigaseError, TransientError, codeOf } from '../errors.js';
+import { NO_SPACE } from './disk.js';
 import { missingTool } from './tools.js';
 
 export interface ProcessOptions {
@@ -111,5 +112,8 @@ export async function outputOf(
   const reason = result.timedOut
     ? 'it ran out of time'
     : result.stderr.trim() || `exit status ${result.status ?? 'none'}`;
-  throw new LigaseError(`${command} failed: ${reason}`);
+  const message = `${command} failed: ${reason}`;
+  if (NO_SPACE.test(reason)) throw new TransientError(message, { next: FREE_SPACE });
+  // Somebody else ended it, such as the kernel when memory ran out.
+  throw result.status === null && !result.timedOut ? new TransientError(message) : new LigaseError(message);
 }

@@ -1,6 +1,7 @@
 import { closeSync, existsSync, mkdirSync, openSync, realpathSync, statSync, writeSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { dirname, join } from 'node:path';
+import { NO_SPACE, requireSpace } from './disk.js';
 import { type PrivateRoot, planRoot } from './private-root.js';
 import { type ProcessResult, runProcess } from './process.js';
 import { findTool } from './tools.js';
@@ -45,7 +46,7 @@ export function credentialPaths(): string[] {
   ];
 }
 
-export function minimalEnvironment(): Record<string, string> {
+function minimalEnvironment(): Record<string, string> {
   const entries = Object.entries(process.env).filter(([name]) => INHERITED.test(name));
   return Object.fromEntries(entries.map(([name, value]) => [name, value ?? '']));
 }
@@ -58,7 +59,7 @@ function namespaceArguments(network: boolean, cwd: string): string[] {
 }
 
 /** Bubblewrap's arguments for a confinement, up to the command. */
-export function bubblewrapArguments(confinement: Confinement, cwd: string): string[] {
+function bubblewrapArguments(confinement: Confinement, cwd: string): string[] {
   const { hostWritable, network, hidden, readOnly, writable } = confinement;
   const present = (paths: string[]) =>
     paths.filter((path) => existsSync(path)).map((path) => realpathSync(path));
@@ -108,7 +109,9 @@ export async function runForeign(command: ForeignCommand): Promise<ProcessResult
   const log = openSync(logFile, 'a');
   let room = MAX_LOG_BYTES;
   let failure: Error | undefined;
+  let complained = false;
   function append(chunk: Buffer): void {
+    complained ||= NO_SPACE.test(chunk.toString('latin1'));
     if (room <= 0) return;
     room -= chunk.length;
     try {
@@ -123,6 +126,9 @@ export async function runForeign(command: ForeignCommand): Promise<ProcessResult
     const result = await runProcess(program, args, { cwd, env, timeoutMs, signal, onOutput: append });
     if (result.timedOut) append(Buffer.from(`\n[Stopped at the time limit of ${timeoutMs / 1000} s.]\n`));
     if (failure) throw failure;
+    const places =
+      confinement && 'visible' in confinement ? Object.values(confinement.writable) : [command.cwd];
+    requireSpace([dirname(logFile), ...places.filter(existsSync)], complained && result.status !== 0);
     return result;
   } finally {
     closeSync(log);

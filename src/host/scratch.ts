@@ -1,8 +1,8 @@
+import { createHash } from 'node:crypto';
 import { mkdir, mkdtemp, readdir } from 'node:fs/promises';
 import { join } from 'node:path';
 import { removeTree } from './files.js';
 import { hasDied, thisProcess } from './identity.js';
-import { createHash } from 'node:crypto';
 
 async function sweep(parent: string, owner: string): Promise<void> {
   for (const name of await readdir(parent)) {

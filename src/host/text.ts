@@ -31,9 +31,9 @@ export function decodeText(bytes: Buffer): string {
   return text.endsWith('\x1a') ? text.slice(0, -1) : text;
 }
 
-/** Outside text without the control characters that would steer a terminal. */
+/** Outside text without the control characters that would steer a terminal or reorder a line. */
 export function printable(text: string): string {
-  return stripVTControlCharacters(text).replace(/(?![\n\t])\p{Cc}/gu, '');
+  return stripVTControlCharacters(text).replace(/(?![\n\t])[\p{Cc}\u202a-\u202e\u2066-\u2069]/gu, '');
 }
 
 /** Quotes a word for a command line that a person is shown. */
@@ -47,6 +47,11 @@ export function count(amount: number, noun: string, plural = `${noun}s`): string
 
 export function indent(text: string, prefix = '  '): string {
   return text.replace(/^(?=.)/gm, prefix);
+}
+
+/** A heading with its items under it, or nothing if there are none. */
+export function listed(heading: string, items: readonly string[]): string[] {
+  return items.length > 0 ? [heading, ...items.map((item) => indent(item))] : [];
 }
 
 /** Never leaves half of a surrogate pair. */

@@ -1,9 +1,9 @@
-import { statfs } from 'node:fs/promises';
 import type { Context } from '../context.js';
-import { LigaseError } from '../errors.js';
+import { FREE_SPACE, LigaseError } from '../errors.js';
 import { git } from '../git/command.js';
 import { remoteAt } from '../git/remote.js';
 import { checkPush } from '../git/transport.js';
+import { freeBytes } from '../host/disk.js';
 import { withScratch } from '../host/scratch.js';
 import { count } from '../host/text.js';
 import { type Diagnosis, diagnose, problemOf } from '../job.js';
@@ -23,15 +23,12 @@ async function checkGit(): Promise<string> {
 }
 
 function checkBaseDir({ config }: Context): Promise<string> {
-  return withScratch(config.baseDir, async (folder) => {
-    const { bavail, bsize } = await statfs(folder);
-    const free = `${((bavail * bsize) / 2 ** 30).toFixed(1)} GiB free`;
-    if (bavail * bsize < LEAST_FREE_BYTES) {
-      throw new LigaseError(`${config.baseDir} has only ${free}`, {
-        next: 'Free some space; `ligase purge` and `ligase repo gc` help.',
-      });
-    }
-    return `${config.baseDir} is writable, with ${free}`;
+  return withScratch(config.baseDir, (folder) => {
+    const bytes = freeBytes(folder);
+    const free = `${(bytes / 2 ** 30).toFixed(1)} GiB free`;
+    if (bytes < LEAST_FREE_BYTES)
+      throw new LigaseError(`${config.baseDir} has only ${free}`, { next: FREE_SPACE });
+    return Promise.resolve(`${config.baseDir} is writable, with ${free}`);
   });
 }
 

@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
+import pRetry from 'p-retry';
 import { z } from 'zod';
 import { TransientError } from '../errors.js';
 import { hasDied, thisProcess } from '../host/identity.js';
@@ -47,16 +48,35 @@ export interface LeaseOptions {
   signal?: AbortSignal | undefined;
 }
 
-async function acquire(store: Store, name: string, options: LeaseOptions): Promise<string> {
+/** The lease of a living process blocks others until it expires, so a release that fails is repeated meanwhile. */
+async function release(store: Store, name: string, token: string): Promise<void> {
+  const attempt = () =>
+    store.transact(`Release ${name}`, (transaction) =>
+      transaction.update(leases, [name], (held) => (held?.token === token ? undefined : held)),
+    );
+  const patience = { retries: Infinity, maxTimeout: 30_000, maxRetryTime: DURATION_MS, unref: true };
+  await attempt().catch(() => {
+    sleep(1000, undefined, { ref: false })
+      .then(() => pRetry(attempt, patience))
+      .catch(() => undefined);
+  });
+}
+
+async function acquire(store: Store, name: string, token: string, options: LeaseOptions): Promise<void> {
   const { waitMs = 0, durationMs, signal } = options;
-  const token = randomUUID();
   const deadline = Date.now() + waitMs;
   for (let pause = 50; ; pause = Math.min(pause * 1.5, 2000)) {
     signal?.throwIfAborted();
-    const claim = await store.transact(`Claim ${name}`, (transaction) =>
-      transaction.update(leases, [name], (held) => (isLive(held) ? held : newClaim(durationMs, token))),
-    );
-    if (claim.token === token) return token;
+    const claim = await store
+      .transact(`Claim ${name}`, (transaction) =>
+        transaction.update(leases, [name], (held) => (isLive(held) ? held : newClaim(durationMs, token))),
+      )
+      .catch(async (error: unknown) => {
+        // Only the answer may have been lost.
+        await release(store, name, token);
+        throw error;
+      });
+    if (claim.token === token) return;
     if (Date.now() >= deadline) {
       throw new LeaseHeldError(`Process ${claim.holder.pid} on ${claim.holder.host} is working on ${name}`);
     }
@@ -72,18 +92,21 @@ export async function withLease<T>(
   work: (lease: Lease) => Promise<T>,
 ): Promise<T> {
   const { durationMs = DURATION_MS, signal } = options;
-  const token = await acquire(store, name, options);
+  const token = randomUUID();
+  await acquire(store, name, token, options);
   const lost = new AbortController();
   const loss = new LeaseHeldError(`The lease on ${name} was lost`);
-  const change = (message: string, next: Claim | undefined) =>
-    store.transact(message, (transaction) =>
-      transaction.update(leases, [name], (held) => (held?.token === token ? next : held)),
+  const renew = () =>
+    store.transact(`Renew ${name}`, (transaction) =>
+      transaction.update(leases, [name], (held) =>
+        held?.token === token ? newClaim(durationMs, token) : held,
+      ),
     );
 
   // Cut off from the state, the holder stops by itself when others may take over.
   const expiry = setTimeout(() => lost.abort(loss), durationMs).unref();
   const renewal = setInterval(() => {
-    change(`Renew ${name}`, newClaim(durationMs, token)).then(
+    renew().then(
       (held) => (held?.token === token ? expiry.refresh() : lost.abort(loss)),
       () => undefined,
     );
@@ -99,7 +122,6 @@ export async function withLease<T>(
   } finally {
     clearInterval(renewal);
     clearTimeout(expiry);
-    // A lease that cannot be released expires, and the work's own result matters more.
-    await change(`Release ${name}`, undefined).catch(() => undefined);
+    await release(store, name, token);
   }
 }

@@ -1,9 +1,13 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Ajv2020 } from 'ajv/dist/2020.js';
+import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { parse } from 'yaml';
 import { loadConfig, parseConfig } from '../../src/config/config.js';
+import { UsageError } from '../../src/errors.js';
+import { HOSTILE } from '../support/hostile.js';
+import { check, textOf } from '../support/property.js';
 import { tempFolder } from '../support/workspace.js';
 
 const SAMPLE = `base-dir: data
@@ -139,6 +143,46 @@ it.each([
   ['window: 5', 'replication-strategy: lock-and-backports', '"lock-and-backports" is not supported'],
 ])('explains %j changed to %j', (from, to, message) => {
   expect(() => read(SAMPLE.replace(from, to))).toThrow(message);
+});
+
+it.each([
+  ['GERRIT_PASSWORD', 'hunter2!', 'needs the name of an environment variable'],
+  ['GERRIT_PASSWORD', 'ghp_hunter2', 'needs the name of an environment variable'],
+  ['https://example.org/widget', 'https://bot:a/hunter2@example.org/widget', 'Percent-encode'],
+])('does not repeat the secret when %j is changed to %j', (from, to, message) => {
+  expect(() => read(SAMPLE.replace(from, to))).toThrow(message);
+  expect(() => read(SAMPLE.replace(from, to))).not.toThrow('hunter2');
+});
+
+it('reads or explains whatever stands in the place of any key or value', () => {
+  const words = SAMPLE.split(/([\w./@-]+)/);
+  const syntax = [': ', '{', '}', '[', ']', '*a', '&a ', '<<', '!!x ', '? ', '~', '\n', 'constructor'];
+  const stranger = fc.oneof(fc.constantFrom(...syntax, ...Object.values(HOSTILE)), textOf(...syntax));
+  check(
+    fc.property(fc.nat((words.length / 2 - 1) | 0), stranger, fc.boolean(), (at, text, quoted) => {
+      try {
+        expect(read(words.with(at * 2 + 1, quoted ? JSON.stringify(text) : text).join(''))).toHaveProperty(
+          'baseDir',
+        );
+      } catch (error) {
+        expect(error).toBeInstanceOf(UsageError);
+      }
+    }),
+    600,
+  );
+});
+
+it.each([
+  ['nesting', `projects: ${'['.repeat(100_000)}`],
+  [
+    'aliases',
+    [...'bcdefghijk'].reduce(
+      (text, name, at) => `${text}x-${name}: &${name} [${`*${'abcdefghij'[at]},`.repeat(9)}]\n`,
+      'x-a: &a [x]\n',
+    ),
+  ],
+])('refuses endless %s', (_name, source) => {
+  expect(() => read(source)).toThrow(UsageError);
 });
 
 it('finds the line of a merged key, and of a key in a Gitnetics file', () => {

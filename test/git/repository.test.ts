@@ -4,10 +4,12 @@ import { expect, it, onTestFinished } from 'vitest';
 import { readCommit, writeCommit } from '../../src/git/commits.js';
 import { StaleRefError } from '../../src/git/errors.js';
 import { isBranchName } from '../../src/git/names.js';
+import { parseTree } from '../../src/git/objects.js';
 import { remoteAt } from '../../src/git/remote.js';
 import { Repository } from '../../src/git/repository.js';
 import { headRef, pushAll, pushAtomically } from '../../src/git/transport.js';
 import { TestRepo } from '../support/git.js';
+import { check, textOf } from '../support/property.js';
 import { tempFolder } from '../support/workspace.js';
 
 async function setUp() {
@@ -103,4 +105,39 @@ it("takes a password out of a URL, so that it is in no process's arguments", () 
     url: 'https://example.org/a.git',
     authorization: `Basic ${btoa('bot:p@ss-word')}`,
   });
+});
+
+it("takes a token out of the place of a user's name, and leaves a name there", () => {
+  const token = `ghp_${'x'.repeat(36)}`;
+  expect(remoteAt(`https://${token}@example.org/a.git`)).toEqual({
+    url: 'https://example.org/a.git',
+    authorization: `Basic ${btoa(`${token}:`)}`,
+  });
+  expect(remoteAt('https://bot@example.org/a.git')).toEqual({ url: 'https://bot@example.org/a.git' });
+});
+
+it('reads a password as people type it, or refuses it without repeating it', () => {
+  expect(remoteAt('https://bot:100%sure@example.org/a').authorization).toBe(`Basic ${btoa('bot:100%sure')}`);
+  expect(() => remoteAt('https://bot:half/half@example.org/a')).toThrow(
+    /^The URL that ends in @example.org\/a is not valid$/,
+  );
+});
+
+it('writes any message and any file names, and reads them back', async () => {
+  const { repository, commit } = await setUp();
+  const name = textOf('"', '\\', ' ', '\n', 'done', '#').map((text) => `f${text.replace(/[/\0]/g, '')}`);
+  const text = textOf('\n', '\n\n', 'data 1\n', 'done\n', 'encoding latin1\n', 'parent 0\n');
+  await check(
+    fc.asyncProperty(text, fc.dictionary(name, text), async (message, files) => {
+      const written = await readCommit(repository, await commit(message, files));
+      expect(written).toMatchObject({ message, parents: [] });
+      const entries = [...parseTree(await repository.objects.read(written.tree))];
+      const read = entries.map(async ([path, { id }]) => [
+        path,
+        `${(await repository.objects.read(id)).content}`,
+      ]);
+      expect(Object.fromEntries(await Promise.all(read))).toEqual({ ...files });
+    }),
+    40,
+  );
 });

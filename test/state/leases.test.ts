@@ -43,3 +43,21 @@ it('renews a lease, and stops work that has lost it', async () => {
   });
   expect(await expiry()).toBe(theirs.expires);
 });
+
+it.each(['Claim', 'Release'])(
+  'frees a lease once the state is back, if it was cut off at the %s',
+  async (step) => {
+    const { store } = contextIn(tempFolder());
+    const transact = store.transact.bind(store);
+    let failures = 0;
+    vi.spyOn(store, 'transact').mockImplementation(async (message: string, work) => {
+      if (message.startsWith('Claim') && step === 'Release') return transact(message, work);
+      if (message.startsWith('Claim')) await transact(message, work);
+      if (++failures <= 2) throw new Error('cut off');
+      return transact(message, work);
+    });
+    const outcome = await withLease(store, 'work', {}, async () => 'done').catch(({ message }) => message);
+    expect(outcome).toBe(step === 'Claim' ? 'cut off' : 'done');
+    await vi.waitFor(async () => expect(await (await store.view()).list(leases)).toEqual([]), 60_000);
+  },
+);

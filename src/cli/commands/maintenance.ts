@@ -1,6 +1,7 @@
 import { userInfo } from 'node:os';
 import { resolve } from 'node:path';
 import type { Command } from 'commander';
+import { listed } from '../../host/text.js';
 import { action } from '../invocation.js';
 
 const ID = 'the id of a review or a mutation, or an upstream commit';
@@ -78,8 +79,6 @@ export function registerMaintenance(program: Command): void {
         const [project = '', branch] = invocation.args;
         const folder = resolve(invocation.options.into ?? `${project}-conflict`);
         const data = await setUpConflict(await invocation.context(), project, branch, folder);
-        const listed = (heading: string, items: string[]) =>
-          items.length > 0 ? [heading, ...items.map((item) => `  ${item}`)] : [];
         return { data, lines: [...listed('In conflict:', data.conflicts), ...listed('Next:', data.next)] };
       }),
     );
