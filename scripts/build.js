@@ -29,14 +29,14 @@ function licenseOf(folder) {
   return `${folder.split('node_modules/').at(-1)}\n\n${readFileSync(join(root, folder, file), 'utf8')}`;
 }
 
-// The library and the Action, file by file.
+// The library, file by file.
 await build({ ...common, entryPoints: ['src/**/*.ts', 'src/**/*.tsx'] });
 
-// The command. Its chunks lie as deep as the sources that find the package's root from their own place.
+// The command and the Action. Their chunks lie as deep as the sources that find the package's root from their own place.
 rmSync(join(root, 'dist/chunks'), { recursive: true, force: true });
 const { metafile } = await build({
   ...common,
-  entryPoints: ['src/cli/main.ts'],
+  entryPoints: ['src/cli/main.ts', 'src/action/main.ts'],
   bundle: true,
   splitting: true,
   chunkNames: 'chunks/[name]-[hash]',

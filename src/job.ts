@@ -58,6 +58,11 @@ export function problemOf(subject: string, error: unknown): Problem {
   };
 }
 
+/** A problem with its remedy, for a place that holds one piece of text. */
+export function inOneLine({ message, next }: Pick<Problem, 'message' | 'next'>): string {
+  return next ? `${message.replace(/\.$/, '')}. ${next}` : message;
+}
+
 export function exitStatusFor(problems: readonly Problem[]): ExitStatus {
   if (problems.length === 0) return ExitStatus.done;
   return problems.every((problem) => problem.transient) ? ExitStatus.transient : ExitStatus.failed;

@@ -130,11 +130,21 @@ export function list<T extends z.ZodType>(item: T) {
 
 /** A map whose keys the user chooses. */
 export function mapOf<T extends z.ZodType>(value: T, key: z.ZodType<string> = name()) {
-  return z.record(key, value, {
+  // Zod would pass over this key in silence.
+  const screen = (input: unknown, context: z.RefinementCtx) =>
+    isMap(input) && Object.hasOwn(input, '__proto__')
+      ? reject(context, ['__proto__'], 'cannot be used as a name.')
+      : input;
+  const map = z.record(key, value, {
     error: (issue) =>
       issue.code === 'invalid_key' ? issue.issues[0]?.message : expected('a map').error(issue),
   });
+  return z.preprocess(screen, map);
 }
+
+/** Looking up an outside name, such as a branch called `constructor`, must find only what the file says. */
+const withoutPrototype = (value: unknown): unknown =>
+  isMap(value) ? Object.assign(Object.create(null), value) : value;
 
 export interface SectionOptions {
   /** Other spellings of keys. */
@@ -178,7 +188,7 @@ export function section<Shape extends z.ZodRawShape>(
     .transform((value) => {
       const entries = Object.entries(value).map(([key, entry]) => [
         key.replace(/-(.)/g, (_match, letter: string) => letter.toUpperCase()),
-        entry,
+        withoutPrototype(entry),
       ]);
       return Object.fromEntries(entries) as CamelKeys<typeof value>;
     });

@@ -29,8 +29,15 @@ export interface CommitDraft {
 const COMMITTER = 'Ligase <ligase@ligase.invalid>';
 const SCRATCH_REF = 'refs/ligase/scratch';
 
+/** Only a line feed ends a line here: a name may hold any other character. */
+function fieldsOf(header: string, name: string): string[] {
+  return header
+    .split('\n')
+    .flatMap((line) => (line.startsWith(`${name} `) ? line.slice(name.length + 1) : []));
+}
+
 function decode(content: Buffer): string {
-  const encoding = /^encoding (.+)$/m.exec(content.toString('latin1', 0, content.indexOf('\n\n')))?.[1];
+  const [encoding] = fieldsOf(content.toString('latin1', 0, content.indexOf('\n\n')), 'encoding');
   try {
     return encoding ? new TextDecoder(encoding).decode(content) : content.toString();
   } catch {
@@ -47,10 +54,10 @@ export async function readCommit(repository: Repository, revision: string): Prom
   const message = text.slice(split + 2);
   return {
     id: object.id,
-    tree: /^tree (\w+)/.exec(header)?.[1] ?? '',
-    parents: [...header.matchAll(/^parent (\w+)$/gm)].map(([, id = '']) => id),
-    author: /^author (.*)$/m.exec(header)?.[1] ?? '',
-    time: Number(/^committer .* (\d+) \S+$/m.exec(header)?.[1] ?? 0),
+    tree: fieldsOf(header, 'tree')[0] ?? '',
+    parents: fieldsOf(header, 'parent'),
+    author: fieldsOf(header, 'author')[0] ?? '',
+    time: Number(fieldsOf(header, 'committer')[0]?.split(' ').at(-2)) || 0,
     message,
     subject: message.trimStart().split('\n', 1)[0] ?? '',
   };

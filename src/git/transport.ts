@@ -35,15 +35,16 @@ export async function listHeads(remote: Remote, signal?: AbortSignal): Promise<H
     signal,
     timeoutMs: LIST_TIMEOUT_MS,
   });
+  // Unlike git, `.` and `$` would end a line at U+2028 too.
   return new Map(
-    [...output.matchAll(/^(\w+)\trefs\/heads\/(.+)$/gm)].map(([, id = '', name = '']) => [name, id]),
+    [...output.matchAll(/(\w+)\trefs\/heads\/([^\n]+)/g)].map(([, id = '', name = '']) => [name, id]),
   );
 }
 
 /** The branch that a remote's HEAD names. */
 export async function defaultBranchOf(remote: Remote): Promise<string | undefined> {
   const args = ['ls-remote', '--symref', '--', remote.url, 'HEAD'];
-  return /^ref: refs\/heads\/(\S+)\tHEAD$/m.exec(
+  return /^ref: refs\/heads\/([^\t]+)\tHEAD\n/.exec(
     await git(args, { remote, timeoutMs: LIST_TIMEOUT_MS }),
   )?.[1];
 }

@@ -3,3 +3,27 @@ export async function settleAll<T>(promises: readonly Promise<T>[]): Promise<T[]
   await Promise.allSettled(promises);
   return Promise.all(promises);
 }
+
+/** Maps with at most `limit` at once. After a fault it starts no more, and throws once those under way have ended. */
+export async function mapLimited<T, R>(
+  items: readonly T[],
+  limit: number,
+  work: (item: T, at: number) => Promise<R>,
+): Promise<R[]> {
+  const results: R[] = [];
+  const left = items.entries();
+  let failed = false;
+  async function lane(): Promise<void> {
+    for (const [at, item] of left) {
+      if (failed) return;
+      try {
+        results[at] = await work(item, at);
+      } catch (error) {
+        failed = true;
+        throw error;
+      }
+    }
+  }
+  await settleAll(Array.from({ length: Math.min(limit, items.length) }, lane));
+  return results;
+}

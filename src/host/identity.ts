@@ -1,5 +1,5 @@
 import { readFileSync, readlinkSync } from 'node:fs';
-import { hostname } from 'node:os';
+import { hostname, userInfo } from 'node:os';
 
 /** Names one process for good, where a pid alone would be reused. */
 export interface ProcessIdentity {
@@ -34,6 +34,16 @@ let self: ProcessIdentity | undefined;
 export function thisProcess(): ProcessIdentity {
   self ??= { host: hostname(), scope: currentScope(), pid: process.pid, started: startOf(process.pid) ?? '' };
   return self;
+}
+
+/** Who runs this command, for the record. */
+export function localUser(): string {
+  try {
+    return userInfo().username;
+  } catch {
+    // A container may run under an id that has no name.
+    return `user ${process.getuid?.() ?? ''}`;
+  }
 }
 
 /** True only where this host can tell for certain. */

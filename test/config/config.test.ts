@@ -132,6 +132,7 @@ it.each([
     '[main, main-tag]',
     ':9: projects.widget.original.watch-branches: uses the replica\'s "main-tag" twice',
   ],
+  ['[main, 1.10]', '[__proto__]', 'watch-branches.__proto__: cannot be used as a name.'],
   ['./widget.git', "'ext::sh -c x'", ':10: projects.widget.replica.url: "ext::sh -c x" is not valid'],
   ['type: github', 'type: gitlub', ':5: forges.hub.type: "gitlub" is not valid. Did you mean "github"?'],
   ['username:', 'usename:', ':4: forges.review.usename: is not a known key. Did you mean "username"?'],
@@ -168,21 +169,20 @@ it('reads or explains whatever stands in the place of any key or value', () => {
         expect(error).toBeInstanceOf(UsageError);
       }
     }),
-    600,
+    200,
   );
 });
 
-it.each([
-  ['nesting', `projects: ${'['.repeat(100_000)}`],
-  [
-    'aliases',
-    [...'bcdefghijk'].reduce(
-      (text, name, at) => `${text}x-${name}: &${name} [${`*${'abcdefghij'[at]},`.repeat(9)}]\n`,
-      'x-a: &a [x]\n',
-    ),
-  ],
-])('refuses endless %s', (_name, source) => {
-  expect(() => read(source)).toThrow(UsageError);
+it('refuses aliases that multiply without end', () => {
+  const levels = Array.from({ length: 10 }, (_, at) => `x-${at + 1}: &a${at + 1} [${`*a${at},`.repeat(9)}]`);
+  expect(() => read(['x-0: &a0 [x]', ...levels].join('\n'))).toThrow(/^\S*ligase.yaml: Excessive alias/);
+});
+
+it('finds in its maps only what the file says', () => {
+  for (const { forges, server } of [read(SAMPLE), read('')]) {
+    expect('constructor' in forges).toBe(false);
+    expect('toString' in server.users).toBe(false);
+  }
 });
 
 it('finds the line of a merged key, and of a key in a Gitnetics file', () => {

@@ -7,8 +7,9 @@ import { isBranchName } from '../../src/git/names.js';
 import { parseTree } from '../../src/git/objects.js';
 import { remoteAt } from '../../src/git/remote.js';
 import { Repository } from '../../src/git/repository.js';
-import { headRef, pushAll, pushAtomically } from '../../src/git/transport.js';
+import { headRef, listHeads, pushAll, pushAtomically } from '../../src/git/transport.js';
 import { TestRepo } from '../support/git.js';
+import { HOSTILE_REF_NAMES } from '../support/hostile.js';
 import { check, textOf } from '../support/property.js';
 import { tempFolder } from '../support/workspace.js';
 
@@ -140,4 +141,21 @@ it('writes any message and any file names, and reads them back', async () => {
     }),
     40,
   );
+});
+
+it('ends a line only where git does', async () => {
+  const { repository, remote, commit } = await setUp();
+  const author = `A\u2028parent ${'0'.repeat(40)}\u2028 <a@example.org> 1 +0000`;
+  const odd = await writeCommit(repository, { parents: [], message: 'Odd\n', time: 7, author });
+  expect(await readCommit(repository, odd)).toMatchObject({ author, parents: [], time: 7 });
+  const heads = new Map([
+    ['main', await commit('Main')],
+    ...[...HOSTILE_REF_NAMES, 'main\u2028x'].map((name) => [name, odd] as const),
+  ]);
+  await pushAll(
+    repository,
+    remote,
+    [...heads].map(([name, to]) => ({ ref: headRef(name), to })),
+  );
+  expect(await listHeads(remote)).toEqual(heads);
 });

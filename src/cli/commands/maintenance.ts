@@ -1,19 +1,10 @@
-import { userInfo } from 'node:os';
 import { resolve } from 'node:path';
 import type { Command } from 'commander';
+import { localUser } from '../../host/identity.js';
 import { listed } from '../../host/text.js';
 import { action } from '../invocation.js';
 
 const ID = 'the id of a review or a mutation, or an upstream commit';
-
-function whoAsks(): string {
-  try {
-    return userInfo().username;
-  } catch {
-    // A container may run under an id that has no name.
-    return `user ${process.getuid?.() ?? ''}`;
-  }
-}
 
 function ruling(name: 'recheck' | 'hold' | 'unhold' | 'override' | 'consent') {
   return action(async (invocation) => {
@@ -21,7 +12,7 @@ function ruling(name: 'recheck' | 'hold' | 'unhold' | 'override' | 'consent') {
     const [id = '', ...reason] = invocation.args;
     const message = await rulings[name](
       await invocation.context(),
-      { ...invocation.selection, id, by: whoAsks() },
+      { ...invocation.selection, id, by: localUser() },
       reason.join(' '),
     );
     return { data: { message }, lines: [message] };
