@@ -1,6 +1,8 @@
 import { defineConfig } from 'vitest/config';
 
 const e2e = 'test/**/*.e2e.test.ts';
+/** These download packages, so `npm test` leaves them out. */
+const installs = 'test/install/installs.test.ts';
 
 export default defineConfig({
   test: {
@@ -10,8 +12,9 @@ export default defineConfig({
     maxWorkers: 2,
     setupFiles: ['test/support/environment.ts'],
     projects: [
-      { extends: true, test: { name: 'fast', include: ['test/**/*.test.ts'], exclude: [e2e] } },
+      { extends: true, test: { name: 'fast', include: ['test/**/*.test.ts'], exclude: [e2e, installs] } },
       { extends: true, test: { name: 'e2e', include: [e2e], globalSetup: ['test/support/build.ts'] } },
+      { extends: true, test: { name: 'installs', include: [installs], testTimeout: 900_000 } },
     ],
   },
 });

@@ -29,14 +29,14 @@ function licenseOf(folder) {
   return `${folder.split('node_modules/').at(-1)}\n\n${readFileSync(join(root, folder, file), 'utf8')}`;
 }
 
-// The library, file by file.
+// File by file, for tests and benchmarks that start a process on inner modules. These are not packed.
 await build({ ...common, entryPoints: ['src/**/*.ts', 'src/**/*.tsx'] });
 
-// The command and the Action. Their chunks lie as deep as the sources that find the package's root from their own place.
+// The command, the Action and the library. Their chunks lie as deep as the sources that find the package's root from their own place.
 rmSync(join(root, 'dist/chunks'), { recursive: true, force: true });
 const { metafile } = await build({
   ...common,
-  entryPoints: ['src/cli/main.ts', 'src/action/main.ts'],
+  entryPoints: ['src/cli/main.ts', 'src/action/main.ts', 'src/index.ts'],
   bundle: true,
   splitting: true,
   chunkNames: 'chunks/[name]-[hash]',

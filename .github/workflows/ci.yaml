@@ -31,6 +31,7 @@ jobs:
           path: ~/.cache/ligase-tests
           key: needs-${{ hashFiles('scripts/needs/**') }}
       - run: bash .ci/run
+      - run: npm run test:installs
 
   fast:
     name: Fast tests on Node.js ${{ matrix.node }}

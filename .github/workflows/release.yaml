@@ -33,7 +33,6 @@ jobs:
       - name: Pack
         run: |
           npm ci --ignore-scripts
-          npm run build
           npm pkg set repository.type=git "repository.url=git+$GITHUB_SERVER_URL/$GITHUB_REPOSITORY.git"
           npm pack
       - name: Publish on npm
