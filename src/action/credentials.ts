@@ -3,7 +3,7 @@ import type { Config } from '../config/config.js';
 import { configuredSecrets } from '../config/secrets.js';
 import { basicAuthorization } from '../git/remote.js';
 import { registerSecret } from '../host/secrets.js';
-import { workflowForge } from '../pipelines/runners/github.js';
+import { workflowForge } from '../pipelines/runners/github-site.js';
 
 function hide(secret: string): void {
   registerSecret(secret);

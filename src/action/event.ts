@@ -2,9 +2,8 @@
 import { z } from 'zod';
 import type { Outcome } from '../cli/invocation.js';
 import { outcomeOfShift } from '../cli/pipelines/stages.js';
-import { noteRerun } from '../comments/poll.js';
 import type { Context } from '../context.js';
-import { UsageError } from '../errors.js';
+import { UsageError, messageOf } from '../errors.js';
 import { eventsOf } from '../forges/github/events.js';
 import { readTextFile } from '../host/files.js';
 import { pipelinesOn, standIn } from '../pipelines/botless.js';
@@ -12,11 +11,21 @@ import { isConditional } from '../pipelines/definition.js';
 import { type Hint, hintsOf } from '../pipelines/hints.js';
 import { loadPipelines } from '../pipelines/load.js';
 import { requestsFor } from '../pipelines/plan.js';
-import { workflowForge } from '../pipelines/runners/github.js';
+import { keepRerun } from '../pipelines/rerun.js';
+import { workflowLocation } from '../pipelines/runners/github-site.js';
 import { cronOf } from '../pipelines/timers.js';
 
 /** GitHub's own limit for a payload. */
 const MAX_EVENT_BYTES = 25 * 1024 * 1024;
+
+async function readPayload(path: string): Promise<unknown> {
+  const text = await readTextFile(path, MAX_EVENT_BYTES);
+  try {
+    return JSON.parse(text);
+  } catch (cause) {
+    throw new UsageError(`The event in ${path} is not JSON: ${messageOf(cause)}`, { cause });
+  }
+}
 
 export async function handleEvent(context: Context): Promise<Outcome> {
   const { config } = context;
@@ -28,15 +37,12 @@ export async function handleEvent(context: Context): Promise<Outcome> {
       next: 'Remove this workflow, or remove pipelines.hand-over.',
     });
   }
-  const payload: unknown = JSON.parse(await readTextFile(path, MAX_EVENT_BYTES));
+  const payload = await readPayload(path);
   const pipelines = pipelinesOn('github', await loadPipelines(config));
-  const location =
-    Object.keys(config.forges).find((key) => config.forges[key] === workflowForge(config)) ?? '';
   const hints: Hint[] = [];
   for (const event of eventsOf({ id, name: name.replace(/_target$/, ''), payload })) {
-    const own = hintsOf(config, location, event);
-    if (event.kind === 'rerun')
-      await noteRerun(context, { projects: own.flatMap(({ project }) => project ?? []) }, event);
+    const own = hintsOf(config, workflowLocation(config) ?? '', event);
+    await keepRerun(context, event, own);
     hints.push(...own);
   }
 

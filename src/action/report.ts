@@ -3,7 +3,7 @@ import { error, setOutput, summary, warning } from '@actions/core';
 import { z } from 'zod';
 import { type Outcome, describeProblem } from '../cli/invocation.js';
 import { ExitStatus } from '../errors.js';
-import { redact } from '../host/secrets.js';
+import { redact, redactedJson } from '../host/secrets.js';
 import { printable, truncate } from '../host/text.js';
 import { type Problem, exitStatusFor } from '../job.js';
 
@@ -106,7 +106,7 @@ export async function report(command: string, outcome: Outcome): Promise<number>
   const problems: Problem[] = outcome.problems ?? data.problems ?? thrown;
   const status = outcome.status ?? exitStatusFor(problems);
 
-  const result = redact(JSON.stringify(outcome.data));
+  const result = redactedJson(outcome.data);
   setOutput('status', status);
   if (Buffer.byteLength(result) < MAX_RESULT_BYTES) setOutput('result', result);
   const include = matrixOf(data);

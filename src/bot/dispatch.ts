@@ -3,6 +3,7 @@ import type { Config } from '../config/config.js';
 import type { Context } from '../context.js';
 import type { ForgeEvent } from '../forges/event.js';
 import { type EventName, type Hint, hintsOf } from '../pipelines/hints.js';
+import { keepRerun } from '../pipelines/rerun.js';
 import type { Arrival } from './intake.js';
 
 /** What the bot does on a replica, its pipelines follow up. But one project's replica may be another's original. */
@@ -41,10 +42,7 @@ export async function digest(
     const isEcho = mayEcho && senders.get(sender) === true;
     if (isEcho) onEcho(forge);
     hints.push(...all.filter((hint) => !isEcho || !ECHOED.has(hint.event)));
-    if (event.kind === 'rerun' && !isEcho) {
-      const { noteRerun } = await import('../comments/poll.js');
-      await noteRerun(context, { projects: all.flatMap(({ project }) => project ?? []) }, event);
-    }
+    if (!isEcho) await keepRerun(context, event, all);
   }
   return hints;
 }

@@ -24,6 +24,12 @@ export async function githubReceiver(secret: string, record: Parameters<typeof a
     if (!id || !event) throw new Rejection(400, 'X-GitHub-Delivery or X-GitHub-Event is missing');
     const payload = parseBody(body);
     const name = WEBHOOK_NAMES.find((known) => known === event);
-    if (name) await probot.receive({ id, name, payload } as Parameters<Probot['receive']>[0]);
+    if (!name) return;
+    await probot
+      .receive({ id, name, payload } as Parameters<Probot['receive']>[0])
+      .catch((error: unknown) => {
+        // Probot wraps what its handlers throw.
+        throw error instanceof AggregateError ? error.errors[0] : error;
+      });
   };
 }

@@ -1,7 +1,8 @@
 // A message leaves the outbox only after its subscriber has it, so a crash repeats messages and loses none.
 import type { Subscriber } from '../config/sections/messages.js';
 import type { Context } from '../context.js';
-import { TransientError, codeOf, messageOf } from '../errors.js';
+import { TransientError } from '../errors.js';
+import { reasonOf } from '../host/http.js';
 import { keepDoing } from '../host/repeat.js';
 import { count } from '../host/text.js';
 import { type Lease, LeaseHeldError, withLease } from '../state/leases.js';
@@ -13,7 +14,8 @@ const BATCH = 100;
 /** Other processes emit too, so the state is looked at. That is a request when it is remote. */
 const LOOK_EVERY_MS = { local: 500, remote: 5000 };
 
-async function openLine(subscriber: Subscriber): Promise<Line> {
+/** Reads the subscriber's secrets, and connects to nothing yet. */
+export async function openLine(subscriber: Subscriber): Promise<Line> {
   return subscriber.url.startsWith('amqp')
     ? (await import('./amqp.js')).openBroker(subscriber)
     : (await import('./http.js')).openHook(subscriber);
@@ -30,9 +32,7 @@ async function send(line: Line, { timeout }: Subscriber, message: Message, signa
     await Promise.race([line.send(message), givenUp]);
   } catch (cause) {
     signal.throwIfAborted();
-    // A refused connection to a name with several addresses has a code and no message.
-    const reason = messageOf(cause) || String(codeOf(cause));
-    throw new TransientError(`Cannot deliver message ${message.number}: ${reason}`, {
+    throw new TransientError(`Cannot deliver message ${message.number}: ${reasonOf(cause)}`, {
       cause,
       next: 'It is kept and tried again, and later messages wait for it.',
     });

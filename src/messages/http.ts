@@ -1,11 +1,25 @@
 // Hooks are signed as Standard Webhooks says, so that a receiver can check them with a library.
 import { createHmac } from 'node:crypto';
 import type { Subscriber } from '../config/sections/messages.js';
+import { UsageError } from '../errors.js';
 import { type Line, secretOf, topicFor } from './line.js';
 
-export function openHook(subscriber: Subscriber): Line {
+function signingKey(subscriber: Subscriber): Buffer | string {
   const secret = secretOf(subscriber);
-  const key = secret.startsWith('whsec_') ? Buffer.from(secret.slice('whsec_'.length), 'base64') : secret;
+  if (!secret.startsWith('whsec_')) return secret;
+  // Node.js skips what is not base64, and would sign with whatever is left, even with nothing.
+  const [, key] = /^whsec_([\w+/-]{2,}={0,2})\s*$/.exec(secret) ?? [];
+  if (key !== undefined) return Buffer.from(key, 'base64');
+  throw new UsageError(
+    `The secret in ${subscriber.secretEnv} starts with whsec_, but the rest is not base64`,
+    {
+      next: 'Make one with `echo whsec_$(openssl rand -base64 32)`.',
+    },
+  );
+}
+
+export function openHook(subscriber: Subscriber): Line {
+  const key = signingKey(subscriber);
   const ending = new AbortController();
   return {
     async send(message) {
@@ -23,9 +37,7 @@ export function openHook(subscriber: Subscriber): Line {
       };
       // A redirect would lose the body, or take it to a host that nobody configured.
       const options = { method: 'POST', headers, body, redirect: 'manual', signal: ending.signal } as const;
-      const response = await fetch(subscriber.url, options).catch((error: unknown) => {
-        throw error instanceof Error && error.cause instanceof Error ? error.cause : error;
-      });
+      const response = await fetch(subscriber.url, options);
       await response.body?.cancel();
       if (!response.ok) throw new Error(`it answered with status ${response.status}`);
     },

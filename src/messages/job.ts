@@ -1,13 +1,23 @@
-import { count, indent, table } from '../host/text.js';
-import { type Job, diagnose, problemOf } from '../job.js';
-import { deliverTo } from './deliver.js';
-import { secretOf } from './line.js';
-import { oldestMessages, outbox, subscribersOf, waitingKeys } from './outbox.js';
+import { count, listed, table } from '../host/text.js';
+import { type Diagnosis, type Job, diagnose, problemOf } from '../job.js';
+import { lastNumber } from '../state/counters.js';
+import type { View } from '../state/transaction.js';
+import { deliverTo, openLine } from './deliver.js';
+import { MESSAGE_COUNTER, oldestMessages, outbox, subscribersOf, waitingKeys } from './outbox.js';
 
 /** A message that has waited this long shows that delivery is stuck, or that nothing delivers. */
 const OVERDUE_MS = 60 * 60_000;
 
 const subjectOf = (subscriber: string) => `messages to ${subscriber}`;
+
+/** New messages would take the numbers of those that wait, and so overtake or replace them. */
+async function diagnoseNumbers(view: View, name: string): Promise<Diagnosis[]> {
+  const newest = Number((await waitingKeys(view, name)).at(-1)?.at(-1));
+  const last = await lastNumber(view, MESSAGE_COUNTER);
+  const message = `message ${newest} waits, but the counter of messages is at ${last}`;
+  const next = `Set "last" to ${newest} in counters/${MESSAGE_COUNTER}.json on the state branch.`;
+  return newest > last ? [{ subject: subjectOf(name), level: 'error', message, next }] : [];
+}
 
 export const messagesJob: Job = {
   async work(context) {
@@ -35,7 +45,7 @@ export const messagesJob: Job = {
     ]);
     return {
       data: { subscribers },
-      lines: rows.length > 0 ? ['Messages', ...table(rows).map((row) => indent(row))] : [],
+      lines: listed('Messages', table(rows)),
       problems: subscribers
         .filter(({ since }) => since !== undefined && Date.parse(since) < Date.now() - OVERDUE_MS)
         .map(({ name, waiting, since = '' }) => ({
@@ -49,16 +59,14 @@ export const messagesJob: Job = {
 
   async diagnose({ config, store }) {
     const checks = subscribersOf(config).map((subscriber) =>
-      diagnose(subjectOf(subscriber.name), () => {
-        secretOf(subscriber);
-        return Promise.resolve(`${subscriber.secretEnv} is set`);
+      diagnose(subjectOf(subscriber.name), async () => {
+        await (await openLine(subscriber)).close();
+        return `${subscriber.secretEnv} is set`;
       }),
     );
-    // Another check reports a state that cannot be read.
-    const queues = await store.view().then(
-      (view) => view.children(outbox),
-      () => [],
-    );
+    const view = await store.view();
+    const queues = await view.children(outbox);
+    const misnumbered = await Promise.all(queues.map((name) => diagnoseNumbers(view, name)));
     const orphans = queues
       .filter((name) => !Object.hasOwn(config.messages.subscribers, name))
       .map((name) => ({
@@ -67,6 +75,6 @@ export const messagesJob: Job = {
         message: 'some wait, but that subscriber is no longer configured',
         next: `Configure it again, or delete outbox/${name} from the state branch.`,
       }));
-    return [...(await Promise.all(checks)), ...orphans];
+    return [...(await Promise.all(checks)), ...orphans, ...misnumbered.flat()];
   },
 };

@@ -18,6 +18,8 @@ export type Message = z.infer<typeof messageSchema>;
 /** A queue for each subscriber, so that none waits for another. Git stores the copies of a message once. */
 export const outbox = new Collection('outbox', ['subscriber', 'thousand', 'number'], messageSchema);
 
+export const MESSAGE_COUNTER = 'messages';
+
 export function outboxKey(subscriber: string, { number }: Message): Key {
   return [subscriber, ...numberKey(number)];
 }

@@ -3,17 +3,18 @@ import { readFile, stat } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { Context } from '../context.js';
 import { ifExists } from '../host/files.js';
-import { type Problem, problemOf } from '../job.js';
+import { type Problem, inOneLine, problemOf } from '../job.js';
 import { newClaim } from '../state/leases.js';
 import { type Pipeline, type Step, isConditional } from './definition.js';
 import { findDue } from './due.js';
 import { finishRun, stillHeld, stopRunner } from './finish.js';
 import { STEPS_LOG, inboxOf, readReceipt, screen } from './inbox.js';
+import { MAX_LOG_BYTES, RunLog, removeLogs } from './log.js';
 import type { Due } from './plan.js';
-import { endRun, prune, removeLogs, saveRun } from './queue.js';
+import { endRun, prune, saveRun } from './queue.js';
 import { openRunner } from './runners/runner.js';
 import { type Run, type Task, activeRuns, describeRun, logOf, logPath, runKey, ticketOf } from './runs.js';
-import { MAX_LOG_BYTES, type Outcome, appendLog, runSteps } from './steps.js';
+import { type Ending, runSteps } from './steps.js';
 import { taskKinds } from './tasks/kinds.js';
 
 export interface Assignment {
@@ -24,27 +25,31 @@ export interface Assignment {
   onClaim(run: Run): void;
 }
 
-function outcomeOf({ subject, message, next, transient }: Problem): Outcome {
-  const summary = `${subject && `${subject}: `}${message}${next ? `. ${next}` : ''}`;
-  return { result: transient ? 'retry' : 'failed', summary };
-}
+const endingOf = (problem: Problem): Ending => ({
+  result: problem.transient ? 'retry' : 'failed',
+  summary: `${problem.subject && `${problem.subject}: `}${inOneLine(problem)}`,
+});
 
 /** A pipeline's steps, after the `ligase pipeline` command that sees to its tasks. */
 const stepsOf = ({ tasks, steps }: Pipeline, command: string[]): Step[] =>
   tasks ? [{ ligase: ['pipeline', ...command] }, ...steps] : steps;
 
-/** `work` gives no outcome where the run goes on elsewhere. */
-async function underClaim(assignment: Assignment, run: Run, work: () => Promise<Outcome | undefined>) {
+/** `work` gives no ending where the run goes on elsewhere. */
+async function underClaim(
+  assignment: Assignment,
+  run: Run,
+  work: (log: RunLog) => Promise<Ending | undefined>,
+) {
   const { context, pipelines } = assignment;
   assignment.onClaim(run);
-  const outcome = await work().catch((error: unknown) => {
+  const log = new RunLog(logPath(context.config, run.id), context.log);
+  const ending = await work(log).catch((error: unknown) => {
     context.signal.throwIfAborted();
-    return outcomeOf(problemOf('', error));
+    return endingOf(problemOf('', error));
   });
-  if (!outcome) return;
-  if (outcome.result !== 'passed')
-    appendLog(logPath(context.config, run.id), `[ligase] ${outcome.summary}\n`);
-  await finishRun(context, pipelines, run, outcome);
+  if (!ending) return;
+  if (ending.result !== 'passed') log.note(ending.summary);
+  await finishRun(context, pipelines, run, ending);
 }
 
 /** The work that a run on another machine takes on now. The rest is left for the run after it. */
@@ -85,14 +90,14 @@ async function dispatch(context: Context, run: Run): Promise<undefined> {
 /** Starts a pending run, here or on its runner, unless it turns out to have nothing to do. */
 export async function begin(assignment: Assignment, seen: Run): Promise<void> {
   const { context, pipeline } = assignment;
-  const { config, store, log } = context;
+  const { config, store } = context;
   const found = await findDue(context, pipeline, seen);
   const idle = isConditional(pipeline) && found.length === 0;
   // An earlier attempt may have done the work and died before it could start what follows.
   if (idle && seen.attempt === 1) return skip(assignment, seen);
   const shared = await split(assignment, found).then(
     (due) => ({ due, fault: undefined }),
-    (error: unknown) => ({ due: found, fault: outcomeOf(problemOf('', error)) }),
+    (error: unknown) => ({ due: found, fault: endingOf(problemOf('', error)) }),
   );
   const tasks: Task[] | undefined = pipeline.tasks && shared.due.flatMap(({ task }) => task ?? []);
   const runner = idle || tasks?.length === 0 ? 'embedded' : pipeline.runner;
@@ -108,24 +113,20 @@ export async function begin(assignment: Assignment, seen: Run): Promise<void> {
     return started;
   });
   if (!run) return;
-  log.info(`${describeRun(run)}: started${runner === 'embedded' ? '' : ` on ${runner}`}`);
-  await underClaim(assignment, run, async () => {
-    appendLog(
-      logPath(config, run.id),
-      `[ligase] Attempt ${run.attempt} on ${runner}: ${run.causes.join('; ')}\n`,
-    );
+  context.log.info(`${describeRun(run)}: started${runner === 'embedded' ? '' : ` on ${runner}`}`);
+  await underClaim(assignment, run, async (log) => {
+    log.note(`Attempt ${run.attempt} on ${runner}: ${run.causes.join('; ')}`);
     if (idle) return { result: 'passed', summary: 'Nothing was left to do' };
     if (shared.fault) return shared.fault;
-    const steps = (...command: string[]) =>
-      runSteps(context, pipeline, run, stepsOf(pipeline, command), logPath(config, run.id));
+    const steps = (...command: string[]) => runSteps(context, pipeline, run, stepsOf(pipeline, command), log);
     if (pipeline.runner === 'embedded') return steps('work', pipeline.tasks ?? '');
     // No task meets these faults, so they are put on record here.
-    const faults = found.flatMap(({ fault }) => (fault ? outcomeOf(fault) : []));
-    for (const { summary } of faults) appendLog(logPath(config, run.id), `[ligase] ${summary}\n`);
+    const faults = found.flatMap(({ fault }) => (fault ? endingOf(fault) : []));
+    for (const { summary } of faults) log.note(summary);
     if (runner !== 'embedded') return dispatch(context, run);
     // With nothing to hand out, there may still be something to finish, such as a mail.
-    const outcome = await steps('accept', ticketOf(run));
-    return faults[0] ?? outcome;
+    const ending = await steps('accept', ticketOf(run));
+    return faults[0] ?? ending;
   });
 }
 
@@ -140,14 +141,13 @@ export async function conclude(assignment: Assignment, seen: Run): Promise<void>
     return claimed;
   });
   if (!run) return;
-  await underClaim(assignment, run, async () => {
+  await underClaim(assignment, run, async (log) => {
     const folder = inboxOf(config, ticketOf(run));
-    const logFile = logPath(config, run.id);
     await screen(folder);
     if (pipeline.tasks)
-      return runSteps(context, pipeline, run, stepsOf(pipeline, ['accept', ticketOf(run)]), logFile);
+      return runSteps(context, pipeline, run, stepsOf(pipeline, ['accept', ticketOf(run)]), log);
     const size = (await ifExists(stat(join(folder, STEPS_LOG))))?.size ?? Infinity;
-    if (size <= 2 * MAX_LOG_BYTES) appendLog(logFile, await readFile(join(folder, STEPS_LOG), 'utf8'));
+    if (size <= 2 * MAX_LOG_BYTES) log.append(await readFile(join(folder, STEPS_LOG), 'utf8'));
     return readReceipt(folder);
   });
 }

@@ -8,12 +8,11 @@ import { type Problem, problemOf } from '../job.js';
 import { moduleCatalog, moduleQueue } from '../modules/records.js';
 import { labelOf } from '../modules/repositories.js';
 import { cleanup } from '../recombine/cleanup.js';
-import { survey } from '../recombine/observe.js';
 import { planBranch } from '../recombine/plan.js';
 import { scopes } from '../recombine/polls.js';
-import { faults, recombinations } from '../recombine/records.js';
+import { recombinations } from '../recombine/records.js';
 import { replicatedProjects } from '../recombine/replication.js';
-import { type Scope, eachProject, policyOf } from '../recombine/sync.js';
+import { type Scope, policyOf } from '../recombine/sync.js';
 import { defaultTestsDir } from '../recombine/testing/tree.js';
 import { collectRepos } from '../repos/gc.js';
 import { isRunning } from '../repos/queue.js';
@@ -23,23 +22,21 @@ import { readQueue } from '../repos/requests.js';
 import { allTags, lastChange } from '../repos/tags.js';
 import type { ConditionName } from './definition.js';
 import type { Finder, Finding } from './due.js';
+import { observeProjects } from './observations.js';
 
 function stepsDue(scope: Scope): Finder {
   return async (context, selection) => {
+    const { observed, problems } = await observeProjects(context, selection);
     const found: Finding[] = [];
-    const problems = await eachProject(context, selection, async (replication, view) => {
+    for (const { replication, branches, hasFault } of observed) {
       const project = replication.project.name;
-      const policy = policyOf(replication, scope);
-      for (const { watched, observe } of (await survey(replication, view, selection)).branches) {
-        const steps = await observe().then(
-          (seen) => planBranch(seen, policy),
-          () => ['fault'],
-        );
-        if (steps.length > 0) found.push({ project, branch: watched.replica, what: steps });
+      for (const { branch, seen } of branches) {
+        const steps = seen ? planBranch(seen, policyOf(replication, scope)) : ['fault'];
+        if (steps.length > 0) found.push({ project, branch, what: steps });
       }
       // Only a pass takes a fault that has gone off the record.
-      if (await view.get(faults, [project])) found.push({ project, what: 'noted fault' });
-    });
+      if (hasFault) found.push({ project, what: 'noted fault' });
+    }
     return { found, problems };
   };
 }

@@ -76,7 +76,11 @@ export class Engine {
     for (const run of runs) {
       const pipeline = this.pipelines.get(run.pipeline);
       if (!pipeline || run.status !== 'running') continue;
-      const successor = await successorOf(view, runs, pipeline, run);
+      // One project's damaged record must not keep the runs of the others from starting.
+      const successor = await successorOf(view, runs, pipeline, run).catch((error: unknown) => {
+        this.owner.report(describeRun(run), error);
+        return undefined;
+      });
       if (successor) {
         await cancelRun(this.context, run.id, `Superseded by run ${successor.id}`);
         this.owner.wake();

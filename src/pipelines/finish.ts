@@ -4,11 +4,12 @@ import { messageOf } from '../errors.js';
 import type { Transaction } from '../state/transaction.js';
 import { type Pipeline, isConditional } from './definition.js';
 import { findDue, requestsForDue } from './due.js';
+import { oneLine, removeLogs } from './log.js';
 import { type Due, type Request, covers, requestFor, retryDelay } from './plan.js';
-import { endRun, enqueue, oneLine, prune, removeLogs, saveRun } from './queue.js';
+import { endRun, enqueue, prune, saveRun } from './queue.js';
 import { openRunner } from './runners/runner.js';
 import { type Run, activeRuns, describeRun, runKey, runOfTicket, stalls, ticketOf } from './runs.js';
-import type { Outcome } from './steps.js';
+import type { Ending } from './steps.js';
 
 /** The stored run, if nobody has ended or taken this attempt since `run` was read. */
 export async function stillHeld(transaction: Transaction, run: Run): Promise<Run | undefined> {
@@ -53,7 +54,7 @@ export async function finishRun(
   context: Context,
   pipelines: ReadonlyMap<string, Pipeline>,
   run: Run,
-  { result, summary }: Outcome,
+  { result, summary }: Ending,
 ): Promise<void> {
   const { config, store, log } = context;
   const own = pipelines.get(run.pipeline);

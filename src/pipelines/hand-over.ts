@@ -1,19 +1,19 @@
 // Takes a run's results from the machine that finishes it to the bot's inbox.
 import { openAsBlob } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
-import pLimit from 'p-limit';
 import pRetry from 'p-retry';
 import type { Config } from '../config/config.js';
 import type { Context } from '../context.js';
-import { LigaseError, TransientError, UsageError, messageOf } from '../errors.js';
-import { settleAll } from '../host/concurrency.js';
+import { LigaseError, TransientError, UsageError } from '../errors.js';
+import { mapLimited } from '../host/concurrency.js';
+import { exchange, isPassingStatus } from '../host/http.js';
 import { rsyncInOrder } from '../host/rsync.js';
 import { readSecret } from '../host/secrets.js';
 import { truncate } from '../host/text.js';
 import { RECEIPT, listResults } from './inbox.js';
 
 const UPLOADS_AT_ONCE = 4;
-const TIMEOUT_MS = 60 * 60_000;
+export const UPLOAD_TIMEOUT_MS = 60 * 60_000;
 
 export const readUploadToken = (variable: string): string =>
   readSecret(variable, 'pipelines.hand-over.token-env');
@@ -25,20 +25,16 @@ export function uploadTarget({ server }: Config, tokenEnv: string): { url: strin
 }
 
 async function put(url: string, token: string, file: string, signal: AbortSignal): Promise<void> {
-  const response = await fetch(url, {
+  const request: RequestInit = {
     ...{ method: 'PUT', headers: { authorization: `Bearer ${token}` }, body: await openAsBlob(file) },
     // With any other setting, fetch keeps a copy of the body in memory.
     ...{ redirect: 'error', window: null },
-    signal: AbortSignal.any([signal, AbortSignal.timeout(TIMEOUT_MS)]),
-  }).catch((cause: unknown) => {
-    const reason = messageOf(cause instanceof Error ? (cause.cause ?? cause) : cause);
-    throw new TransientError(`Cannot upload to ${url}: ${reason}`, { cause });
-  });
-  const answer = truncate(await response.text(), 300);
+  };
+  const { status, body } = await exchange(url, request, { timeoutMs: UPLOAD_TIMEOUT_MS, signal });
   // The answer to the receipt may have been lost, and the run have ended since.
-  if (response.ok || (response.status === 410 && basename(file) === RECEIPT)) return;
-  const Fault = response.status >= 500 || response.status === 429 ? TransientError : LigaseError;
-  throw new Fault(`The bot refused ${url} with ${response.status}: ${answer}`);
+  if (status < 300 || (status === 410 && basename(file) === RECEIPT)) return;
+  const Fault = isPassingStatus(status) ? TransientError : LigaseError;
+  throw new Fault(`The bot refused ${url} with ${status}: ${truncate(body, 300)}`);
 }
 
 /** Sends a folder that is named after its ticket. The receipt goes last. */
@@ -54,13 +50,12 @@ export async function handOver({ config, signal, log }: Context, folder: string)
   if (rsync !== undefined) {
     const stages = [files, [RECEIPT]].map((paths) => ({ paths: paths.map((path) => `${ticket}/${path}`) }));
     return patiently(() =>
-      rsyncInOrder(dirname(folder), { dest: rsync, timeout: TIMEOUT_MS }, stages, signal),
+      rsyncInOrder(dirname(folder), { dest: rsync, timeout: UPLOAD_TIMEOUT_MS }, stages, signal),
     );
   }
   const { url, token } = uploadTarget(config, tokenEnv ?? '');
   const send = (path: string) =>
     patiently(() => put(encodeURI(`${url}/${ticket}/${path}`), token, join(folder, path), signal));
-  const limit = pLimit(UPLOADS_AT_ONCE);
-  await settleAll(files.map((path) => limit(send, path)));
+  await mapLimited(files, UPLOADS_AT_ONCE, send);
   await send(RECEIPT);
 }

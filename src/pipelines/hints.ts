@@ -38,7 +38,13 @@ type Matcher = (endpoint: Endpoint) => boolean;
 
 const MAX_BRANCH_LENGTH = 200;
 
-const plainName = (name: string) => name.toLowerCase().replace(/^\/+|(\.git)?\/*$/g, '');
+const plainName = (name: string) =>
+  name
+    .toLowerCase()
+    .split('/')
+    .filter(Boolean)
+    .join('/')
+    .replace(/\.git$/, '');
 
 /** A repository may be configured by its name on the forge, or by any URL of it. */
 function matcherOf(config: Config, forge: string, repository: string): Matcher {
@@ -71,14 +77,14 @@ function onOriginal(project: Project, { kind, branch }: ForgeEvent): Sighting[] 
 function roleOf(project: Project, name: string) {
   const watches = (branch: string) => project.branches?.some(({ replica }) => replica === branch) ?? true;
   const [, prefix, kind, stem = ''] =
-    /^(recomb|target)-(original|patches)-(.+)-[0-9a-f]{40,64}$/.exec(name) ?? [];
+    /^(recomb|target)-(original|patches)-(.+)-[0-9a-f]{40,64}$/s.exec(name) ?? [];
   if (prefix === 'target' || name.startsWith('backup-')) return undefined;
   if (prefix) {
     const branch = kind === 'original' ? followed(project, stem) : stem;
     return branch !== undefined && watches(branch) ? ({ role: 'review', branch } as const) : undefined;
   }
   if (name.startsWith('mutation/')) return { role: 'mutation', branch: undefined } as const;
-  const [, branch, suffix] = /^(.+)-(patches|tag)$/.exec(name) ?? [];
+  const [, branch, suffix] = /^(.+)-(patches|tag)$/s.exec(name) ?? [];
   if (branch !== undefined && watches(branch))
     return { role: suffix === 'tag' ? 'own' : 'patches', branch } as const;
   return watches(name) ? ({ role: 'own', branch: name } as const) : undefined;
@@ -124,9 +130,9 @@ function onDistgit({ package: settings }: Project, { kind, branch }: ForgeEvent,
   return named && onBranch ? [{ event: 'distgit-moved' }] : [];
 }
 
-/** `--watch-branches` splits at commas, so a name with one widens the hint to its project. */
+/** `--watch-branches` splits at commas and trims, so a name that it would change widens the hint to its project. */
 export const canSelect = (branch: string): boolean =>
-  isBranchName(branch) && !branch.includes(',') && branch.length <= MAX_BRANCH_LENGTH;
+  branch.length <= MAX_BRANCH_LENGTH && isBranchName(branch) && !/,|^\s|\s$/.test(branch);
 
 /** What an event from the forge that `forge` names means to this configuration. */
 export function hintsOf(config: Config, forge: string, event: ForgeEvent): Hint[] {

@@ -7,7 +7,7 @@ import type { Config } from '../config/config.js';
 import { ifExists, readTextFile, removeTree } from '../host/files.js';
 import type { View } from '../state/transaction.js';
 import { TICKET, runOfTicket } from './runs.js';
-import type { Outcome } from './steps.js';
+import type { Ending } from './steps.js';
 
 /** Arrives last, and so says that the rest is there. */
 export const RECEIPT = 'done.json';
@@ -52,7 +52,7 @@ export async function screen(folder: string): Promise<void> {
   }
 }
 
-export async function readReceipt(folder: string): Promise<Outcome> {
+export async function readReceipt(folder: string): Promise<Ending> {
   try {
     return receiptSchema.parse(JSON.parse(await readTextFile(join(folder, RECEIPT), MAX_RECEIPT_BYTES)));
   } catch {

@@ -4,15 +4,10 @@ import { type Job, type JobStatus, type Problem, type Selection, problemOf } fro
 /** In the order in which one's results feed the next. */
 export const jobs: Record<string, () => Promise<Job>> = {
   comments: async () => (await import('../comments/job.js')).commentsJob,
-
   recombine: async () => (await import('../recombine/job.js')).recombinationJob,
-
   packages: async () => (await import('../packages/job.js')).packagesJob,
-
   modules: async () => (await import('../modules/job.js')).modulesJob,
-
   repos: async () => (await import('../repos/job.js')).reposJob,
-
   pipelines: async () => (await import('./job.js')).pipelinesJob,
   messages: async () => (await import('../messages/job.js')).messagesJob,
 };

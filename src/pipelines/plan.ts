@@ -1,4 +1,5 @@
 // The scheduler's decisions. Nothing here does I/O.
+import type { Config } from '../config/config.js';
 import type { PipelinesConfig } from '../config/sections/pipelines.js';
 import type { Problem, Selection } from '../job.js';
 import type { Pipeline } from './definition.js';
@@ -24,7 +25,7 @@ const MAX_DELAY_MS = 60 * 60_000;
 export const covers = (wide: Target, narrow: Target): boolean =>
   (wide.project ?? narrow.project) === narrow.project && (wide.branch ?? narrow.branch) === narrow.branch;
 
-const overlaps = (a: Target, b: Target) =>
+export const overlaps = (a: Target, b: Target): boolean =>
   (a.project ?? b.project) === (b.project ?? a.project) && (a.branch ?? b.branch) === (b.branch ?? a.branch);
 
 export function selectionOf({ project, branch }: Target): Selection {
@@ -35,7 +36,7 @@ export function selectionOf({ project, branch }: Target): Selection {
 }
 
 /** As much of a target as the pipeline tells apart. */
-export function targetFor({ per }: Pipeline, { project, branch }: Target): Target {
+function targetFor({ per }: Pipeline, { project, branch }: Target): Target {
   if (per === 'all' || project === undefined) return {};
   return per === 'branch' && branch !== undefined && canSelect(branch) ? { project, branch } : { project };
 }
@@ -50,6 +51,16 @@ export function requestsFor(pipelines: readonly Pipeline[], hints: readonly Hint
       pipeline.events.includes(hint.event) ? requestFor(pipeline, hint, hint.cause) : [],
     ),
   );
+}
+
+/** What a run names and the configuration no longer has. */
+export function missingPart(
+  { projects }: Config,
+  pipelines: readonly Pipeline[],
+  { pipeline, project }: Run,
+) {
+  if (!pipelines.some(({ name }) => name === pipeline)) return 'pipeline';
+  return project === undefined || projects.some(({ name }) => name === project) ? undefined : 'project';
 }
 
 /** Leaves out what a run is at, or has lately tried in vain. This is what lets an idle system rest. */

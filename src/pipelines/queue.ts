@@ -1,18 +1,14 @@
 // The changes that a run goes through, each inside a transaction.
-import { rm } from 'node:fs/promises';
 import type { Config } from '../config/config.js';
 import type { Context } from '../context.js';
-import { redact } from '../host/secrets.js';
-import { count, printable, truncate } from '../host/text.js';
+import { count } from '../host/text.js';
 import { nextNumber } from '../state/counters.js';
 import type { Transaction } from '../state/transaction.js';
+import { oneLine } from './log.js';
 import { type Request, covers } from './plan.js';
-import { RUN_COUNTER, type Run, activeRuns, endedRuns, logPath, runKey } from './runs.js';
+import { RUN_COUNTER, type Run, activeRuns, endedRuns, runKey } from './runs.js';
 
 const CAUSES_KEPT = 5;
-
-export const oneLine = (text: string): string =>
-  truncate(printable(redact(text)).replace(/\s+/g, ' ').trim(), 300);
 
 export const saveRun = (transaction: Transaction, run: Run): Promise<void> =>
   transaction.put(activeRuns, runKey(run.id), run);
@@ -40,10 +36,6 @@ export async function prune(transaction: Transaction, config: Config, pipeline: 
   const old = (await transaction.children(endedRuns, [pipeline])).slice(0, -config.pipelines.keep);
   for (const id of old) await transaction.delete(endedRuns, [pipeline, id]);
   return old.map(Number);
-}
-
-export async function removeLogs(config: Config, ids: readonly number[]): Promise<void> {
-  for (const id of ids) await rm(logPath(config, id), { force: true });
 }
 
 /** Gives each request a pending run: one that covers it already, or a new one, which replaces those it covers. */

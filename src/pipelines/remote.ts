@@ -11,8 +11,9 @@ import type { Problem } from '../job.js';
 import { handOver } from './hand-over.js';
 import { HANDED_OVER, RECEIPT, STEPS_LOG, inboxOf, taskFolder } from './inbox.js';
 import { loadPipelines, pipelineNamed } from './load.js';
+import { RunLog } from './log.js';
 import { type Run, TICKET, runOfTicket, ticketOf } from './runs.js';
-import { type Outcome, runSteps } from './steps.js';
+import { type Ending, runSteps } from './steps.js';
 import { taskKinds } from './tasks/kinds.js';
 
 /** `undefined` once the run is over, or has gone on to another attempt. That is no fault of the runner's. */
@@ -84,7 +85,7 @@ export function deliver(
   context: Context,
   { run, pipeline }: Ticketed,
   results: string | undefined,
-): Promise<Outcome> {
+): Promise<Ending> {
   const { config } = context;
   if (pipeline.tasks && results === undefined)
     throw new UsageError("Name the folder of the tasks' results with --results");
@@ -92,19 +93,22 @@ export function deliver(
     const folder = join(scratch, ticketOf(run));
     await mkdir(folder);
     if (results !== undefined) await gather(run, results, folder);
-    const outcome: Outcome = pipeline.tasks
+    const ending: Ending = pipeline.tasks
       ? { result: 'passed', summary: '' }
-      : await runSteps(context, pipeline, run, pipeline.steps, join(folder, STEPS_LOG));
-    await writeFile(
-      join(folder, RECEIPT),
-      JSON.stringify({ ...outcome, summary: outcome.summary.slice(0, 500) }),
-    );
+      : await runSteps(
+          context,
+          pipeline,
+          run,
+          pipeline.steps,
+          new RunLog(join(folder, STEPS_LOG), context.log),
+        );
+    await writeFile(join(folder, RECEIPT), JSON.stringify(ending));
     if (config.pipelines.handOver) await handOver(context, folder);
     else {
       await removeTree(inboxOf(config, ticketOf(run)));
       await mkdir(inboxOf(config), { recursive: true });
       await rename(folder, inboxOf(config, ticketOf(run)));
     }
-    return outcome;
+    return ending;
   });
 }

@@ -6,7 +6,7 @@ import { uploadTarget } from './hand-over.js';
 import type { Hint } from './hints.js';
 import { loadPipelines } from './load.js';
 import { Loop } from './loop.js';
-import { requestsFor } from './plan.js';
+import { missingPart, requestsFor } from './plan.js';
 import { queueRuns } from './queue.js';
 import { type Run, activeRuns } from './runs.js';
 import { startTimer } from './timers.js';
@@ -44,9 +44,10 @@ export function checkHandOver({ config }: Context, pipelines: readonly Pipeline[
 export async function startScheduler(context: Context): Promise<Scheduler> {
   const pipelines = await loadPipelines(context.config);
   checkHandOver(context, pipelines);
-  for (const { id, pipeline } of await (await context.store.view()).list(activeRuns))
-    if (!pipelines.some(({ name }) => name === pipeline))
-      await cancelRun(context, id, 'Its pipeline is gone');
+  for (const run of await (await context.store.view()).list(activeRuns)) {
+    const gone = missingPart(context.config, pipelines, run);
+    if (gone) await cancelRun(context, run.id, `Its ${gone} is gone`);
+  }
   const loop = new Loop(context, pipelines);
   const stops = pipelines.flatMap((pipeline) => {
     // Events were lost while no scheduler ran.

@@ -1,37 +1,23 @@
 // Each step is a process of its own, so that it can be stopped, and its work never slows the bot's answers.
-import { appendFileSync, existsSync, mkdirSync, statSync } from 'node:fs';
+import { existsSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { StringDecoder } from 'node:string_decoder';
 import { fileURLToPath } from 'node:url';
 import { configuredSecrets } from '../config/secrets.js';
 import type { Context } from '../context.js';
 import { ExitStatus } from '../errors.js';
 import { runProcess } from '../host/process.js';
-import { redact, registerSecret } from '../host/secrets.js';
-import { printable, shellWord } from '../host/text.js';
+import { registerSecret } from '../host/secrets.js';
+import { shellWord } from '../host/text.js';
 import type { Pipeline, Step } from './definition.js';
+import type { RunLog } from './log.js';
 import type { Run } from './runs.js';
 
 export const COMMAND = fileURLToPath(new URL('../../dist/cli/main.js', import.meta.url));
 
-export const MAX_LOG_BYTES = 16 * 1024 * 1024;
-const MAX_LINE = 64 * 1024;
-
-/** `retry` is a passing fault. */
-export interface Outcome {
+/** How an attempt ended. `retry` is a passing fault. */
+export interface Ending {
   result: 'passed' | 'failed' | 'retry';
   summary: string;
-}
-
-/** Adds text to a run's log, without secrets, until the log is full. */
-export function appendLog(file: string, text: string): void {
-  mkdirSync(dirname(file), { recursive: true });
-  const room = MAX_LOG_BYTES - (statSync(file, { throwIfNoEntry: false })?.size ?? 0);
-  if (room <= 0) return;
-  const bytes = Buffer.from(printable(redact(text)));
-  appendFileSync(file, bytes.subarray(0, room));
-  if (bytes.length >= room)
-    appendFileSync(file, `\n[ligase] The log ends at its limit of ${MAX_LOG_BYTES} bytes\n`);
 }
 
 function commandLine({ config }: Context, { project, branch }: Run, step: Step): [string, string[]] {
@@ -45,20 +31,8 @@ function commandLine({ config }: Context, { project, branch }: Run, step: Step):
   return [process.execPath, [COMMAND, ...flags, ...step.ligase]];
 }
 
-async function runStep(context: Context, run: Run, step: Step, logFile: string, timeoutMs: number) {
+async function runStep(context: Context, run: Run, step: Step, log: RunLog, timeoutMs: number) {
   const { config, signal } = context;
-  const decoder = new StringDecoder();
-  let rest = '';
-  let last = '';
-  function write(text: string): void {
-    // Problems are printed last, each on a line that starts at the margin.
-    last = text.split('\n').findLast((line) => /^\S/.test(line)) ?? last;
-    try {
-      appendLog(logFile, text);
-    } catch {
-      // A full disk is the step's to report.
-    }
-  }
   const env = {
     ...process.env,
     ...{ LIGASE_CONFIG: config.file, LIGASE_BASE_DIR: config.baseDir, LIGASE_RUN: String(run.id) },
@@ -66,16 +40,9 @@ async function runStep(context: Context, run: Run, step: Step, logFile: string, 
   };
   const result = await runProcess(...commandLine(context, run, step), {
     ...{ cwd: dirname(config.file), env, timeoutMs, signal },
-    // Whole lines, so that no secret is cut in two.
-    onOutput(chunk) {
-      rest += decoder.write(chunk);
-      const end = rest.length > MAX_LINE ? rest.length : rest.lastIndexOf('\n') + 1;
-      if (end > 0) write(rest.slice(0, end));
-      rest = rest.slice(end);
-    },
+    onOutput: (chunk) => log.take(chunk),
   });
-  if (rest) write(`${rest}\n`);
-  return { ...result, last };
+  return { ...result, last: log.end() };
 }
 
 /** Runs steps in order, until one does not succeed. */
@@ -84,20 +51,20 @@ export async function runSteps(
   { timeout }: Pipeline,
   run: Run,
   steps: readonly Step[],
-  logFile: string,
-): Promise<Outcome> {
+  log: RunLog,
+): Promise<Ending> {
   // A step may print a secret that this process has had no need to read.
   configuredSecrets(context.config).forEach(registerSecret);
   const deadline = Date.now() + timeout;
   let summary = '';
   for (const step of steps) {
     const shown = 'run' in step ? step.run.trim() : ['ligase', ...step.ligase].map(shellWord).join(' ');
-    appendLog(logFile, `$ ${shown}\n`);
+    log.append(`$ ${shown}\n`);
     const { status, timedOut, last } = await runStep(
       context,
       run,
       step,
-      logFile,
+      log,
       Math.max(deadline - Date.now(), 1),
     );
     if (timedOut) return { result: 'failed', summary: `Stopped at the time limit of ${timeout / 1000} s` };

@@ -36,6 +36,16 @@ export function startTimer({ text, everyMs }: Timer, ring: () => Promise<void>):
   return () => clearInterval(interval);
 }
 
+const MONTHS = 'jan feb mar apr may jun jul aug sep oct nov dec'.split(' ');
+const DAYS = 'sun mon tue wed thu fri sat'.split(' ');
+
+/** A cron expression without the names of months and days, which Jenkins does not read. */
+export const inNumbers = (cron: string): string =>
+  cron
+    .toLowerCase()
+    .replace(/-sun/g, '-7')
+    .replace(/[a-z]{3}/g, (name) => String(MONTHS.indexOf(name) + 1 || DAYS.indexOf(name)));
+
 /** The nearest that GitHub's schedules come: never more often than every five minutes. */
 export function cronOf({ text, everyMs }: Timer): string {
   if (everyMs === undefined) return text;

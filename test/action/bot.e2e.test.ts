@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { GREETER, GREETER_SPEC, GREETER_TEST } from '../../src/setup/demo-sources.js';
-import { eventually, freePort, publishSetUp, runsOf } from '../pipelines/scene.js';
+import { eventually, publishSetUp, runsOf } from '../pipelines/scene.js';
 import { serve } from '../support/command.js';
 import { Dnf } from '../support/dnf.js';
 import { writeFiles } from '../support/folders.js';
@@ -10,6 +10,7 @@ import { Fork } from '../support/fork.js';
 import { TestRepo } from '../support/git.js';
 import { type GithubReplica, WEBHOOK_SECRET, githubAppFixture } from '../support/github/fixture.js';
 import { lacksTools } from '../support/needs.js';
+import { freePorts } from '../support/ports.js';
 import { WorkflowRunner } from '../support/workflows.js';
 
 const UPLOAD_TOKEN = 'the-token-for-uploads';
@@ -29,7 +30,7 @@ describe.skipIf(lacksTools('rpmbuild', 'createrepo_c', 'dnf'))(
       fork.configure({ 'test-commands': {} }, { state });
       await fork.run();
       const { context } = fork;
-      const port = await freePort();
+      const [port] = await freePorts(1);
       const url = `http://127.0.0.1:${port}`;
       const ops = await publishSetUp(fork.folder, hostedOps, {
         ...{ forges, server: { url }, baseurl: `${url}/repos`, state },

@@ -4,6 +4,7 @@ import { emit } from '../../src/messages/emit.js';
 import { messagesJob } from '../../src/messages/job.js';
 import { outbox } from '../../src/messages/outbox.js';
 import { counters } from '../../src/state/counters.js';
+import { HOSTILE } from '../support/hostile.js';
 import { emitMany, startHook, upTo } from '../support/messages.js';
 import { contextIn, tempFolder } from '../support/workspace.js';
 
@@ -107,14 +108,38 @@ describe('delivery to hooks', () => {
     ]);
   });
 
-  it('names a missing secret, and keeps the message', async () => {
-    const context = open({ a: { ...(await startHook()).settings, 'secret-env': 'NOT_SET_ANYWHERE' } });
-    await emitMany(context, 1);
-    expect(await messagesJob.work(context, {})).toMatchObject([
-      { message: expect.stringContaining('NOT_SET_ANYWHERE') },
+  it('has doctor name a counter that is behind the messages that wait', async () => {
+    const context = open({ a: (await startHook()).settings });
+    await emitMany(context, 3);
+    expect(await messagesJob.diagnose(context)).toMatchObject([{ level: 'ok' }]);
+    await context.store.transact('Damage', (transaction) => transaction.delete(counters, ['messages']));
+    expect(await messagesJob.diagnose(context)).toMatchObject([
+      { level: 'ok' },
+      { level: 'error', next: expect.stringContaining('Set "last" to 3 in counters/messages.json') },
     ]);
-    expect(await waiting(context)).toHaveLength(1);
   });
+
+  it('delivers any text as it is', async () => {
+    const hook = await startHook();
+    const context = open({ a: hook.settings });
+    await context.store.transact('Emit', (transaction) => emit(context, transaction, 'a.b', HOSTILE));
+    await messagesJob.work(context, {});
+    expect(hook.received.map(({ body }) => body)).toEqual([HOSTILE]);
+  });
+
+  it.each(['NOT_SET_ANYWHERE', 'NO_KEY'])(
+    'names the unusable secret in %s, and keeps the message',
+    async (variable) => {
+      process.env.NO_KEY = 'whsec_';
+      const context = open({ a: { ...(await startHook()).settings, 'secret-env': variable } });
+      expect(await messagesJob.diagnose(context)).toMatchObject([{ level: 'error' }]);
+      await emitMany(context, 1);
+      expect(await messagesJob.work(context, {})).toMatchObject([
+        { message: expect.stringContaining(variable) },
+      ]);
+      expect(await waiting(context)).toHaveLength(1);
+    },
+  );
 
   it.each([
     [{ url: 'amqp://me:pw@127.0.0.1' }, 'no user or password'],

@@ -1,7 +1,10 @@
+import fc from 'fast-check';
 import { expect, it } from 'vitest';
 import { stringify } from 'yaml';
 import { parseConfig } from '../../src/config/config.js';
 import { hintsOf } from '../../src/pipelines/hints.js';
+import { HOSTILE_REF_NAMES } from '../support/hostile.js';
+import { check, textOf } from '../support/property.js';
 
 const config = parseConfig(
   stringify({
@@ -12,6 +15,7 @@ const config = parseConfig(
         replica: { location: 'hub', name: 'down/widget' },
         package: { distgit: 'https://review.example.org/r/a/rpms/widget', 'distgit-branch': 'rpm' },
       },
+      every: { original: 'https://github.com/up/every', replica: { location: 'hub', name: 'down/every' } },
       gadget: { original: 'https://github.com/up/gadget', package: { distgit: './gadget' } },
     },
     modules: { repositories: [{ location: 'review', name: 'modules/web' }] },
@@ -51,4 +55,31 @@ it.each([
   expect(
     hints.map(({ event, project, branch }) => [event, project, branch].filter(Boolean).join(' ')),
   ).toEqual(expected);
+});
+
+it.each([...HOSTILE_REF_NAMES, 'constructor'])('takes %s for the name of a branch', (branch) => {
+  expect(hintsOf(config, 'hub', { id: '1', kind: 'push', repository: 'up/every', branch })).toMatchObject([
+    { project: 'every', branch },
+  ]);
+});
+
+it('names only a part of what any event says, and only a project that is configured', () => {
+  const kind = fc.constantFrom('push', 'revision', 'vote', 'comment', 'closed', 'rerun');
+  const branches = textOf(
+    'recomb-',
+    'target-',
+    'original-',
+    'patches',
+    '-',
+    'tag',
+    SHA,
+    'mutation/',
+    '__proto__',
+  );
+  const repositories = fc.constantFrom('up/every', '/DOWN/every.git/');
+  const property = fc.property(kind, repositories, branches, (kind, repository, branch) => {
+    for (const hint of hintsOf(config, 'hub', { id: '1', kind, repository, branch }))
+      expect([hint.project, branch]).toEqual(['every', expect.stringContaining(hint.branch ?? '')]);
+  });
+  check(property);
 });

@@ -1,5 +1,4 @@
 import { describe, expect, it } from 'vitest';
-import { splitWords } from '../../src/pipelines/definition.js';
 import { loadPipelines } from '../../src/pipelines/load.js';
 import { cronOf, parseTimer } from '../../src/pipelines/timers.js';
 import { type Files, writeFiles } from '../support/folders.js';
@@ -74,10 +73,6 @@ describe('pipelines', () => {
   ])('refuse %s with %j', async (name, source, message) => {
     await expect(load({ [name]: source })).rejects.toThrow(message);
   });
-});
-
-it('splits a command into words, and expands nothing', () => {
-  expect(splitWords(`a  'b c' --d="e 'f'" $HOME;* ''`)).toEqual(['a', 'b c', "--d=e 'f'", '$HOME;*', '']);
 });
 
 it.each([

@@ -1,18 +1,17 @@
-import { once } from 'node:events';
-import { createServer } from 'node:net';
 import { join } from 'node:path';
-import { expect, onTestFinished, vi } from 'vitest';
+import { onTestFinished, vi } from 'vitest';
 import { stringify } from 'yaml';
+import { loadConfig } from '../../src/config/config.js';
 import type { Context } from '../../src/context.js';
 import { latestRuns } from '../../src/pipelines/runs.js';
 import { startScheduler } from '../../src/pipelines/scheduler.js';
-import { ligase } from '../support/command.js';
+import { initGithub } from '../../src/setup/services.js';
 import { writeFiles } from '../support/folders.js';
 import { TestRepo } from '../support/git.js';
 import type { HostedRepository } from '../support/github/repository.js';
 
 export const eventually = <T>(check: () => T | Promise<T>) =>
-  vi.waitFor(check, { timeout: 600_000, interval: 500 });
+  vi.waitFor(check, { timeout: 600_000, interval: 100 });
 
 /** Oldest first. */
 export const runsOf = async ({ store }: Context, pipeline?: string) =>
@@ -31,15 +30,6 @@ export async function scheduling(context: Context) {
   return scheduler;
 }
 
-/** For a configuration that has to name its server's address before that starts. */
-export async function freePort(): Promise<number> {
-  const server = createServer().listen(0, '127.0.0.1');
-  await once(server, 'listening');
-  const { port } = server.address() as { port: number };
-  await once(server.close(), 'close');
-  return port;
-}
-
 /** Sets a repository up as a user would: writes the configuration, runs `init --github`, and pushes. */
 export async function publishSetUp(
   folder: string,
@@ -48,7 +38,7 @@ export async function publishSetUp(
 ): Promise<TestRepo> {
   const ops = TestRepo.create(join(folder, 'ops'));
   writeFiles(ops.path, { 'ligase.yaml': stringify(config) });
-  expect(await ligase(['init', '--github'], { cwd: ops.path })).toMatchObject({ status: 0 });
+  await initGithub(await loadConfig({ config: join(ops.path, 'ligase.yaml') }), '0.1.0');
   ops.commit('Set Ligase up');
   ops.git('push', '--quiet', repository.git.path, 'main');
   return ops;

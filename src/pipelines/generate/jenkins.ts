@@ -7,12 +7,14 @@ import { indent, shellWord } from '../../host/text.js';
 import { hasBot, pipelinesOn } from '../botless.js';
 import type { Pipeline } from '../definition.js';
 import { jobName } from '../runners/jenkins.js';
-import { cronOf } from '../timers.js';
-import { MARK, forgeSecrets, secretsOfLastJob } from './secrets.js';
+import { cronOf, inNumbers } from '../timers.js';
+import { forgeSecrets, secretsOfLastJob } from './secrets.js';
+import { MARK } from './write.js';
 
 export const JENKINS = 'jenkins';
 
-const quoted = (text: string) => `'${text.replace(/[\\']/g, '\\$&').replaceAll('\n', '\\n')}'`;
+const quoted = (text: string) =>
+  `'${text.replace(/[\\']/g, '\\$&').replaceAll('\n', '\\n').replaceAll('\r', '\\r')}'`;
 const block = (head: string, ...body: string[]) => `${head} {\n${indent(body.join('\n'))}\n}`;
 
 function script(config: Config, pipeline: Pipeline, repository: string): string {
@@ -122,7 +124,8 @@ export function jenkinsFiles(
         ...{ concurrent: true, 'quiet-period': 0, sandbox: true },
         properties: [{ 'build-discarder': { 'num-to-keep': config.pipelines.keep } }],
         parameters: [{ string: ticket }],
-        triggers: botless && pipeline.timer ? [{ timed: `TZ=UTC\n${cronOf(pipeline.timer)}` }] : undefined,
+        triggers:
+          botless && pipeline.timer ? [{ timed: `TZ=UTC\n${inNumbers(cronOf(pipeline.timer))}` }] : undefined,
         dsl: Object.assign(new Scalar(`${name}.groovy`), { tag: '!include-raw-verbatim:' }),
       },
     };

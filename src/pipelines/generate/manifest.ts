@@ -2,13 +2,13 @@
 import type { Config } from '../../config/config.js';
 import { hasBot } from '../botless.js';
 import type { Pipeline } from '../definition.js';
-import { workflowForge } from '../runners/github.js';
+import { workflowForge, workflowLocation } from '../runners/github-site.js';
 
 export const MANIFEST = '.github/ligase-app.json';
 
 export function appManifest(config: Config, pipelines: readonly Pipeline[]) {
   const forge = workflowForge(config);
-  const location = Object.keys(config.forges).find((name) => config.forges[name] === forge);
+  const location = workflowLocation(config);
   const { url } = config.server;
   const listens = url !== undefined && location !== undefined;
   const dispatches = !hasBot(config) || pipelines.some(({ runner }) => runner === 'github');

@@ -1,10 +1,6 @@
 import type { Config } from '../../config/config.js';
 import type { Pipeline } from '../definition.js';
 
-/** Every generated file starts with this, and only such a file is ever overwritten or removed. */
-export const MARK =
-  'Written by `ligase init` from the pipelines. Change those or the configuration, and run it again.';
-
 /** The variables that sign in to the forges. */
 export function forgeSecrets({ forges }: Config): string[] {
   const names = Object.values(forges).flatMap((forge) => {

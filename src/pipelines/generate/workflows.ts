@@ -4,9 +4,10 @@ import { stringify } from 'yaml';
 import type { Config } from '../../config/config.js';
 import { hasBot, pipelinesOn } from '../botless.js';
 import type { Pipeline } from '../definition.js';
-import { runTitle, workflowFile, workflowForge } from '../runners/github.js';
+import { runTitle, workflowFile, workflowForge } from '../runners/github-site.js';
 import { cronOf } from '../timers.js';
-import { MARK, forgeSecrets, secretsOfLastJob } from './secrets.js';
+import { forgeSecrets, secretsOfLastJob } from './secrets.js';
+import { MARK } from './write.js';
 
 export const WORKFLOWS = '.github/workflows';
 
@@ -17,8 +18,7 @@ const RESULTS = `${expression('runner.temp')}/results`;
 const MAX_MINUTES = 360;
 
 /** A secret's name cannot start with GITHUB_. */
-export const secretName = (variable: string): string =>
-  variable.replace(/^GITHUB_/i, 'LIGASE_').toUpperCase();
+const secretName = (variable: string): string => variable.replace(/^GITHUB_/i, 'LIGASE_').toUpperCase();
 
 interface Setting {
   config: Config;

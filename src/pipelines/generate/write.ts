@@ -2,7 +2,10 @@ import { readFile, readdir, rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { UsageError } from '../../errors.js';
 import { ifExists, writeAtomically } from '../../host/files.js';
-import { MARK } from './secrets.js';
+
+/** Every generated file starts with this, and only such a file is ever overwritten or removed. */
+export const MARK =
+  'Written by `ligase init` from the pipelines. Change those or the configuration, and run it again.';
 
 /** `undefined` if there is no such file. */
 async function isGenerated(path: string): Promise<boolean | undefined> {

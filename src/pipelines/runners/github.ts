@@ -1,36 +1,19 @@
 import { z } from 'zod';
 import type { Config } from '../../config/config.js';
-import { type GithubConfig, githubSchema } from '../../config/sections/github.js';
 import type { Context } from '../../context.js';
 import { LigaseError, UsageError } from '../../errors.js';
 import { githubClient } from '../../forges/github/client.js';
 import { unlessRefused } from '../../forges/github/errors.js';
 import { type Run, ticketOf } from '../runs.js';
+import { runTitle, workflowFile, workflowForge } from './github-site.js';
 import type { Runner } from './runner.js';
-
-export const workflowFile = (pipeline: string): string => `ligase-${pipeline}.yaml`;
-/** The workflow's `run-name`, by which a run is found where a dispatch does not name it. */
-export const runTitle = (pipeline: string, ticket: string): string => `${pipeline} ${ticket}`;
 
 /** How long a dispatched run may take to appear in the list of runs. */
 const APPEARS_WITHIN_MS = 5 * 60_000;
 
 const detailsSchema = z.object({ workflow_run_id: z.int(), html_url: z.string() });
 
-let ownSite: GithubConfig | undefined;
-
-/** The GitHub that runs the workflows. */
-export function workflowForge({ pipelines, forges }: Config): GithubConfig {
-  const { location } = pipelines.github;
-  const forge =
-    location === undefined ? Object.values(forges).find(({ type }) => type === 'github') : forges[location];
-  if (forge?.type === 'github') return forge;
-  if (location !== undefined)
-    throw new UsageError(`pipelines.github.location is "${location}", which is no GitHub under \`forges\``);
-  return (ownSite ??= githubSchema.parse({ type: 'github', url: process.env['GITHUB_SERVER_URL'] }));
-}
-
-export function workflowRepository({ pipelines, file }: Config): string {
+function workflowRepository({ pipelines, file }: Config): string {
   const name = pipelines.github.name ?? process.env['GITHUB_REPOSITORY'];
   if (name) return name;
   throw new UsageError(`${file} does not say which repository holds the workflows`, {

@@ -1,8 +1,9 @@
 // Jenkins' remote build API. A handle is `queue/<item>` until an executor takes the build, then `build/<number>`.
 import { z } from 'zod';
 import type { Context } from '../../context.js';
-import { LigaseError, TransientError, UsageError, messageOf } from '../../errors.js';
+import { LigaseError, TransientError, UsageError } from '../../errors.js';
 import { basicAuthorization } from '../../git/remote.js';
+import { exchange, isPassingStatus } from '../../host/http.js';
 import { readSecret } from '../../host/secrets.js';
 import { type Run, ticketOf } from '../runs.js';
 import type { Runner, Whereabouts } from './runner.js';
@@ -39,20 +40,15 @@ export function jenkinsRunner({ config, signal }: Context): Runner {
 
   /** `undefined` for 404. Addresses in answers are never followed, so the token goes nowhere else. */
   async function call(method: 'GET' | 'POST', path: string, form?: Record<string, string>) {
-    const response = await fetch(`${url}/${path}`, {
-      ...{ method, headers: { authorization }, body: form ? new URLSearchParams(form) : null },
-      redirect: 'manual',
-      signal: AbortSignal.any([signal, AbortSignal.timeout(TIMEOUT_MS)]),
-    }).catch((cause: unknown) => {
-      const reason = messageOf(cause instanceof Error ? (cause.cause ?? cause) : cause);
-      throw new TransientError(`Cannot reach Jenkins at ${url}: ${reason}`, { cause });
+    const request = { method, headers: { authorization }, body: form ? new URLSearchParams(form) : null };
+    const { status, headers, body } = await exchange(`${url}/${path}`, request, {
+      timeoutMs: TIMEOUT_MS,
+      signal,
     });
-    const { status, headers } = response;
-    const body = await response.text();
     if (status === 404) return undefined;
     if (status < 400) return { body, location: headers.get('location') ?? '' };
     const message = `Jenkins answered ${method} ${path.split('?', 1)[0] ?? ''} with ${status}`;
-    if (status >= 500 || status === 429) throw new TransientError(message);
+    if (isPassingStatus(status)) throw new TransientError(message);
     const next =
       status === 401 || status === 403
         ? `Check that ${tokenEnv} holds an API token of ${username}, who needs Job/Read, Job/Build and Job/Cancel.`

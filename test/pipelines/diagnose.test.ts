@@ -1,0 +1,83 @@
+import { expect, it } from 'vitest';
+import { pipelinesJob } from '../../src/pipelines/job.js';
+import { endRun, queueRuns, saveRun } from '../../src/pipelines/queue.js';
+import { RUN_COUNTER, logOf } from '../../src/pipelines/runs.js';
+import { counters } from '../../src/state/counters.js';
+import { writeFiles } from '../support/folders.js';
+import { contextIn, tempFolder } from '../support/workspace.js';
+import { definePipelines, runsOf, scheduling, stateOf } from './scene.js';
+
+const projects = { widget: { original: '/srv/up', package: { distgit: '/srv/distgit' } } };
+
+async function faultsOf(context) {
+  const before = await stateOf(context);
+  const found = await pipelinesJob.diagnose(context);
+  expect(await stateOf(context)).toBe(before);
+  return found.flatMap(({ level, message, next }) => (level === 'ok' ? [] : `${level}: ${message}. ${next}`));
+}
+
+/** One run that has passed, one whose process died before it wrote a line, and one that waits. */
+async function withRuns() {
+  const folder = tempFolder();
+  definePipelines(folder, { mine: { per: 'project', steps: ['status'] } });
+  const context = contextIn(folder, { projects });
+  const requests = [
+    { pipeline: 'cleanup' },
+    { pipeline: 'mine' },
+    { pipeline: 'poll-original', project: 'widget' },
+  ];
+  const [first, second] = await queueRuns(
+    context,
+    requests.map((request) => ({ ...request, cause: 'a test' })),
+  );
+  await context.store.transact('Work', async (transaction) => {
+    await endRun(transaction, { ...first, log: logOf(first.id) }, 'passed', '');
+    await saveRun(transaction, { ...second, status: 'running', runner: 'embedded', log: logOf(second.id) });
+  });
+  writeFiles(context.config.baseDir, { [logOf(first.id)]: 'a log' });
+  return { folder, context };
+}
+
+it('is quiet about runs that wait or were interrupted, and names a lost log and a counter that went back', async () => {
+  const { context } = await withRuns();
+  expect(await faultsOf(context)).toEqual([]);
+  writeFiles(context.config.baseDir, { [logOf(1)]: null });
+  await context.store.transact('Damage', (transaction) =>
+    transaction.put(counters, [RUN_COUNTER], { last: 1 }),
+  );
+  expect(await faultsOf(context)).toEqual([
+    expect.stringMatching(/^warning: .*1 run.*logs\/pipelines\/1\.log\. Restore/),
+    expect.stringMatching(/^error: run 3 exists.*Set "last" to 3 in counters\/pipeline-runs\.json/),
+  ]);
+  await context.store.transact(
+    'Damage',
+    async ({ staged }) => void staged.set('pipeline-stalls/mine.json', '{'),
+  );
+  expect(await faultsOf(context)).toEqual([
+    expect.stringMatching(/^error: .*pipeline-stalls\/mine\.json is not valid/),
+  ]);
+});
+
+it('names the runs of a pipeline or a project that is gone, which a scheduler then cancels', async () => {
+  const { folder } = await withRuns();
+  writeFiles(folder, { 'pipelines/mine.yaml': null });
+  const context = contextIn(folder);
+  expect(await faultsOf(context)).toEqual([
+    expect.stringMatching(/^warning: run 2 of mine is running, but its pipeline is gone.*pipeline cancel 2/),
+    expect.stringMatching(/^warning: run 3 .* its project is gone/),
+  ]);
+  await (await scheduling(context)).idle();
+  expect((await runsOf(context)).map(({ status }) => status)).toEqual(['passed', 'cancelled', 'cancelled']);
+  expect(await faultsOf(context)).toEqual([]);
+});
+
+it.each([
+  [{ server: { private: true } }, 'nobody can read'],
+  [
+    { server: { users: { ann: { 'password-env': 'NOT_SET' } } } },
+    'NOT_SET is not set, so ann cannot sign in',
+  ],
+  [{ forges: { hub: { type: 'github', 'webhook-secret-env': 'NOT_SET' } } }, 'will not start'],
+])('warns of the server of %j', async (config, message) => {
+  expect(await faultsOf(contextIn(tempFolder(), config))).toEqual([expect.stringContaining(message)]);
+});
