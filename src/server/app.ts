@@ -1,15 +1,15 @@
 import { Hono } from 'hono';
 import { Registry } from 'prom-client';
 import type { Context } from '../context.js';
-import { requireUser } from './auth.js';
-import { answerFault, health } from './health.js';
-import { logRoutes } from './logs.js';
-import { metrics, observeRequests } from './metrics.js';
+import { refuseOtherSites, requireUser } from './auth.js';
 import { dashboardRoutes } from './dashboard/routes.js';
 import { dlrnRoutes } from './dlrn/routes.js';
-import { mbsRoutes } from './mbs/routes.js';
-import { repoFiles } from './files.js';
+import { answerFault } from './fault.js';
+import { fileRoutes } from './files.js';
+import { health } from './health.js';
 import { kojiRoutes } from './koji/routes.js';
+import { mbsRoutes } from './mbs/routes.js';
+import { metrics, observeRequests } from './metrics.js';
 import { uploadRoutes } from './uploads.js';
 
 export interface AppOptions {
@@ -26,17 +26,13 @@ export function createApp(context: Context, { registry = new Registry(), webhook
   app.get('/healthz', health(context));
   if (webhooks) app.route('/webhooks', webhooks);
   app.route('/uploads', uploadRoutes(context));
-  app.use(requireUser(context.config));
+  // The routes above have secrets of their own, or none to keep. All others belong below.
+  app.use(requireUser(context.config), refuseOtherSites);
   app.get('/metrics', metrics(context, registry));
-  app.route('/', logRoutes(context));
   app.route('/', dashboardRoutes(context));
-
+  app.route('/', fileRoutes(context.config));
   app.route('/api', dlrnRoutes(context));
-
   app.route('/module-build-service', mbsRoutes(context));
-
-  app.route('/', repoFiles(context.config.reposDir));
   app.route('/', kojiRoutes(context));
-
   return app;
 }

@@ -1,7 +1,7 @@
 import { createHash, timingSafeEqual } from 'node:crypto';
 import type { MiddlewareHandler } from 'hono';
 import type { Config } from '../config/config.js';
-import { readSecret } from '../host/secrets.js';
+import { registerSecret, secretIn } from '../host/secrets.js';
 
 export interface User {
   name: string;
@@ -17,9 +17,9 @@ export function sameSecret(given: string, wanted: string): boolean {
 
 export function signIn(config: Config, name: string, password: string): User | undefined {
   const user = Object.hasOwn(config.server.users, name) ? config.server.users[name] : undefined;
-  if (!user) return undefined;
-  const wanted = readSecret(user.passwordEnv, `server.users.${name}.password-env`);
-  return sameSecret(password, wanted) ? { name, admin: user.admin } : undefined;
+  // No answer, nor its time, tells an unknown user from one whose password is wrong or not set.
+  const wanted = registerSecret((user && secretIn(user.passwordEnv)) ?? '');
+  return sameSecret(password, wanted) && user && wanted ? { name, admin: user.admin } : undefined;
 }
 
 /** The user that a request's Basic credentials name, if they are right. */
@@ -29,13 +29,22 @@ export function authenticate(config: Config, request: Request): User | undefined
   return name === undefined || password === undefined ? undefined : signIn(config, name, password);
 }
 
-/** With `server.private`, only users get past. An upload has a token of its own in the same header. */
+/** With `server.private`, only users get past. */
 export function requireUser(config: Config): MiddlewareHandler {
   return async (c, next) => {
-    const isUpload = c.req.method === 'PUT' && c.req.path.startsWith('/uploads/');
-    if (!config.server.private || isUpload || authenticate(config, c.req.raw)) return next();
+    if (!config.server.private || authenticate(config, c.req.raw)) return next();
     return c.json({ error: 'Sign in as one of server.users' }, 401, {
       'www-authenticate': 'Basic realm="Ligase", charset="UTF-8"',
     });
   };
 }
+
+/** A browser that has signed in sends its credentials with any site's form. */
+export const refuseOtherSites: MiddlewareHandler = async (c, next) => {
+  const reads = ['GET', 'HEAD', 'OPTIONS'].includes(c.req.method);
+  if (reads || !/^(cross|same)-site$/.test(c.req.header('sec-fetch-site') ?? '')) return next();
+  return c.json(
+    { status: 403, error: 'Forbidden', message: 'A page of another site cannot write here' },
+    403,
+  );
+};

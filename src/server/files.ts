@@ -1,12 +1,12 @@
-import { type Stats, createReadStream } from 'node:fs';
-import { readdir, realpath, stat } from 'node:fs/promises';
+// The two folders of the base directory that others may read: repos and logs.
+import { type FileHandle, open, readdir, realpath, stat } from 'node:fs/promises';
 import { extname, join } from 'node:path';
 import { Readable } from 'node:stream';
 import { type Context as HttpContext, Hono } from 'hono';
 import { html } from 'hono/html';
+import type { Config } from '../config/config.js';
 import { isInside } from '../host/files.js';
 
-const PREFIX = '/repos';
 const TEXT = 'text/plain; charset=utf-8';
 const TYPES: Partial<Record<string, string>> = {
   ...Object.fromEntries(
@@ -23,13 +23,13 @@ const TYPES: Partial<Record<string, string>> = {
 /** A path that holds its file's checksum means one content for ever. Any other may lead through a link that moves. */
 const CHECKSUM_IN_PATH = /\/repodata\/[0-9a-f]{64}-[^/]+$|\/packages\/[^/]+\/[0-9a-f]{16}\/[^/]+$/;
 
-/** What a URL's path names, if that lies under `root` once every link is followed. Drafts start with a dot. */
-export async function locate(
-  root: string,
-  pathname: string,
-): Promise<{ path: string; stats: Stats } | undefined> {
+/** Builds and tests wrote these files, so no browser may run them as a page of this server. */
+const POLICY = "default-src 'none'; style-src 'unsafe-inline'; base-uri 'none'; form-action 'none'";
+
+/** What a request's path names after its first part, if that lies under `root` once every link is followed. Drafts start with a dot. */
+async function locate(c: HttpContext, root: string) {
   try {
-    const relative = decodeURIComponent(pathname);
+    const relative = decodeURIComponent(new URL(c.req.url).pathname.replace(/^\/[^/]*/, ''));
     if (relative.includes('/.')) return undefined;
     const path = await realpath(join(root, relative));
     return isInside(await realpath(root), path) ? { path, stats: await stat(path) } : undefined;
@@ -46,11 +46,14 @@ function rangeOf(header: string | undefined, size: number): { start: number; end
   return { start: Number(first), end: Math.min(last ? Number(last) : Infinity, size - 1) };
 }
 
-function sendFile(c: HttpContext, path: string, { size, mtime, mtimeMs, ino }: Stats): Response {
+/** Gives the bytes to send, or the whole answer where that has none. */
+async function describeFile(c: HttpContext, file: FileHandle, type: string) {
+  const { size, mtime, mtimeMs, ino } = await file.stat();
   const immutable = CHECKSUM_IN_PATH.test(c.req.path);
   const etag = `"${[ino, size, Math.round(mtimeMs)].map((part) => part.toString(36)).join('-')}"`;
   const modified = mtime.toUTCString();
-  c.header('Cache-Control', immutable ? 'public, max-age=31536000, immutable' : 'no-cache');
+  // With `public`, a shared cache would give anyone what a user had to sign in for.
+  c.header('Cache-Control', immutable ? 'max-age=31536000, immutable' : 'no-cache');
   c.header('ETag', etag);
   c.header('Last-Modified', modified);
   c.header('Accept-Ranges', 'bytes');
@@ -65,10 +68,23 @@ function sendFile(c: HttpContext, path: string, { size, mtime, mtimeMs, ino }: S
   if (range && range.start > range.end) return c.body(null, 416, { 'Content-Range': `bytes */${size}` });
   if (range) c.header('Content-Range', `bytes ${range.start}-${range.end}/${size}`);
   c.header('Content-Length', String(range ? range.end - range.start + 1 : size));
-  c.header('Content-Type', TYPES[extname(path)] ?? 'application/octet-stream');
+  c.header('Content-Type', type);
   c.status(range ? 206 : 200);
-  if (c.req.method === 'HEAD') return c.body(null);
-  return c.body(Readable.toWeb(createReadStream(path, range)) as ReadableStream);
+  return c.req.method === 'HEAD' || size === 0 ? c.body(null) : (range ?? { start: 0, end: size - 1 });
+}
+
+/** The headers and the bytes are of one open file, though its path be replaced or the file grow meanwhile. */
+async function sendFile(c: HttpContext, path: string, type: string): Promise<Response> {
+  const file = await open(path);
+  let streaming = false;
+  try {
+    const answer = await describeFile(c, file, type);
+    if (!('start' in answer)) return answer;
+    streaming = true;
+    return c.body(Readable.toWeb(file.createReadStream(answer)) as ReadableStream);
+  } finally {
+    if (!streaming) await file.close();
+  }
 }
 
 async function sendIndex(c: HttpContext, path: string): Promise<Response> {
@@ -87,16 +103,25 @@ async function sendIndex(c: HttpContext, path: string): Promise<Response> {
   );
 }
 
-/** Serves the files under `root` at /repos/, and nothing outside it. */
-export function repoFiles(root: string) {
-  return new Hono().get(`${PREFIX}/*`, async (c) => {
-    const { pathname } = new URL(c.req.url);
-    const found = await locate(root, pathname.slice(PREFIX.length));
-    c.header('X-Content-Type-Options', 'nosniff');
-    if (found?.stats.isFile()) return sendFile(c, found.path, found.stats);
-    if (!found?.stats.isDirectory()) return c.text('Not found\n', 404);
-    if (pathname.endsWith('/')) return sendIndex(c, found.path);
-    // Relative, so that it holds behind a proxy that adds a prefix.
-    return c.redirect(`.${pathname.slice(pathname.lastIndexOf('/'))}/`, 302);
-  });
+export function fileRoutes({ baseDir, reposDir }: Config) {
+  return new Hono()
+    .on('GET', ['/logs/*', '/repos/*'], (c, next) => {
+      c.header('X-Content-Type-Options', 'nosniff');
+      c.header('Content-Security-Policy', POLICY);
+      return next();
+    })
+    .get('/logs/*', async (c) => {
+      const found = await locate(c, join(baseDir, 'logs'));
+      return found?.stats.isFile() ? sendFile(c, found.path, TEXT) : c.text('There is no such log\n', 404);
+    })
+    .get('/repos/*', async (c) => {
+      const found = await locate(c, reposDir);
+      if (found?.stats.isFile())
+        return sendFile(c, found.path, TYPES[extname(found.path)] ?? 'application/octet-stream');
+      if (!found?.stats.isDirectory()) return c.text('Not found\n', 404);
+      const { pathname } = new URL(c.req.url);
+      if (pathname.endsWith('/')) return sendIndex(c, found.path);
+      // Relative, so that it holds behind a proxy that adds a prefix.
+      return c.redirect(`.${pathname.slice(pathname.lastIndexOf('/'))}/`, 302);
+    });
 }

@@ -1,30 +1,34 @@
-import type { ErrorHandler, Handler } from 'hono';
-import { HTTPException } from 'hono/http-exception';
+import type { Handler } from 'hono';
 import type { Context } from '../context.js';
 import { messageOf } from '../errors.js';
-import { problemOf } from '../job.js';
+import type { View } from '../state/transaction.js';
 
-/** Healthy means that the state can be read. Anyone may ask, so calls share a read and only the log has the cause. */
-export function health({ store, log }: Context): Handler {
-  let check: Promise<boolean> | undefined;
-  return async (c) => {
-    check ??= store
-      .view()
-      .then(
-        () => true,
-        (error: unknown) => (log.warn(`Cannot read the state: ${messageOf(error)}`), false),
-      )
-      .finally(() => (check = undefined));
-    return (await check) ? c.json({ status: 'ok' }) : c.json({ status: 'The state cannot be read' }, 503);
-  };
+/** Less than the ten seconds that Prometheus waits. */
+const PATIENCE_MS = 8000;
+
+/** Gives the function that reads the state for a probe: `undefined` if that fails or hangs. Calls share a read. */
+export function stateProbe({ store, log }: Context): () => Promise<View | undefined> {
+  let reading: Promise<View | undefined> | undefined;
+  return () =>
+    (reading ??= new Promise((resolve) => {
+      function fail(error: unknown): void {
+        log.warn(`Cannot read the state: ${messageOf(error)}`);
+        resolve(undefined);
+      }
+      const timer = setTimeout(fail, PATIENCE_MS, `no answer in ${PATIENCE_MS / 1000} s`);
+      void store
+        .view()
+        .then(resolve, fail)
+        .finally(() => {
+          clearTimeout(timer);
+          reading = undefined;
+        });
+    }));
 }
 
-/** For an error that no route answered. Hono's own handler would print it with its secrets. */
-export function answerFault({ log }: Context): ErrorHandler {
-  return (error, c) => {
-    if (error instanceof HTTPException) return error.getResponse();
-    const { message, detail, transient } = problemOf('', error);
-    log.warn(`A request failed: ${detail ?? message}`);
-    return c.json({ error: "The request failed. The server's log has the cause" }, transient ? 503 : 500);
-  };
+/** Healthy means that the state can be read. Anyone may ask, so only the log has the cause. */
+export function health(context: Context): Handler {
+  const probe = stateProbe(context);
+  return async (c) =>
+    (await probe()) ? c.json({ status: 'ok' }) : c.json({ status: 'The state cannot be read' }, 503);
 }

@@ -9,6 +9,8 @@ import { activeRuns } from '../pipelines/runs.js';
 import { recombinations, standings } from '../recombine/records.js';
 import { replicatedProjects } from '../recombine/replication.js';
 import { lastLanding } from '../state/landings.js';
+import type { View } from '../state/transaction.js';
+import { stateProbe } from './health.js';
 
 /** Times and logs each request by its route. Its path may hold a secret. */
 export function observeRequests({ log }: Context, registry: Registry): MiddlewareHandler {
@@ -31,8 +33,7 @@ function gauge<Label extends string>(registry: Registry, name: string, help: str
   return new Gauge({ name: `ligase_${name}`, help, labelNames, registers: [registry] });
 }
 
-async function measureState({ config, store }: Context, into: Registry): Promise<void> {
-  const view = await store.view();
+async function measureState({ config, store }: Context, view: View, into: Registry): Promise<void> {
   const place = ['project', 'branch'] as const;
   const lag = gauge(into, 'branch_lag_commits', 'Upstream commits that a branch lacks.', ...place);
   const stopped = gauge(into, 'branch_stopped', 'Whether a branch is stopped.', ...place);
@@ -60,13 +61,17 @@ async function measureState({ config, store }: Context, into: Registry): Promise
 
 /** This process's own figures, and those of the state as it is now. */
 export function metrics(context: Context, own: Registry): Handler {
+  const probe = stateProbe(context);
   return async (c) => {
     const state = new Registry();
     const up = gauge(state, 'state_up', 'Whether the state could be read.');
-    await measureState(context, state).then(
-      () => up.set(1),
-      (error: unknown) => context.log.warn(`Cannot measure the state: ${messageOf(error)}`),
-    );
+    try {
+      const view = await probe();
+      if (view) await measureState(context, view, state);
+      up.set(view ? 1 : 0);
+    } catch (error) {
+      context.log.warn(`Cannot measure the state: ${messageOf(error)}`);
+    }
     return c.body(await Registry.merge([own, state]).metrics(), 200, { 'content-type': own.contentType });
   };
 }

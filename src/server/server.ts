@@ -4,6 +4,7 @@ import type { AddressInfo } from 'node:net';
 import { getRequestListener } from '@hono/node-server';
 import type { Context } from '../context.js';
 import { UsageError, messageOf } from '../errors.js';
+import { UPLOAD_TIMEOUT_MS } from '../pipelines/hand-over.js';
 import { type AppOptions, createApp } from './app.js';
 
 const GRACE_MS = 10_000;
@@ -21,7 +22,11 @@ export async function startServer(
 ): Promise<RunningServer> {
   const { host, port } = address;
   const listener = getRequestListener(createApp(context, options).fetch);
-  const server = createServer((request, response) => void listener(request, response));
+  // Node.js would cut off an upload after five minutes. Headers still have only one.
+  const server = createServer(
+    { requestTimeout: UPLOAD_TIMEOUT_MS },
+    (request, response) => void listener(request, response),
+  );
   try {
     await once(server.listen(port, host), 'listening');
   } catch (cause) {

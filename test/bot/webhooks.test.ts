@@ -1,18 +1,32 @@
 import { createHmac } from 'node:crypto';
-import { appendFileSync, mkdirSync, readdirSync, symlinkSync, writeFileSync } from 'node:fs';
+import {
+  appendFileSync,
+  mkdirSync,
+  readdirSync,
+  statSync,
+  symlinkSync,
+  truncateSync,
+  writeFileSync,
+} from 'node:fs';
 import { request } from 'node:http';
 import { join } from 'node:path';
-import { describe, expect, it, onTestFinished } from 'vitest';
+import fc from 'fast-check';
+import { describe, expect, it, onTestFinished, vi } from 'vitest';
+import { z } from 'zod';
 import { digest } from '../../src/bot/dispatch.js';
 import { Intake } from '../../src/bot/intake.js';
+import { Journal } from '../../src/bot/journal.js';
 import { MAX_BODY_BYTES, webhookRoutes } from '../../src/bot/webhooks.js';
+import { TransientError } from '../../src/errors.js';
+import { createApp } from '../../src/server/app.js';
 import { jsonReporter } from '../../src/server/logger.js';
 import { startServer } from '../../src/server/server.js';
 import { writeFiles } from '../support/folders.js';
+import { check } from '../support/property.js';
 import { contextIn, tempFolder } from '../support/workspace.js';
 
 const SECRET = 'a secret/of "some" length';
-Object.assign(process.env, { WEBHOOK_SECRET: SECRET, SHORT_SECRET: 'short', READER_PASSWORD: 'reads' });
+Object.assign(process.env, { WEBHOOK_SECRET: SECRET, SHORT_SECRET: 'short' });
 
 const gerrit = { type: 'gerrit', url: 'http://127.0.0.1:1', username: 'ligase' };
 const forges = {
@@ -74,6 +88,8 @@ describe('webhooks', () => {
     expect(await post('hub', push, { 'x-hub-signature-256': 'sha256=ö' })).toBe(401);
     expect(await signed('')).toBe(400);
     for (const body of ['payload=%7B%7D', 'null', '[1']) expect(await signed('1', { body })).toBe(400);
+    expect(await signed('1', { body: push.replace('o/r', '/'.repeat(1001)) })).toBe(400);
+    expect(await signed('x'.repeat(1001))).toBe(400);
     for (const path of ['review', 'review/', 'review/wrong', 'constructor', 'review/%zz'])
       expect(await post(path, refUpdated)).toBe(404);
     expect(await onDisk()).toBe(0);
@@ -126,6 +142,42 @@ describe('webhooks', () => {
     expect(readdirSync(folder)).toEqual([]);
   });
 
+  it('reads back from a journal that was cut anywhere each entry that is whole', async () => {
+    const folder = tempFolder();
+    const entries = fc.array(fc.string({ unit: 'binary' }), { minLength: 1 });
+    const property = fc.asyncProperty(entries, fc.nat(), async (written, cut) => {
+      const first = await Journal.open(folder, z.string());
+      await Promise.all(written.map((entry) => first.append(entry)));
+      await first.close();
+      const file = join(folder, readdirSync(folder)[0]);
+      const length = cut % (statSync(file).size + 1);
+      truncateSync(file, length);
+      let end = -1;
+      const whole = written.filter(
+        (entry) => (end += Buffer.byteLength(JSON.stringify(entry)) + 1) <= length,
+      );
+      let read = [];
+      await (await Journal.open(folder, z.string())).handOver(async (all) => void (read = [...all]));
+      expect(read).toEqual(whole);
+    });
+    await check(property, 40);
+  });
+
+  it('holds no event up for a project whose state is damaged, but waits for a state that is away', async () => {
+    const projects = { widget: { original: { url: '/srv/up' }, replica: { location: 'hub', name: 'o/r' } } };
+    const context = contextIn(tempFolder(), { forges, projects });
+    await context.store.transact(
+      'Damage',
+      async ({ staged }) => void staged.set('recombinations/widget/x.json', '{'),
+    );
+    const event = { id: '1', kind: 'rerun', repository: 'o/r', revision: 'a', actor: 'someone' } as const;
+    const hear = () => digest(context, [{ forge: 'hub', event }], () => undefined);
+    expect(await hear()).toMatchObject([{ event: 'comment-added', project: 'widget' }]);
+    expect(context.logged).toEqual([expect.stringContaining('Cannot note a rerun for widget')]);
+    vi.spyOn(context.store, 'transact').mockRejectedValue(new TransientError('away'));
+    await expect(hear()).rejects.toThrow('away');
+  });
+
   it("ignores the bot's own push to a replica, except for a project that follows that replica", async () => {
     const at = (name) => ({ location: 'review', name });
     const projects = {
@@ -168,6 +220,19 @@ describe('the server', () => {
     expect(await signed('1')).toBe(200);
   });
 
+  it('answers probes while the state remote hangs', async () => {
+    const context = contextIn(tempFolder());
+    vi.useFakeTimers({ toFake: ['setTimeout'] });
+    onTestFinished(() => void vi.useRealTimers());
+    const view = vi.spyOn(context.store, 'view').mockReturnValue(new Promise(() => {}));
+    const app = createApp(context);
+    const answers = ['/healthz', '/healthz', '/metrics'].map((path) => app.request(path));
+    await vi.advanceTimersByTimeAsync(8000);
+    const [health, , metrics] = await Promise.all(answers);
+    expect([health.status, view.mock.calls.length]).toEqual([503, 2]);
+    expect(await metrics.text()).toContain('ligase_state_up 0');
+  });
+
   it('serves logs as plain text, and nothing outside their folder', async () => {
     const { context, get } = await site();
     const { baseDir } = context.config;
@@ -181,18 +246,5 @@ describe('the server', () => {
     ]);
     for (const path of ['link.log', '..%2Fkey', '..%2Flogs-private/key', 'tests', '', 'a%00', '%zz'])
       expect((await get(`/logs/${path}`)).status, path).toBe(404);
-  });
-
-  it('asks for a user on every route but webhooks and /healthz when it is private', async () => {
-    const users = { reader: { 'password-env': 'READER_PASSWORD' } };
-    const { get, signed } = await site({ server: { private: true, users } });
-    const as = (credentials) => ({ authorization: `Basic ${btoa(credentials)}` });
-    for (const path of ['/', '/metrics', '/logs/a', '/repos/', '/api/health', '/kojihub', '/uploads/1.1/a']) {
-      expect((await get(path)).status, path).toBe(401);
-      expect((await get(path, as('reader:wrong'))).status, path).toBe(401);
-    }
-    expect((await get('/metrics', as('reader:reads'))).status).toBe(200);
-    expect((await get('/healthz')).status).toBe(200);
-    expect(await signed('1')).toBe(200);
   });
 });

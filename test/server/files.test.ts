@@ -1,10 +1,13 @@
 import { symlinkSync } from 'node:fs';
 import { get } from 'node:http';
 import { join } from 'node:path';
+import fc from 'fast-check';
 import { expect, it, onTestFinished } from 'vitest';
 import { linkAtomically } from '../../src/host/files.js';
+import { fileRoutes } from '../../src/server/files.js';
 import { startServer } from '../../src/server/server.js';
 import { writeFiles } from '../support/folders.js';
+import { check, textOf } from '../support/property.js';
 import { contextIn, tempFolder } from '../support/workspace.js';
 
 const PRIMARY = `t/1/repodata/${'a'.repeat(64)}-primary.xml.gz`;
@@ -27,7 +30,7 @@ async function served() {
   onTestFinished(() => server.stop());
   const ask = (path, headers = {}, method = 'GET') =>
     fetch(`${server.url}/repos/${path}`, { method, headers: { ...headers, connection: 'close' } });
-  return { root, url: server.url, ask };
+  return { config: context.config, root, url: server.url, ask };
 }
 
 it.each([
@@ -80,4 +83,33 @@ it('lists a folder, with names as text', async () => {
   expect(page).toContain('<a href="%3Cb%3E%26.log">&lt;b&gt;&amp;.log</a>');
   expect(page).not.toContain('.tmp');
   expect(await (await ask('t/%3Cb%3E%26.log')).text()).toBe('log');
+});
+
+it('lets no published file run as a page, and serves an empty one', async () => {
+  const { root, ask } = await served();
+  writeFiles(root, { 'built.html': '<script>alert(1)</script>', 'empty.log': '' });
+  for (const path of ['built.html', 't/1/repomd.xml', 't/'])
+    expect((await ask(path)).headers.get('content-security-policy'), path).toMatch(
+      /^default-src 'none'(?!.*script)/,
+    );
+  const empty = await ask('empty.log');
+  expect([empty.status, await empty.text()]).toEqual([200, '']);
+});
+
+it('sends the bytes that it says it sends, whatever range is asked for', async () => {
+  const app = fileRoutes((await served()).config);
+  const bound = fc.oneof(fc.nat(12).map(String), textOf('', '0', '9', '-', ',', ' ', '1e3').map(encodeURI));
+  const property = fc.asyncProperty(bound, bound, async (first, last) => {
+    const response = await app.request('/repos/t/1/repomd.xml', {
+      headers: { range: `bytes=${first}-${last}` },
+    });
+    const [, start = 0, end = 9] = /(\d+)-(\d+)/.exec(response.headers.get('content-range')) ?? [];
+    const wanted = response.status === 416 ? '' : '0123456789'.slice(Number(start), Number(end) + 1);
+    expect([200, 206, 416]).toContain(response.status);
+    expect([await response.text(), Number(response.headers.get('content-length'))]).toEqual([
+      wanted,
+      wanted.length,
+    ]);
+  });
+  await check(property, 150);
 });
