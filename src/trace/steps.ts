@@ -1,45 +1,14 @@
 // A trace as people are shown it, on a page and on a terminal alike.
 import { shortId } from '../git/repository.js';
-import type { Component } from '../modules/records.js';
 import { LOG_FILE } from '../packages/publish/layout.js';
 import type { Build } from '../packages/state/builds.js';
 import { tagBranch } from '../recombine/names.js';
-import type { Recombination, Verdict } from '../recombine/records.js';
+import type { Recombination } from '../recombine/records.js';
 import { describeObstacle, describeOutcome } from '../recombine/wording.js';
 import type { Landing } from '../state/landings.js';
 import type { Holder } from './holders.js';
+import { BUILD_STATES, COMPONENT_STATES, type Mark, type Tone, VERDICTS, dateOf } from './marks.js';
 import type { Trace } from './trace.js';
-
-export type Tone = 'good' | 'bad' | 'wait' | 'idle';
-
-/** A state in a word or two, and whether that is well. */
-export type Mark = readonly [tone: Tone, word: string];
-
-export const VERDICTS: Record<Verdict, Mark> = {
-  pending: ['idle', 'waits for tests'],
-  approved: ['good', 'approved'],
-  failed: ['bad', 'failed'],
-  vetoed: ['bad', 'vetoed'],
-  held: ['wait', 'on hold'],
-  draft: ['idle', 'draft'],
-  unapproved: ['wait', 'waits for approval'],
-  obstructed: ['bad', 'conflicts'],
-};
-
-export const BUILD_STATES: Record<Build['status'] | 'NO_BUILD', Mark> = {
-  SUCCESS: ['good', 'built'],
-  FAILED: ['bad', 'failed'],
-  RETRY: ['wait', 'to be retried'],
-  NO_BUILD: ['idle', 'not built'],
-};
-
-export const COMPONENT_STATES: Record<Component['state'], Mark> = {
-  waiting: ['idle', 'waiting'],
-  building: ['wait', 'building'],
-  complete: ['good', 'complete'],
-  failed: ['bad', 'failed'],
-  canceled: ['idle', 'canceled'],
-};
 
 export interface Reference {
   label: string;
@@ -50,7 +19,7 @@ export interface Reference {
   page?: string[];
 }
 
-export interface Step {
+interface Step {
   stage: 'Commit' | 'Review' | 'Tests' | 'Landing' | 'Build' | 'RPM' | 'Repo';
   tone: Tone;
   text: string;
@@ -115,9 +84,6 @@ function landedSteps(landing: Landing, branch: string): Step[] {
     { stage: 'Landing', tone: 'good', text },
   ];
 }
-
-export const dateOf = (time: string | number): string =>
-  `${new Date(time).toISOString().slice(0, 16).replace('T', ' ')} UTC`;
 
 function buildStep(build: Build, landing: Landing | undefined): Step {
   const [tone, word] = BUILD_STATES[build.status];

@@ -1,3 +1,4 @@
+import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { links } from '../../src/packages/state/links.js';
 import { tagBuilds } from '../../src/repos/listings.js';
@@ -8,7 +9,9 @@ import { traceLines } from '../../src/trace/lines.js';
 import { readingsOf } from '../../src/trace/rpm-name.js';
 import { findTraces } from '../../src/trace/trace.js';
 import { Fork } from '../support/fork.js';
+import { HOSTILE } from '../support/hostile.js';
 import { recordPaperBuilds } from '../support/paper-builds.js';
+import { check, textOf } from '../support/property.js';
 import { paperBuild } from '../support/tags.js';
 import { contextIn, tempFolder } from '../support/workspace.js';
 
@@ -22,6 +25,19 @@ describe('an RPM is named', () => {
     'https://rpms.example.org/current/c%2b%2B-lib-1.0%7Erc1-2.el9.noarch.rpm',
   ])('as %s', (text) => {
     expect(readingsOf(text).map(nvrOf)).toContain('c++-lib-1.0~rc1-2.el9');
+  });
+
+  it('by any file name, URL or line of `rpm -q`', () => {
+    const [name, version] = [/^[a-z][\w+.-]{0,12}$/, /^\d[\w.+~^]{0,8}$/].map((one) =>
+      fc.stringMatching(one),
+    );
+    const property = fc.property(name, version, version, (name, version, release) => {
+      const file = `${name}-${version}-${release}.x86_64.rpm`;
+      const url = `https://rpms.example.org/a-1-1/${encodeURIComponent(file)}`;
+      for (const text of [file, url, `${name}-2:${version}-${release}.noarch`])
+        expect(readingsOf(text), text).toContainEqual({ name, version, release });
+    });
+    check(property);
   });
 });
 
@@ -70,6 +86,18 @@ describe('a trace', () => {
       expect(await findTraces(context, unknown), unknown).toEqual([]);
     expect(await findTraces(context, next, ['another'])).toEqual([]);
     await expect(findTraces(context, 'a'.repeat(501))).rejects.toThrow('at most 500 characters');
+  });
+
+  it('finds nothing, and does not fail, for any other text', async () => {
+    const context = contextIn(tempFolder(), {
+      projects: { widget: { original: '/srv/up', replica: '/srv/down' } },
+    });
+    await recordPaperBuilds(context, [{ package: 'widget' }]);
+    const texts = textOf(...Object.values(HOSTILE), '-', '-1', '.rpm', '/', '%2B', '%', '1:', 'abcdef0');
+    const property = fc.asyncProperty(texts, async (text) => {
+      expect(await findTraces(context, text.slice(0, 500).toWellFormed())).toEqual([]);
+    });
+    await check(property, 150);
   });
 
   it('finds the links and tags that hold an RPM, and no others', async () => {

@@ -33,3 +33,5 @@ export interface Site {
 
 /** Of the base directory, only logs and repos are for others to read. */
 export const isPublished = (path: string): boolean => /^(logs|repos)\//.test(path) && !path.includes('/.');
+
+export const isWebUrl = (url: string): boolean => /^https?:\/\//i.test(url);

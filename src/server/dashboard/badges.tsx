@@ -1,11 +1,19 @@
 import { count, printable, truncate } from '../../host/text.js';
 import { allBuilds } from '../../modules/lookup.js';
-import { type Mark, type Tone, dateOf } from '../../trace/steps.js';
+import { type Mark, type Tone, dateOf } from '../../trace/marks.js';
 import { latestModules, readConcerns } from './concerns.js';
-import { MODULE_MARKS, ageOf, branchMark, byUrgency, lagOf, readConsistent, tagMark } from './marks.js';
+import {
+  MODULE_MARKS,
+  ageOf,
+  branchMark,
+  byUrgency,
+  lagOf,
+  packageMark,
+  readConsistent,
+  tagMark,
+} from './marks.js';
 import { type PageRequest, markupOf } from './page.js';
-import { packageMark, readPackages } from './pages/packages.js';
-import { readProjects, readTags } from './reader.js';
+import { readPackages, readProjects, readTags } from './reader.js';
 
 const COLOURS: Record<Tone, string> = { good: '#237a45', bad: '#bf3327', wait: '#93620a', idle: '#666f7b' };
 
@@ -32,7 +40,7 @@ async function markOf(request: PageRequest): Promise<Mark | undefined> {
       const status = project?.branches.find(({ branch }) => branch === part);
       if (!status) return undefined;
       const [tone, word] = branchMark(status);
-      return [tone, word === 'stopped' ? word : lagOf(status) || word];
+      return [tone, status.fault || status.standing?.stop ? word : lagOf(status) || word];
     }
     case 'packages':
       return (await readPackages(request)).filter((one) => one.name === name).map(packageMark)[0];

@@ -5,12 +5,13 @@ import { type ModuleBuild, moduleBuilds, moduleSubmissions } from '../../modules
 import { problemsOfBuilds } from '../../modules/status.js';
 import { standings } from '../../packages/state/standings.js';
 import { jobs } from '../../pipelines/jobs.js';
-import { describeRun, endedRuns } from '../../pipelines/runs.js';
+import { describeRun } from '../../pipelines/runs.js';
 import { events } from '../../repos/events.js';
 import { repos } from '../../repos/repo.js';
 import { repoQueue } from '../../repos/requests.js';
 import type { Collection } from '../../state/collection.js';
 import { type Address, at } from './address.js';
+import { failedRuns } from './failed-runs.js';
 import { type Reading, fingerprintOf, readProjects } from './reader.js';
 
 export interface Concern extends Problem {
@@ -71,22 +72,16 @@ const SOURCES: Partial<Record<string, (reading: Reading) => Promise<Concern[]>>>
     });
   },
 
-  async pipelines({ view }) {
-    const concerns: Concern[] = [];
-    for (const pipeline of await view.children(endedRuns)) {
-      const [run] = await view.list(endedRuns, [
-        pipeline,
-        ...(await view.children(endedRuns, [pipeline])).slice(-1),
-      ]);
-      if (run?.status !== 'failed') continue;
-      concerns.push({
+  async pipelines(reading) {
+    return (await failedRuns(reading)).map((run) => {
+      const command = `ligase pipeline run ${run.pipeline}${run.project ? ` -p ${run.project}` : ''}`;
+      return {
         subject: describeRun(run),
         message: run.summary ?? 'It failed',
-        next: `Read its log and mend the cause, then run \`ligase pipeline run ${pipeline}\`.`,
+        next: `Read its log and mend the cause, then run \`${command}\`.`,
         address: at('runs', run.id),
-      });
-    }
-    return concerns;
+      };
+    });
   },
 };
 

@@ -1,7 +1,7 @@
 // The dashboard as files. It follows the links of each page that it writes, so none of them is dead.
 import { createHash } from 'node:crypto';
 import { existsSync } from 'node:fs';
-import { readFile, readdir, realpath, rm } from 'node:fs/promises';
+import { appendFile, readFile, readdir, realpath, rm } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
 import type { Config } from '../../config/config.js';
 import type { Context } from '../../context.js';
@@ -9,8 +9,16 @@ import { UsageError, messageOf } from '../../errors.js';
 import { ifExists, isInside, readTail, readTextFile, writeAtomically } from '../../host/files.js';
 import { redact } from '../../host/secrets.js';
 import { type Problem, problemOf } from '../../job.js';
-import { type Address, type Site, at, encodePath, isPublished, parametersOf, rootFrom } from './address.js';
-import { isWebUrl } from './parts/text.js';
+import {
+  type Address,
+  type Site,
+  at,
+  encodePath,
+  isPublished,
+  isWebUrl,
+  parametersOf,
+  rootFrom,
+} from './address.js';
 import { openReader } from './reader.js';
 import { render, renderAsset, renderFault } from './render.js';
 
@@ -102,11 +110,13 @@ export async function exportDashboard(context: Context, target: string, { logs =
     if ((await ifExists(readFile(path, 'utf8'))) !== text) await writeAtomically(path, text);
   }
 
-  // First of all, so that an export that was cut short can be made again.
+  // First of all, so that an export that was cut short can be made again, and leaves no file for good.
   await write(MANIFEST, earlier.map((file) => `${file}\n`).join(''));
   const index = include(at());
+  const listed = new Set(earlier);
   for (const [file, make] of files) {
     signal.throwIfAborted();
+    if (!listed.has(file)) await appendFile(join(folder, MANIFEST), `${file}\n`);
     await write(file, await make());
   }
   for (const file of earlier) {

@@ -1,14 +1,16 @@
 // How each kind of thing stands, in a word. Pages and badges say the same.
 import { count } from '../../host/text.js';
+import type { Problem } from '../../job.js';
 import type { ModuleState } from '../../modules/records.js';
 import { type Build, getBuild } from '../../packages/state/builds.js';
 import { CONSISTENT, CURRENT, links } from '../../packages/state/links.js';
+import { type Standing, statusOf } from '../../packages/state/standings.js';
 import type { Run } from '../../pipelines/runs.js';
 import type { BranchStatus } from '../../recombine/status.js';
 import type { RepoState } from '../../repos/repo.js';
 import type { Standing as TagStanding } from '../../repos/standing.js';
 import type { View } from '../../state/transaction.js';
-import type { Mark, Tone } from '../../trace/steps.js';
+import { BUILD_STATES, type Mark, type Tone } from '../../trace/marks.js';
 
 const URGENCY: Record<Tone, number> = { bad: 0, wait: 1, idle: 2, good: 3 };
 
@@ -16,7 +18,13 @@ const URGENCY: Record<Tone, number> = { bad: 0, wait: 1, idle: 2, good: 3 };
 export const byUrgency = <T>(things: readonly T[], markOf: (thing: T) => Mark): T[] =>
   things.toSorted((a, b) => URGENCY[markOf(a)[0]] - URGENCY[markOf(b)[0]]);
 
-export function branchMark({ standing, problems }: BranchStatus): Mark {
+export function branchMark({
+  standing,
+  problems,
+  fault,
+}: BranchStatus & { fault: Problem | undefined }): Mark {
+  // The lag is as of the last pass that finished, so it is no ground to call the branch up to date.
+  if (fault) return [fault.transient ? 'wait' : 'bad', 'last pass failed'];
   if (!standing) return ['idle', 'not followed yet'];
   if (standing.stop) return ['bad', 'stopped'];
   if (problems.length > 0) return ['bad', 'needs you'];
@@ -26,6 +34,8 @@ export function branchMark({ standing, problems }: BranchStatus): Mark {
 
 export const lagOf = ({ standing }: BranchStatus): string =>
   standing?.lag ? `${count(standing.lag, 'commit')} behind` : '';
+
+export const packageMark = (standing: Standing): Mark => BUILD_STATES[statusOf(standing)];
 
 export function tagMark({ fault, repo, current, auto }: TagStanding): Mark {
   if (fault !== null) return ['bad', 'failed'];

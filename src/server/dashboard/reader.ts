@@ -1,5 +1,11 @@
 import type { Context } from '../../context.js';
 import { type Problem, problemOf } from '../../job.js';
+import {
+  type Standing,
+  readStandings,
+  standings as packageStandings,
+} from '../../packages/state/standings.js';
+import { type Run, activeRuns, endedRuns, latestRuns } from '../../pipelines/runs.js';
 import { droppedPatches, faults, recombinations, standings } from '../../recombine/records.js';
 import { type Replicated, replicatedProjects } from '../../recombine/replication.js';
 import { type BranchStatus, branchStatuses } from '../../recombine/status.js';
@@ -10,6 +16,7 @@ import { allTags } from '../../repos/tags.js';
 import type { Collection, Key } from '../../state/collection.js';
 import { landings } from '../../state/landings.js';
 import type { View } from '../../state/transaction.js';
+import { branchMark, byUrgency, packageMark } from './marks.js';
 import { RecentStore } from './recent-store.js';
 
 /** Pages also show ages and the ends of logs, which change while the state does not. */
@@ -55,9 +62,11 @@ export async function fingerprintOf(
   return (await Promise.all(collections.map((collection) => view.fingerprint(collection, key)))).join();
 }
 
-export interface ProjectStatus {
+export type Branch = BranchStatus & Pick<ProjectStatus, 'fault'>;
+
+interface ProjectStatus {
   project: Replicated;
-  branches: BranchStatus[];
+  branches: Branch[];
   /** Why its last pass did not finish, or its state cannot be read. */
   fault: Problem | undefined;
 }
@@ -69,9 +78,10 @@ async function readProject(reading: Reading, project: Replicated): Promise<Proje
   const { name } = project;
   const version = await fingerprintOf(view, [...OF_PROJECT, faults], [name]);
   return reading.remember(`project ${name}`, version, async () => {
-    const fault = await view.get(faults, [name]);
+    const noted = await view.get(faults, [name]);
+    const fault = noted && { subject: name, ...noted };
     const branches = await branchStatuses(context.config, view, project);
-    return { project, branches, fault: fault && { subject: name, ...fault } };
+    return { project, branches: branches.map((branch) => ({ ...branch, fault })), fault };
   });
 }
 
@@ -94,5 +104,32 @@ export async function readTags(reading: Reading): Promise<TagStanding[]> {
   const { view } = reading;
   return reading.remember('tags', await fingerprintOf(view, [events, repos]), async () =>
     Promise.all((await allTags(view)).map((tag) => standingOf(view, tag))),
+  );
+}
+
+export async function readBranches(reading: Reading): Promise<Branch[]> {
+  const branches = (await readProjects(reading)).flatMap((project) => project.branches);
+  return byUrgency(branches, branchMark);
+}
+
+/** The packages in the state, and those of the configuration that no pass has seen yet. */
+export async function readPackages(reading: Reading): Promise<Standing[]> {
+  const { context, view } = reading;
+  return reading.remember('packages', await fingerprintOf(view, [packageStandings]), async () => {
+    const known = await readStandings(context.store, view);
+    const names = new Set(known.map(({ name }) => name));
+    const unseen = context.config.projects.flatMap(({ name: project, package: settings }) => {
+      const name = settings?.name ?? project;
+      return settings && !names.has(name) ? { name, project, attempts: 0 } : [];
+    });
+    return byUrgency<Standing>([...known, ...unseen], packageMark);
+  });
+}
+
+/** Every run that the state keeps, the newest first. */
+export async function readRuns(reading: Reading): Promise<Run[]> {
+  const { view } = reading;
+  return reading.remember('runs', await fingerprintOf(view, [activeRuns, endedRuns]), () =>
+    latestRuns(view, Infinity),
   );
 }

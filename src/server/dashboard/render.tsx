@@ -14,7 +14,8 @@ import { runsPage } from './pages/runs.js';
 import { tagsPage } from './pages/tags.js';
 import { buildPage, tracePage } from './pages/trace.js';
 import { Frame } from './parts/frame.js';
-import { Around, Empty, Heading } from './parts/text.js';
+import { Around } from './parts/around.js';
+import { Empty, Heading } from './parts/layout.js';
 import type { Reading } from './reader.js';
 
 const PAGES = new Map<string, (request: PageRequest) => Promise<Page>>([

@@ -1,19 +1,24 @@
 import { existsSync, readFileSync, renameSync, rmSync, statSync } from 'node:fs';
 import { dirname, join } from 'node:path';
+import fc from 'fast-check';
 import { SaxesParser } from 'saxes';
 import { globSync } from 'tinyglobby';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import type { Context } from '../../../src/context.js';
 import { registerSecret } from '../../../src/host/secrets.js';
+import { shellWord } from '../../../src/host/text.js';
 import { links } from '../../../src/packages/state/links.js';
-import { type Run, endedRuns, runKey } from '../../../src/pipelines/runs.js';
-import { recombinations, standings } from '../../../src/recombine/records.js';
+import { type Run, endedRuns, runKey, stalls } from '../../../src/pipelines/runs.js';
+import { faults, recombinations, standings } from '../../../src/recombine/records.js';
 import { createApp } from '../../../src/server/app.js';
 import { exportDashboard } from '../../../src/server/dashboard/export.js';
+import { SECTIONS } from '../../../src/server/dashboard/render.js';
 import { writeFiles } from '../../support/folders.js';
 import { Fork, lines } from '../../support/fork.js';
 import { TestRepo } from '../../support/git.js';
+import { HOSTILE } from '../../support/hostile.js';
 import { recordPaperBuilds } from '../../support/paper-builds.js';
+import { check, textOf } from '../../support/property.js';
 import { contextIn, tempFolder } from '../../support/workspace.js';
 
 const MARKUP = `</title><i>"it's" & so</i>`;
@@ -40,7 +45,7 @@ const linksIn = (html: string) =>
 
 const runOf = (id: number, more: Partial<Run>): Run => ({
   ...{ id, pipeline: 'cleanup', causes: [], requests: 1, attempt: 1 },
-  ...{ status: 'failed', queuedAt: new Date().toISOString(), ...more },
+  ...{ status: 'failed', queuedAt: new Date().toISOString(), endedAt: new Date().toISOString(), ...more },
 });
 
 /** Markup in every place that takes text from outside. */
@@ -164,6 +169,67 @@ describe('the pages', () => {
     );
     expect(showing).toBeGreaterThanOrEqual(8);
     expect((await get('/')).text).toContain('3 things need you');
+  });
+
+  it('answer any address without a fault, and show it as text', async () => {
+    const get = visit(await unruly());
+    const word = textOf(...Object.values(HOSTILE), 'constructor', 'widget', 'c++', '1', '\0').map((text) =>
+      encodeURIComponent(text.slice(0, 40).toWellFormed()),
+    );
+    const known = fc.oneof(fc.constantFrom('widget', 'packages', 'modules', 'tags', 'branches', '1'), word);
+    const key = fc.constantFrom('q', 'state', 'page', 'from', 'project', '__proto__');
+    const property = fc.asyncProperty(
+      fc.constantFrom(...SECTIONS),
+      fc.array(known, { maxLength: 3 }),
+      key,
+      word,
+      async (section, names, name, value) => {
+        const { status, html } = await get(`/${[section, ...names].join('/')}?${name}=${value}`);
+        expect([200, 404]).toContain(status);
+        expect(html).not.toMatch(/<img src=x|\]\]>/);
+        if (html.startsWith('<svg')) new SaxesParser().write(html).close();
+      },
+    );
+    await check(property, 150);
+  });
+
+  it('offer a command whole, whatever its quoted words hold', async () => {
+    const context = await unruly();
+    const command = `ligase resolve widget ${shellWord("`id`'`ligase x`")}`;
+    const fault = { message: 'Stuck', next: `Run \`${command}\`, or wait.`, transient: false };
+    await context.store.transact('Seed', (transaction) => transaction.put(faults, ['widget'], fault));
+    const { html } = await visit(context)('/');
+    expect(html).toContain(`<code>${command.replaceAll("'", '&#39;')}</code><button`);
+  });
+
+  it('tell once of each failure, for as long as it stands', async () => {
+    const project = {
+      original: { url: '/srv/up', 'watch-branches': ['main'] },
+      replica: { url: '/srv/down' },
+    };
+    const context = contextIn(tempFolder(), { projects: { widget: project, gadget: project } });
+    const get = visit(context);
+    let id = 0;
+    async function after(pipeline: string, project: string, summary?: string) {
+      const run = runOf(++id, { pipeline, project, summary, status: summary ? 'failed' : 'passed' });
+      await context.store.transact('End', (transaction) =>
+        transaction.put(endedRuns, [pipeline, ...runKey(id)], run),
+      );
+      return (await get('/problems')).text.match(/(?<=run )\d+(?= of)/g) ?? [];
+    }
+    expect(await after('cleanup', 'widget', 'widget: Cannot push')).toEqual(['1']);
+    expect(await after('cleanup', 'gadget')).toEqual(['1']);
+    expect(await after('cleanup', 'widget')).toEqual([]);
+    expect(await after('removed', 'widget', 'It broke')).toEqual([]);
+    // The branch tells of a failed test, unless the run could not even vote.
+    expect(await after('test-and-vote', 'widget', 'widget 7: unit failed')).toEqual([]);
+    await context.store.transact('Seed', async (transaction) => {
+      const work = [{ project: 'widget', digest: 'a', at: new Date().toISOString() }];
+      await transaction.put(stalls, ['test-and-vote'], { work });
+      await transaction.put(faults, ['gadget'], { message: 'No such host', transient: false });
+    });
+    expect(await after('poll-original', 'gadget', 'gadget: No such host')).toEqual(['5']);
+    expect((await get('/badges/branches/gadget/main.svg')).text).toBe(' gadget main last pass failed ');
   });
 
   it('give the age of consistent, and page through a history', async () => {

@@ -1,21 +1,22 @@
 import { count } from '../../../host/text.js';
 import { patchesBranch, tagBranch } from '../../../recombine/names.js';
 import { type DroppedPatch, droppedPatches } from '../../../recombine/records.js';
-import type { BranchStatus } from '../../../recombine/status.js';
 import { patchSeries } from '../../../recombine/trees/replay.js';
 import { describeRemoval, restoreCommand } from '../../../recombine/wording.js';
 import type { Landing } from '../../../state/landings.js';
 import { readClone } from '../../../trace/clone.js';
 import { getLanding } from '../../../trace/origins.js';
-import type { Mark } from '../../../trace/steps.js';
+import type { Mark } from '../../../trace/marks.js';
 import { at, traceOf } from '../address.js';
-import { branchMark, byUrgency, lagOf } from '../marks.js';
+import { branchMark, lagOf } from '../marks.js';
 import { type Page, type PageRequest, found, numberIn } from '../page.js';
 import { Concerns } from '../parts/concern.js';
-import { type Column, Listing, Table } from '../parts/listing.js';
-import { Badge, Command, Facts, Hash, Heading, Link, Outside, Section, State, Time } from '../parts/text.js';
+import { type Column, type List, Table, listPage } from '../parts/listing.js';
+import { Facts, Heading, Section } from '../parts/layout.js';
+import { Badge, Link, Outside } from '../parts/links.js';
+import { Command, Hash, State, Time } from '../parts/text.js';
 import { Beads, Entry, Queue } from '../parts/queue.js';
-import { type Reading, readProjects } from '../reader.js';
+import { type Branch, readBranches, readProjects } from '../reader.js';
 
 const LANDINGS = 15;
 
@@ -25,17 +26,19 @@ const BASES: Record<Landing['basis'], Mark> = {
   override: ['wait', 'overridden'],
 };
 
-export const branchKey = ({ project, branch }: BranchStatus): string => `${project} ${branch}`;
+const branchKey = ({ project, branch }: Branch): string => `${project} ${branch}`;
 
-export const BRANCH_COLUMNS: Column<BranchStatus>[] = [
-  {
-    title: 'Branch',
-    cell: ({ project, branch }) => (
-      <Link to={at('branches', project, branch)}>
-        <b>{project}</b> {branch}
-      </Link>
-    ),
-  },
+export const BRANCH_COLUMN: Column<Pick<Branch, 'project' | 'branch'>> = {
+  title: 'Branch',
+  cell: ({ project, branch }) => (
+    <Link to={at('branches', project, branch)}>
+      <b>{project}</b> {branch}
+    </Link>
+  ),
+};
+
+const COLUMNS: Column<Branch>[] = [
+  BRANCH_COLUMN,
   { title: 'State', cell: (status) => <State mark={branchMark(status)} /> },
   { title: 'Lag', cell: lagOf },
   { title: 'Queue', minor: true, wide: true, cell: (status) => <Beads status={status} /> },
@@ -47,15 +50,21 @@ export const BRANCH_COLUMNS: Column<BranchStatus>[] = [
   { title: 'Last landing', minor: true, cell: ({ lastLanding }) => <Time at={lastLanding?.at} /> },
 ];
 
-export async function readBranches(reading: Reading): Promise<BranchStatus[]> {
-  return byUrgency(
-    (await readProjects(reading)).flatMap(({ branches }) => branches),
-    branchMark,
-  );
-}
+export const BRANCHES: List<Branch> = {
+  noun: 'branches',
+  columns: COLUMNS,
+  keyOf: branchKey,
+  textOf: branchKey,
+  stateOf: (status) => branchMark(status)[1],
+  empty: (
+    <>
+      No branch is followed yet. Give a project a replica, then run <code>ligase run</code>.
+    </>
+  ),
+};
 
 /** Undefined where the clone lacks the commits. */
-function carriedPatches(request: PageRequest, { project, branch, standing }: BranchStatus) {
+function carriedPatches(request: PageRequest, { project, branch, standing }: Branch) {
   const { base = '', patches = '' } = standing ?? {};
   return request.remember(`patches ${project} ${branch}`, request.version, async () =>
     base && patches
@@ -107,7 +116,7 @@ async function branchPage(request: PageRequest, project: string, branch: string)
     own?.branches.find((one) => one.branch === branch),
     `branch ${branch} of ${project}`,
   );
-  const { standing, lastLanding, problems, untested, outsideTests } = status;
+  const { standing, lastLanding, fault, problems, untested, outsideTests } = status;
   const carried = await carriedPatches(request, status);
   const dropped = (await view.list(droppedPatches, [project, branch])).sort((a, b) =>
     b.at.localeCompare(a.at),
@@ -132,7 +141,7 @@ async function branchPage(request: PageRequest, project: string, branch: string)
             : outsideTests.length > 0 && `outside: ${outsideTests.join(', ')}`,
         }}
       />
-      <Concerns of={[...(own?.fault ? [own.fault] : []), ...problems]} open />
+      <Concerns of={[...(fault ? [fault] : []), ...problems]} open />
       <Section title="Queue">
         <Queue status={status} />
       </Section>
@@ -209,19 +218,5 @@ async function branchPage(request: PageRequest, project: string, branch: string)
 export async function branchesPage(request: PageRequest): Promise<Page> {
   const [project, ...branch] = request.names;
   if (project !== undefined) return branchPage(request, project, branch.join('/'));
-  const body = (
-    <>
-      <Heading title="Branches" />
-      <Listing
-        noun="branches"
-        rows={await readBranches(request)}
-        columns={BRANCH_COLUMNS}
-        keyOf={branchKey}
-        textOf={branchKey}
-        stateOf={(status) => branchMark(status)[1]}
-        empty="No branch is followed yet. Give a project a replica, then run ligase run."
-      />
-    </>
-  );
-  return { title: 'Branches', body };
+  return listPage('Branches', BRANCHES, await readBranches(request));
 }

@@ -9,28 +9,16 @@ import { urlOf } from '../../../packages/publish/layout.js';
 import { repoFileOf } from '../../../repos/dist.js';
 import { findTag } from '../../../repos/tags.js';
 import { numberKey } from '../../../state/collection.js';
-import { COMPONENT_STATES } from '../../../trace/steps.js';
+import { COMPONENT_STATES } from '../../../trace/marks.js';
 import { at } from '../address.js';
 import { MODULE_MARKS } from '../marks.js';
 import { type Page, type PageRequest, found, numberIn } from '../page.js';
 import { Concerns } from '../parts/concern.js';
-import { type Column, Listing, Table } from '../parts/listing.js';
-import {
-  Badge,
-  Dot,
-  Empty,
-  Facts,
-  File,
-  Hash,
-  Heading,
-  Link,
-  Section,
-  Several,
-  Snippet,
-  State,
-  Time,
-  useAround,
-} from '../parts/text.js';
+import { type Column, type List, Table, listPage } from '../parts/listing.js';
+import { useAround } from '../parts/around.js';
+import { Empty, Facts, Heading, Section, Several } from '../parts/layout.js';
+import { Badge, File, Link } from '../parts/links.js';
+import { Dot, Hash, Snippet, State, Time } from '../parts/text.js';
 
 const BEADS = 20;
 
@@ -62,7 +50,7 @@ function Progress({ build }: { build: ModuleBuild }) {
   );
 }
 
-export const MODULE_COLUMNS: Column<ModuleBuild>[] = [
+const COLUMNS: Column<ModuleBuild>[] = [
   {
     title: 'Module',
     cell: ({ id, name, stream, scratch }) => (
@@ -87,6 +75,15 @@ export const MODULE_COLUMNS: Column<ModuleBuild>[] = [
   },
   { title: 'Changed', cell: ({ trace }) => <Time at={trace.at(-1)?.at} /> },
 ];
+
+export const MODULES: List<ModuleBuild> = {
+  noun: 'module builds',
+  columns: COLUMNS,
+  keyOf: ({ id }) => id,
+  textOf: (build) => `${nsvcOf(build)} ${build.owner}`,
+  stateOf: ({ state }) => MODULE_MARKS[state][1],
+  empty: 'No module has been submitted.',
+};
 
 function Tile({ build, component }: { build: ModuleBuild; component: Component }) {
   const { config } = useAround();
@@ -186,19 +183,5 @@ async function modulePage({ context: { config }, view }: PageRequest, id: string
 export async function modulesPage(request: PageRequest): Promise<Page> {
   const { context, view, names } = request;
   if (names.length > 0) return modulePage(request, names.join('/'));
-  const body = (
-    <>
-      <Heading title="Modules" />
-      <Listing
-        noun="module builds"
-        rows={(await allBuilds(context.store, view)).toReversed()}
-        columns={MODULE_COLUMNS}
-        keyOf={({ id }) => id}
-        textOf={(build) => `${nsvcOf(build)} ${build.owner}`}
-        stateOf={({ state }) => MODULE_MARKS[state][1]}
-        empty="No module has been submitted."
-      />
-    </>
-  );
-  return { title: 'Modules', body };
+  return listPage('Modules', MODULES, (await allBuilds(context.store, view)).toReversed());
 }

@@ -4,19 +4,22 @@ import { allBuilds } from '../../../modules/lookup.js';
 import { droppedPatches } from '../../../recombine/records.js';
 import type { BranchStatus } from '../../../recombine/status.js';
 import { describeRemoval } from '../../../recombine/wording.js';
-import { type Mark, type Tone, dateOf } from '../../../trace/steps.js';
+import { type Mark, type Tone, dateOf } from '../../../trace/marks.js';
 import { at } from '../address.js';
 import { latestModules, readConcerns } from '../concerns.js';
-import { MODULE_MARKS, branchMark, byUrgency, readConsistent, tagMark } from '../marks.js';
+import { MODULE_MARKS, branchMark, byUrgency, packageMark, readConsistent, tagMark } from '../marks.js';
 import type { Page, PageRequest } from '../page.js';
 import { Concerns, textOfConcern } from '../parts/concern.js';
-import { type Column, Paged, Table } from '../parts/listing.js';
-import { Badge, Dot, Heading, Link, Section, Time, useAround } from '../parts/text.js';
-import { type Reading, fingerprintOf, readTags } from '../reader.js';
-import { BRANCH_COLUMNS, branchKey, readBranches } from './branches.js';
-import { MODULE_COLUMNS } from './modules.js';
-import { PACKAGE_COLUMNS, latestBuilt, packageMark, readPackages } from './packages.js';
-import { RUN_COLUMNS, readRuns } from './runs.js';
+import { type List, Paged, Table } from '../parts/listing.js';
+import { useAround } from '../parts/around.js';
+import { Heading, Section } from '../parts/layout.js';
+import { Badge, Link } from '../parts/links.js';
+import { Dot, Time } from '../parts/text.js';
+import { type Reading, fingerprintOf, readBranches, readPackages, readRuns, readTags } from '../reader.js';
+import { BRANCHES, BRANCH_COLUMN } from './branches.js';
+import { MODULES } from './modules.js';
+import { PACKAGES, latestBuilt } from './packages.js';
+import { RUNS } from './runs.js';
 
 const SHOWN = 6;
 const WEEK_MS = 7 * 86_400_000;
@@ -44,18 +47,14 @@ function Tally({ label, marks, note }: { label: string; marks: Mark[]; note: str
   return <Tile section={label.toLowerCase()} label={label} tone={worst(marks)} figure={figure} note={note} />;
 }
 
-function Digest<Row>(props: {
-  title: string;
-  section: string;
-  rows: readonly Row[];
-  columns: Column<Row>[];
-  keyOf: (row: Row) => string | number;
-}) {
-  const { title, section, rows } = props;
+function Digest<Row>(
+  props: { title: string; section: string; rows: readonly Row[] } & Pick<List<Row>, 'columns' | 'keyOf'>,
+) {
+  const { title, section, rows, columns, keyOf } = props;
   if (rows.length === 0) return <></>;
   return (
     <Section title={title} more={rows.length > SHOWN && <Link to={at(section)}>See all</Link>}>
-      <Table {...props} rows={rows.slice(0, SHOWN)} empty="" />
+      <Table columns={columns} keyOf={keyOf} rows={rows.slice(0, SHOWN)} empty="" />
     </Section>
   );
 }
@@ -128,40 +127,15 @@ export async function overviewPage(request: PageRequest): Promise<Page> {
         rows={await orNone(lostPatches(request, branches))}
         keyOf={({ project, branch, commit }) => `${project} ${branch} ${commit}`}
         columns={[
-          {
-            title: 'Branch',
-            cell: ({ project, branch }) => (
-              <Link to={at('branches', project, branch)}>
-                <b>{project}</b> {branch}
-              </Link>
-            ),
-          },
+          BRANCH_COLUMN,
           { title: 'Patch', wide: true, cell: describeRemoval },
           { title: 'Dropped', minor: true, cell: (patch) => <Time at={patch.at} /> },
         ]}
       />
-      <Digest
-        title="Branches"
-        section="branches"
-        rows={branches}
-        columns={BRANCH_COLUMNS}
-        keyOf={branchKey}
-      />
-      <Digest
-        title="Latest builds"
-        section="packages"
-        rows={latestBuilt(packages)}
-        columns={PACKAGE_COLUMNS}
-        keyOf={({ name }) => name}
-      />
-      <Digest
-        title="Modules"
-        section="modules"
-        rows={modules.toReversed()}
-        columns={MODULE_COLUMNS}
-        keyOf={({ id }) => id}
-      />
-      <Digest title="Pipeline runs" section="runs" rows={runs} columns={RUN_COLUMNS} keyOf={({ id }) => id} />
+      <Digest {...BRANCHES} title="Branches" section="branches" rows={branches} />
+      <Digest {...PACKAGES} title="Latest builds" section="packages" rows={latestBuilt(packages)} />
+      <Digest {...MODULES} title="Modules" section="modules" rows={modules.toReversed()} />
+      <Digest {...RUNS} title="Pipeline runs" section="runs" rows={runs} />
     </>
   );
   return { title, body };

@@ -5,53 +5,20 @@ import { problemOfBuild } from '../../../packages/explain.js';
 import { LOG_FILE, repoFileName } from '../../../packages/publish/layout.js';
 import { type Build, getBuild, nvrOfBuild } from '../../../packages/state/builds.js';
 import { CONSISTENT, links } from '../../../packages/state/links.js';
-import {
-  type Standing,
-  lastBuildOf,
-  readStandings,
-  standings,
-  statusOf,
-} from '../../../packages/state/standings.js';
+import { type Standing, lastBuildOf, standings } from '../../../packages/state/standings.js';
 import { buildsBack } from '../../../trace/history.js';
-import { BUILD_STATES, type Mark } from '../../../trace/steps.js';
+import { BUILD_STATES } from '../../../trace/marks.js';
 import { at } from '../address.js';
-import { byUrgency, oldestTarget, readConsistent } from '../marks.js';
+import { oldestTarget, packageMark, readConsistent } from '../marks.js';
 import { type Page, type PageRequest, found, numberIn } from '../page.js';
 import { Concerns } from '../parts/concern.js';
-import { type Column, Listing, Table } from '../parts/listing.js';
-import {
-  Badge,
-  Dot,
-  Facts,
-  File,
-  Hash,
-  Heading,
-  Link,
-  Section,
-  Several,
-  Snippet,
-  State,
-  Time,
-} from '../parts/text.js';
-import { type Reading, fingerprintOf } from '../reader.js';
+import { type Column, type List, Table, listPage } from '../parts/listing.js';
+import { Facts, Heading, Section, Several } from '../parts/layout.js';
+import { Badge, File, Link } from '../parts/links.js';
+import { Dot, Hash, Snippet, State, Time } from '../parts/text.js';
+import { type Reading, readPackages } from '../reader.js';
 
 const HISTORY = 25;
-
-export const packageMark = (standing: Standing): Mark => BUILD_STATES[statusOf(standing)];
-
-/** The packages in the state, and those of the configuration that no pass has seen yet. */
-export async function readPackages(reading: Reading): Promise<Standing[]> {
-  const { context, view } = reading;
-  return reading.remember('packages', await fingerprintOf(view, [standings]), async () => {
-    const known = await readStandings(context.store, view);
-    const names = new Set(known.map(({ name }) => name));
-    const unseen = context.config.projects.flatMap(({ name: project, package: settings }) => {
-      const name = settings?.name ?? project;
-      return settings && !names.has(name) ? { name, project, attempts: 0 } : [];
-    });
-    return byUrgency<Standing>([...known, ...unseen], packageMark);
-  });
-}
 
 const upstreamOf = ({ landing, source }: Build): string => landing?.base ?? source.commit;
 
@@ -72,7 +39,7 @@ const Started = ({ build }: { build: Build | undefined }) => <Time at={build && 
 const versionOf = (build: Build | undefined) =>
   build?.rpms[0] && `${build.rpms[0].version}-${build.rpms[0].release}`;
 
-export const PACKAGE_COLUMNS: Column<Standing>[] = [
+const COLUMNS: Column<Standing>[] = [
   {
     title: 'Package',
     cell: ({ name }) => (
@@ -94,8 +61,15 @@ export const PACKAGE_COLUMNS: Column<Standing>[] = [
   { title: 'Last build', minor: true, cell: (standing) => <Started build={lastBuildOf(standing)} /> },
 ];
 
-const textOfPackage = ({ name, component, success }: Standing) =>
-  [name, component, ...(success?.rpms.map((rpm) => rpm.name) ?? [])].join(' ');
+export const PACKAGES: List<Standing> = {
+  noun: 'packages',
+  columns: COLUMNS,
+  keyOf: ({ name }) => name,
+  textOf: ({ name, component, success }) =>
+    [name, component, ...(success?.rpms.map((rpm) => rpm.name) ?? [])].join(' '),
+  stateOf: (standing) => packageMark(standing)[1],
+  empty: 'No project has a package.',
+};
 
 /** With what a trace can start from. */
 export function tracedTextOf(standing: Standing): string {
@@ -222,24 +196,10 @@ async function publishedLinks({ context: { config }, view }: Reading) {
 
 export async function packagesPage(request: PageRequest): Promise<Page> {
   if (request.names.length > 0) return packagePage(request, request.names.join('/'));
-  const body = (
-    <>
-      <Heading title="Packages">
-        <Badge of={at('consistent')} />
-      </Heading>
-      {await publishedLinks(request)}
-      <Listing
-        noun="packages"
-        rows={await readPackages(request)}
-        columns={PACKAGE_COLUMNS}
-        keyOf={({ name }) => name}
-        textOf={textOfPackage}
-        stateOf={(standing) => packageMark(standing)[1]}
-        empty="No project has a package."
-      />
-    </>
-  );
-  return { title: 'Packages', body };
+  return listPage('Packages', PACKAGES, await readPackages(request), {
+    badge: <Badge of={at('consistent')} />,
+    lead: await publishedLinks(request),
+  });
 }
 
 /** The packages that have had a build, the last built first. */

@@ -3,12 +3,14 @@ import { repoFileOf } from '../../../repos/dist.js';
 import { repoUrl } from '../../../repos/layout.js';
 import { optionNames } from '../../../repos/options.js';
 import { type Repo, findRepo, listRepos, readRepo } from '../../../repos/repo.js';
-import type { Mark } from '../../../trace/steps.js';
+import type { Mark } from '../../../trace/marks.js';
 import { at } from '../address.js';
 import { REPO_MARKS } from '../marks.js';
 import { type Page, type PageRequest, found, numberIn } from '../page.js';
 import { type Column, Listing } from '../parts/listing.js';
-import { Empty, Facts, Heading, Link, Section, Several, Snippet, State, Time } from '../parts/text.js';
+import { Empty, Facts, Heading, Section, Several } from '../parts/layout.js';
+import { Link } from '../parts/links.js';
+import { Snippet, State, Time } from '../parts/text.js';
 
 const CHANGES: Record<Difference['change'], Mark> = {
   added: ['good', 'added'],

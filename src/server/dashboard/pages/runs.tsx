@@ -1,20 +1,15 @@
-import { join } from 'node:path';
 import { readTail } from '../../../host/files.js';
 import { truncate } from '../../../host/text.js';
-import {
-  type Run,
-  activeRuns,
-  describeRun,
-  endedRuns,
-  findRun,
-  latestRuns,
-} from '../../../pipelines/runs.js';
+import { type Run, describeRun, findRun, logOf, logPath } from '../../../pipelines/runs.js';
+import { dateOf } from '../../../trace/marks.js';
 import { at } from '../address.js';
 import { RUN_MARKS, spanOf } from '../marks.js';
 import { type Page, type PageRequest, found, numberIn } from '../page.js';
-import { type Column, Listing } from '../parts/listing.js';
-import { Empty, Excerpt, Facts, File, Heading, Link, Outside, Section, State, Time } from '../parts/text.js';
-import { type Reading, fingerprintOf } from '../reader.js';
+import { type Column, type List, listPage } from '../parts/listing.js';
+import { Empty, Facts, Heading, Section } from '../parts/layout.js';
+import { File, Link, Outside } from '../parts/links.js';
+import { Excerpt, State, Time } from '../parts/text.js';
+import { readRuns } from '../reader.js';
 
 const LOG_LINES = 100;
 
@@ -25,7 +20,7 @@ const noteOf = ({ summary, causes }: Run) => summary ?? causes.join('; ');
 const durationOf = ({ startedAt, endedAt }: Run) =>
   startedAt && endedAt && spanOf(Date.parse(endedAt) - Date.parse(startedAt));
 
-export const RUN_COLUMNS: Column<Run>[] = [
+const COLUMNS: Column<Run>[] = [
   {
     title: 'Run',
     cell: ({ id, pipeline }) => (
@@ -41,18 +36,19 @@ export const RUN_COLUMNS: Column<Run>[] = [
   { title: 'Queued', cell: ({ queuedAt }) => <Time at={queuedAt} /> },
 ];
 
-/** Every run that the state keeps, the newest first. */
-export async function readRuns(reading: Reading): Promise<Run[]> {
-  const { view } = reading;
-  return reading.remember('runs', await fingerprintOf(view, [activeRuns, endedRuns]), () =>
-    latestRuns(view, Infinity),
-  );
-}
+export const RUNS: List<Run> = {
+  noun: 'runs',
+  columns: COLUMNS,
+  keyOf: ({ id }) => id,
+  textOf: (run) => `${describeRun(run)} ${noteOf(run)}`,
+  stateOf: ({ status }) => status,
+  empty: 'No pipeline has run. The server runs them on events and timers.',
+};
 
 async function runPage({ context, view }: PageRequest, id: string): Promise<Page> {
   const run = found(await findRun(view, numberIn(id)), `run ${id}`);
-  const { status, summary, causes, attempt, runner, url, queuedAt, notBefore, tasks = [], log } = run;
-  const tail = log?.startsWith('logs/') ? await readTail(join(context.config.baseDir, log), LOG_LINES) : '';
+  const { status, summary, causes, attempt, runner, url, queuedAt, notBefore, tasks = [] } = run;
+  const tail = await readTail(logPath(context.config, run.id), LOG_LINES);
   const title = describeRun(run).replace(/^r/, 'R');
   const body = (
     <>
@@ -62,7 +58,7 @@ async function runPage({ context, view }: PageRequest, id: string): Promise<Page
           Queued: <Time at={queuedAt} />,
           Took: durationOf(run),
           Attempt: attempt > 1 && attempt,
-          'Next attempt': notBefore,
+          'Next attempt': notBefore && dateOf(notBefore),
           Runner: runner && <Outside url={url}>{runner}</Outside>,
           Causes: causes.join('; '),
           Summary: summary,
@@ -77,7 +73,7 @@ async function runPage({ context, view }: PageRequest, id: string): Promise<Page
           </ul>
         </Section>
       )}
-      <Section title="The end of its log" more={<File path={log ?? ''}>Whole log</File>}>
+      <Section title="The end of its log" more={<File path={logOf(run.id)}>Whole log</File>}>
         {tail ? <Excerpt text={tail} /> : <Empty>This machine has no log of it.</Empty>}
       </Section>
     </>
@@ -87,19 +83,5 @@ async function runPage({ context, view }: PageRequest, id: string): Promise<Page
 
 export async function runsPage(request: PageRequest): Promise<Page> {
   if (request.names.length > 0) return runPage(request, request.names.join('/'));
-  const body = (
-    <>
-      <Heading title="Pipeline runs" />
-      <Listing
-        noun="runs"
-        rows={await readRuns(request)}
-        columns={RUN_COLUMNS}
-        keyOf={({ id }) => id}
-        textOf={(run) => `${describeRun(run)} ${noteOf(run)}`}
-        stateOf={({ status }) => status}
-        empty="No pipeline has run. The server runs them on events and timers."
-      />
-    </>
-  );
-  return { title: 'Pipeline runs', body };
+  return listPage('Pipeline runs', RUNS, await readRuns(request));
 }

@@ -12,19 +12,10 @@ import { readConcerns } from '../concerns.js';
 import { tagMark } from '../marks.js';
 import type { Page, PageRequest } from '../page.js';
 import { Concerns } from '../parts/concern.js';
-import { Listing, Table } from '../parts/listing.js';
-import {
-  Badge,
-  Command,
-  Facts,
-  Heading,
-  Link,
-  Section,
-  Several,
-  Snippet,
-  State,
-  Time,
-} from '../parts/text.js';
+import { type List, Listing, Table, listPage } from '../parts/listing.js';
+import { Facts, Heading, Section, Several } from '../parts/layout.js';
+import { Badge, Link } from '../parts/links.js';
+import { Command, Snippet, State, Time } from '../parts/text.js';
 import { readTags } from '../reader.js';
 import { Nvr, REPO_COLUMNS, RepoLink, repoPage } from './repo.js';
 
@@ -37,6 +28,37 @@ const Parents = ({ tag }: { tag: Standing }) => (
     ))}
   />
 );
+
+const TAGS: List<Standing> = {
+  noun: 'tags',
+  columns: [
+    {
+      title: 'Tag',
+      wide: true,
+      cell: (tag) => (
+        <Link to={at('tags', tag.name)}>
+          <b>{tag.name}</b>
+        </Link>
+      ),
+    },
+    { title: 'State', cell: (tag) => <State mark={tagMark(tag)} /> },
+    {
+      title: 'Latest',
+      minor: true,
+      cell: (tag) => tag.repo !== null && <RepoLink repo={{ tag: tag.name, id: tag.repo }} />,
+    },
+    { title: 'Inherits', minor: true, cell: (tag) => <Parents tag={tag} /> },
+    { title: 'Arches', minor: true, cell: ({ arches }) => arches.join(', ') },
+  ],
+  keyOf: ({ name }) => name,
+  textOf: ({ name }) => name,
+  stateOf: (tag) => tagMark(tag)[1],
+  empty: (
+    <>
+      There are no tags. <code>ligase tag create NAME</code> makes one.
+    </>
+  ),
+};
 
 async function tagPage(request: PageRequest, name: string): Promise<Page> {
   const { context, view } = request;
@@ -136,41 +158,9 @@ export async function tagsPage(request: PageRequest): Promise<Page> {
   const [name, ...id] = request.names;
   if (name !== undefined)
     return id.length === 0 ? tagPage(request, name) : repoPage(request, name, id.join('/'));
-  const body = (
-    <>
-      <Heading title="Tags" />
-      <Listing
-        noun="tags"
-        rows={(await readTags(request)).toSorted((a, b) => b.last_event - a.last_event)}
-        keyOf={(tag) => tag.name}
-        textOf={(tag) => tag.name}
-        stateOf={(tag) => tagMark(tag)[1]}
-        columns={[
-          {
-            title: 'Tag',
-            wide: true,
-            cell: (tag) => (
-              <Link to={at('tags', tag.name)}>
-                <b>{tag.name}</b>
-              </Link>
-            ),
-          },
-          { title: 'State', cell: (tag) => <State mark={tagMark(tag)} /> },
-          {
-            title: 'Latest',
-            minor: true,
-            cell: (tag) => tag.repo !== null && <RepoLink repo={{ tag: tag.name, id: tag.repo }} />,
-          },
-          { title: 'Inherits', minor: true, cell: (tag) => <Parents tag={tag} /> },
-          { title: 'Arches', minor: true, cell: ({ arches }) => arches.join(', ') },
-        ]}
-        empty={
-          <>
-            There are no tags. <Command text="ligase tag create NAME" /> makes one.
-          </>
-        }
-      />
-    </>
+  return listPage(
+    'Tags',
+    TAGS,
+    (await readTags(request)).toSorted((a, b) => b.last_event - a.last_event),
   );
-  return { title: 'Tags', body };
 }

@@ -4,9 +4,12 @@ import { MAX_QUERY, TRACE_HINT, type Trace, findTraces, traceBuild } from '../..
 import { at } from '../address.js';
 import { type Page, type PageRequest, found, numberIn } from '../page.js';
 import { Listing, Table } from '../parts/listing.js';
-import { Dot, Empty, File, Heading, Link, Outside, Section, Several, useAround } from '../parts/text.js';
-import { readProjects } from '../reader.js';
-import { PACKAGE_COLUMNS, latestBuilt, readPackages, tracedTextOf } from './packages.js';
+import { useAround } from '../parts/around.js';
+import { Empty, Heading, Section, Several } from '../parts/layout.js';
+import { File, Link, Outside } from '../parts/links.js';
+import { Dot } from '../parts/text.js';
+import { readPackages, readProjects } from '../reader.js';
+import { PACKAGES, latestBuilt, tracedTextOf } from './packages.js';
 
 function Pointer({ reference: { label, url, file, page } }: { reference: Reference }) {
   if (page) return <Link to={{ path: page }}>{label}</Link>;
@@ -96,7 +99,8 @@ export async function tracePage(request: PageRequest): Promise<Page> {
   if (q?.trim()) return tracesPage(request, q, await findTraces(context, q, project ? [project] : undefined));
   const packages = await readPackages(request);
   const table = {
-    columns: PACKAGE_COLUMNS.map((column) => ({
+    keyOf: PACKAGES.keyOf,
+    columns: PACKAGES.columns.map((column) => ({
       ...column,
       minor: column.title !== 'Package' && !column.wide,
     })),
@@ -111,15 +115,9 @@ export async function tracePage(request: PageRequest): Promise<Page> {
       </p>
       <Section title="Latest builds">
         {live ? (
-          <Table {...table} rows={latestBuilt(packages).slice(0, 15)} keyOf={({ name }) => name} />
+          <Table {...table} rows={latestBuilt(packages).slice(0, 15)} />
         ) : (
-          <Listing
-            {...table}
-            noun="commits and RPMs"
-            rows={latestBuilt(packages)}
-            keyOf={({ name }) => name}
-            textOf={tracedTextOf}
-          />
+          <Listing {...table} noun="commits and RPMs" rows={latestBuilt(packages)} textOf={tracedTextOf} />
         )}
       </Section>
     </>

@@ -1,11 +1,19 @@
 import { truncate } from '../../../host/text.js';
+import { isWebUrl } from '../address.js';
 import type { Concern } from '../concerns.js';
-import { Command, Dot, Excerpt, File, Link, Outside, isWebUrl, useAround, useTidy } from './text.js';
+import { useAround } from './around.js';
+import { File, Link, Outside } from './links.js';
+import { Command, Dot, Excerpt, useTidy } from './text.js';
+
+const MAX_ADVICE = 4000;
 
 export const textOfConcern = ({ subject, message }: Concern): string => `${subject} ${message}`;
 
-/** Advice names a command between backticks, or a command, a log or a URL after a colon at the end of a line. */
-const NAMED = /`([^`]+)`|(?<=: )(ligase .+|\S+\.log|https?:\S+)$/;
+/**
+ * Advice names a command between backticks, or a command, a log or a URL after a colon at the end of a line.
+ * A backtick in a quoted word, such as a branch's name, ends no command.
+ */
+const NAMED = /`((?:'[^']*'|\\.|[^`'\\])+|[^`]+)`|(?<=: )(ligase .+|\S+\.log|https?:\S+)$/;
 
 function Named({ text }: { text: string }) {
   if (text.startsWith('ligase ')) return <Command text={text} />;
@@ -24,7 +32,7 @@ function Advice({ text }: { text: string }) {
       .map((part: string | undefined, index) => (index % 3 === 0 || !part ? part : <Named text={part} />));
   return (
     <>
-      {useTidy(text)
+      {useTidy(truncate(text, MAX_ADVICE))
         .split('\n')
         .map((line) => (
           <p>{partsOf(line)}</p>

@@ -2,8 +2,8 @@ import { MAX_QUERY } from '../../../trace/trace.js';
 import { at } from '../address.js';
 import { SCRIPT, STYLES, ICON } from '../assets.js';
 import type { Page } from '../page.js';
-
-import { Time, useAround } from './text.js';
+import { useAround } from './around.js';
+import { Time } from './text.js';
 
 const SECTIONS = {
   branches: 'Branches',

@@ -1,9 +1,12 @@
 import type { Child } from 'hono/jsx';
 import { type Query, parametersOf } from '../address.js';
-import { numberIn } from '../page.js';
-import { Empty, Link, useAround } from './text.js';
+import { type Page, numberIn } from '../page.js';
+import { useAround } from './around.js';
+import { Empty, Heading } from './layout.js';
+import { Link } from './links.js';
 
 const PAGE_SIZE = 50;
+const MAX_FILTER = 200;
 
 export interface Column<Row> {
   title: string;
@@ -77,8 +80,9 @@ export function Paged<Row>({ noun, rows, textOf, stateOf, empty, draw }: PagedPr
     query: { ...address.query, page: undefined, ...change },
   });
 
-  const words = q.toLowerCase().split(/\s+/).filter(Boolean);
-  const matching = rows.filter((row) => words.every((word) => textOf(row).toLowerCase().includes(word)));
+  const words = [...new Set(q.slice(0, MAX_FILTER).toLowerCase().match(/\S+/g))];
+  const matches = (text: string) => words.every((word) => text.includes(word));
+  const matching = words.length === 0 ? rows : rows.filter((row) => matches(textOf(row).toLowerCase()));
   const counts = new Map<string, number>(state ? [[state, 0]] : []);
   if (stateOf) for (const word of matching.map(stateOf)) counts.set(word, (counts.get(word) ?? 0) + 1);
   const chosen = state && stateOf ? matching.filter((row) => stateOf(row) === state) : matching;
@@ -109,7 +113,7 @@ export function Paged<Row>({ noun, rows, textOf, stateOf, empty, draw }: PagedPr
             type="search"
             name="q"
             value={q}
-            maxlength={200}
+            maxlength={MAX_FILTER}
             placeholder={`Filter ${noun}`}
             aria-label={`Filter ${noun}`}
             autocomplete="off"
@@ -138,7 +142,10 @@ export function Paged<Row>({ noun, rows, textOf, stateOf, empty, draw }: PagedPr
   );
 }
 
-export function Listing<Row>(props: Omit<PagedProps<Row>, 'draw'> & Omit<TableProps<Row>, 'textOf'>) {
+/** How one kind of thing is listed, wherever it is. */
+export type List<Row> = Omit<PagedProps<Row>, 'rows' | 'draw'> & Pick<TableProps<Row>, 'columns' | 'keyOf'>;
+
+export function Listing<Row>(props: List<Row> & { rows: readonly Row[] }) {
   const textOf = useAround().site.live ? undefined : props.textOf;
   return (
     <Paged
@@ -146,4 +153,21 @@ export function Listing<Row>(props: Omit<PagedProps<Row>, 'draw'> & Omit<TablePr
       draw={(rows, empty) => <Table {...props} rows={rows} empty={empty} textOf={textOf} />}
     />
   );
+}
+
+/** A section's own page. `badge` stands beside the title, and `lead` before the list. */
+export function listPage<Row>(
+  title: string,
+  list: List<Row>,
+  rows: readonly Row[],
+  { badge, lead }: { badge?: Child; lead?: Child } = {},
+): Page {
+  const body = (
+    <>
+      <Heading title={title}>{badge}</Heading>
+      {lead}
+      <Listing {...list} rows={rows} />
+    </>
+  );
+  return { title, body };
 }

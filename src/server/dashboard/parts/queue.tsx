@@ -3,9 +3,11 @@ import { patchesBranch } from '../../../recombine/names.js';
 import type { Recombination } from '../../../recombine/records.js';
 import type { BranchStatus } from '../../../recombine/status.js';
 import { describeObstacle, describeRecombination, describeRemoval } from '../../../recombine/wording.js';
-import { VERDICTS } from '../../../trace/steps.js';
+import { VERDICTS } from '../../../trace/marks.js';
 import { traceOf } from '../address.js';
-import { Dot, Empty, File, Hash, Link, Outside, Several, Time } from './text.js';
+import { Empty, Several } from './layout.js';
+import { File, Link, Outside } from './links.js';
+import { Dot, Hash, Time } from './text.js';
 
 const BEADS = 20;
 

@@ -1,52 +1,10 @@
-// The small things that every page is made of.
-import { type Child, createContext, useContext } from 'hono/jsx';
-import type { Config } from '../../../config/config.js';
+// How a state, a time, a commit, a command and a log are written.
 import { shortId } from '../../../git/repository.js';
 import { redact } from '../../../host/secrets.js';
 import { printable } from '../../../host/text.js';
-import { type Mark, type Tone, dateOf } from '../../../trace/steps.js';
-import type { Address, Site } from '../address.js';
+import { type Mark, type Tone, dateOf } from '../../../trace/marks.js';
 import { ageOf } from '../marks.js';
-
-interface Surroundings {
-  site: Site;
-  address: Address;
-  config: Config;
-}
-
-export const Around = createContext<Surroundings | undefined>(undefined);
-
-export function useAround(): Surroundings {
-  const around = useContext(Around);
-  if (!around) throw new Error('A part of a page was drawn outside its frame');
-  return around;
-}
-
-/** With `deep`, the page lies too far back in history for an export, which keeps the text alone. */
-export function Link({ to, deep, children }: { to: Address | undefined; deep?: boolean; children: Child }) {
-  const { site } = useAround();
-  return to && (site.live || !deep) ? <a href={site.href(to)}>{children}</a> : <>{children}</>;
-}
-
-export const isWebUrl = (url: string): boolean => /^https?:\/\//i.test(url);
-
-/** A URL from outside is a link only if it leads to the web. */
-export function Outside({ url, children }: { url: string | undefined; children: Child }) {
-  return url !== undefined && isWebUrl(url) ? (
-    <a href={redact(url)} rel="noreferrer">
-      {children}
-    </a>
-  ) : (
-    <>{children}</>
-  );
-}
-
-/** A file under the base directory. Where it cannot be had, `otherwise` stands in. */
-export function File(props: { path: string; deep?: boolean; otherwise?: Child; children: Child }) {
-  const { site } = useAround();
-  const href = site.live || !props.deep ? site.file(props.path) : undefined;
-  return href === undefined ? <>{props.otherwise}</> : <a href={href}>{props.children}</a>;
-}
+import { useAround } from './around.js';
 
 const GLYPHS: Record<Tone, string> = { good: '✓', bad: '✕', wait: '…', idle: '' };
 
@@ -111,58 +69,3 @@ export const Excerpt = ({ text }: { text: string }) => (
     {useTidy(text)}
   </pre>
 );
-
-export function Facts({ of }: { of: Record<string, Child> }) {
-  const given = Object.entries(of).filter(([, value]) => Boolean(value));
-  return (
-    <dl class="facts">
-      {given.map(([name, value]) => (
-        <div data-key={name}>
-          <dt>{name}</dt>
-          <dd>{value}</dd>
-        </div>
-      ))}
-    </dl>
-  );
-}
-
-export function Section({ title, more, children }: { title: string; more?: Child; children: Child }) {
-  return (
-    <section data-key={title}>
-      <header>
-        <h2>{title}</h2>
-        {more}
-      </header>
-      {children}
-    </section>
-  );
-}
-
-export function Heading({ title, mark, children }: { title: string; mark?: Mark; children?: Child }) {
-  return (
-    <header class="heading">
-      <h1>{title}</h1>
-      {mark && <State mark={mark} />}
-      {children}
-    </header>
-  );
-}
-
-export const Empty = ({ children }: { children: Child }) => <p class="empty">{children}</p>;
-
-export const Several = ({ of }: { of: Child[] }) => (
-  <span class="several">
-    {of.map((one) => (
-      <span>{one}</span>
-    ))}
-  </span>
-);
-
-export function Badge({ of }: { of: Address }) {
-  const href = useAround().site.href({ path: ['badges', ...of.path] });
-  return (
-    <a class="badge" href={href}>
-      <img src={href} alt="Status badge" height={20} />
-    </a>
-  );
-}

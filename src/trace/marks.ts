@@ -1,0 +1,38 @@
+// How the things in a trace stand, in a word. The dashboard says the same.
+import type { Component } from '../modules/records.js';
+import type { Build } from '../packages/state/builds.js';
+import type { Verdict } from '../recombine/records.js';
+
+export type Tone = 'good' | 'bad' | 'wait' | 'idle';
+
+/** A state in a word or two, and whether that is well. */
+export type Mark = readonly [tone: Tone, word: string];
+
+export const VERDICTS: Record<Verdict, Mark> = {
+  pending: ['idle', 'waits for tests'],
+  approved: ['good', 'approved'],
+  failed: ['bad', 'failed'],
+  vetoed: ['bad', 'vetoed'],
+  held: ['wait', 'on hold'],
+  draft: ['idle', 'draft'],
+  unapproved: ['wait', 'waits for approval'],
+  obstructed: ['bad', 'conflicts'],
+};
+
+export const BUILD_STATES: Record<Build['status'] | 'NO_BUILD', Mark> = {
+  SUCCESS: ['good', 'built'],
+  FAILED: ['bad', 'failed'],
+  RETRY: ['wait', 'to be retried'],
+  NO_BUILD: ['idle', 'not built'],
+};
+
+export const COMPONENT_STATES: Record<Component['state'], Mark> = {
+  waiting: ['idle', 'waiting'],
+  building: ['wait', 'building'],
+  complete: ['good', 'complete'],
+  failed: ['bad', 'failed'],
+  canceled: ['idle', 'canceled'],
+};
+
+export const dateOf = (time: string | number): string =>
+  `${new Date(time).toISOString().slice(0, 16).replace('T', ' ')} UTC`;
