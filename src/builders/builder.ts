@@ -1,4 +1,6 @@
 import { LigaseError, TransientError } from '../errors.js';
+import { redact } from '../host/secrets.js';
+import { printable, truncate } from '../host/text.js';
 import type { Diagnosis } from '../job.js';
 
 /** A dnf repository from which BuildRequires are installed. */
@@ -51,6 +53,19 @@ export interface FailedBuild {
 /** Paths are absolute, and inside `resultDir`. */
 export type BuildResult = { status: 'succeeded'; sourceRpm: string; binaryRpms: string[] } | FailedBuild;
 
+const MAX_REASON = 500;
+const MAX_EXCERPT = 16_384;
+
+/** Both texts quote foreign code, and go into the state, mail and reviews. */
+export function failedBuild(status: FailedBuild['status'], reason: string, excerpt = reason): FailedBuild {
+  const clean = (text: string, length: number) => truncate(redact(printable(text)), length);
+  return {
+    status,
+    reason: clean(reason.replace(/\s+/g, ' ').trim(), MAX_REASON),
+    excerpt: clean(excerpt, MAX_EXCERPT),
+  };
+}
+
 /** A fault of the package or of its repos, as opposed to one of this machine or of the configuration. */
 export class BuildFailure extends LigaseError {
   constructor(readonly result: FailedBuild) {
@@ -59,34 +74,20 @@ export class BuildFailure extends LigaseError {
 }
 
 export function failure(reason: string, excerpt = reason): BuildFailure {
-  return new BuildFailure({ status: 'failed', reason, excerpt });
+  return new BuildFailure(failedBuild('failed', reason, excerpt));
 }
 
-/** Lays an explained error, such as a failed download, at the build's door. */
+/**
+ * Lays an explained error, such as a failed download, at the build's door. One that names a remedy, as a full disk
+ * or a missing tool does, is the operator's.
+ */
 export function asFailure(error: unknown): unknown {
-  if (!(error instanceof LigaseError) || error instanceof BuildFailure) return error;
-  const status = error instanceof TransientError ? 'retry' : 'failed';
-  return new BuildFailure({ status, reason: error.message, excerpt: error.message });
-}
-
-export interface SpecInfo {
-  name: string;
-  version: string;
-  release: string;
-  /** The names of the binary packages. */
-  packages: string[];
-  /** What those declare that they provide and require, such as `foo` or `foo >= 1.2`. */
-  provides: string[];
-  requires: string[];
-  buildRequires: string[];
-  /** The spec with its macros expanded and its conditions applied. */
-  expanded: string;
+  if (!(error instanceof LigaseError) || error instanceof BuildFailure || error.next) return error;
+  return new BuildFailure(failedBuild(error instanceof TransientError ? 'retry' : 'failed', error.message));
 }
 
 export interface Builder {
   /** Throws only where no package could be built: a missing tool, refused namespaces, an abort. */
   build(request: BuildRequest): Promise<BuildResult>;
-  /** Reads a spec in isolation, since that runs its code. Throws `BuildFailure` if rpm refuses it. */
-  query(request: SpecRequest): Promise<SpecInfo>;
   diagnose(): Promise<Diagnosis[]>;
 }

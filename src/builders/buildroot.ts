@@ -1,9 +1,9 @@
 import { copyFile, lstat, mkdir, mkdtemp, readFile, realpath, rename, stat } from 'node:fs/promises';
 import { machine } from 'node:os';
 import { dirname, join } from 'node:path';
-import pLimit from 'p-limit';
 import type { Context } from '../context.js';
 import { TransientError, UsageError } from '../errors.js';
+import { mapLimited } from '../host/concurrency.js';
 import { ifExists, removeTree } from '../host/files.js';
 import { runForeign } from '../host/sandbox.js';
 import { withScratch } from '../host/scratch.js';
@@ -29,6 +29,7 @@ export interface Step {
 }
 
 const MAX_OUTPUT_BYTES = 16 * 1024 * 1024;
+const MAX_REQUIREMENTS = 10_000;
 const DOWNLOADS_AT_ONCE = 4;
 
 /** Where foreign code runs: the host's tools with packages laid over them, and one folder to write in. */
@@ -117,13 +118,15 @@ export class Buildroot {
   /** Installs what the repos have of these requirements, and of theirs. Says whether that was anything. */
   async install(requirements: readonly string[]): Promise<boolean> {
     if (requirements.length === 0) return false;
+    if (requirements.length > MAX_REQUIREMENTS)
+      throw failure(`The spec has more than ${MAX_REQUIREMENTS} BuildRequires`);
     const pool = await this.#orFail((this.#pool ??= this.#readRepos()));
     const { added, fromHost, faults } = resolve(pool, requirements, this.#installed);
     if (faults.length > 0) throw failure(`BuildRequires cannot be met: ${faults.join('; ')}`);
     this.leftToHost = fromHost.filter((text) => requirements.includes(text));
     if (added.length === 0) return false;
     await requireOverlays(this.context.config);
-    await this.#orFail(this.#unpack(added));
+    await this.#unpack(added);
     return true;
   }
 
@@ -150,14 +153,13 @@ export class Buildroot {
     await this.note(`Installing ${packages.map(labelOf).join(', ')}`);
     const incoming = join(this.scratch, 'incoming');
     await mkdir(incoming);
-    const limit = pLimit(DOWNLOADS_AT_ONCE);
-    const downloads = packages.map((found, at) =>
-      limit(() =>
-        download(urlOf(found.repo, found), join(incoming, `${at}.rpm`), this.signal, found.checksum),
+    await this.#orFail(
+      mapLimited(packages, DOWNLOADS_AT_ONCE, (found, at) =>
+        download(urlOf(found.repo, found), join(incoming, `${at}.rpm`), this.signal, {
+          checksum: found.checksum,
+        }),
       ),
     );
-    await Promise.allSettled(downloads);
-    await Promise.all(downloads);
     if (this.#installed.length === 0) await createLayer(this.#layer);
     const writable = { '/incoming': incoming, '/layer': this.#layer };
     const args = this.#isolated ? Object.keys(writable) : Object.values(writable);

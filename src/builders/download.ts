@@ -15,12 +15,19 @@ export interface Checksum {
   value: string;
 }
 
+interface Expected {
+  /** Checked after the last byte. */
+  checksum?: Checksum | undefined;
+  /** In bytes. */
+  limit?: number | undefined;
+}
+
 async function open(url: URL, signal: AbortSignal): Promise<AsyncIterable<Uint8Array>> {
   if (url.protocol === 'file:') return createReadStream(url, { signal });
   const { url: bare, authorization } = remoteAt(url.href);
   const response = await fetch(bare, {
     headers: { 'accept-encoding': 'identity', ...(authorization && { authorization }) },
-    signal: AbortSignal.any([signal, AbortSignal.timeout(TIMEOUT_MS)]),
+    signal,
   });
   if (response.ok && response.body) return response.body;
   await response.body?.cancel();
@@ -30,17 +37,20 @@ async function open(url: URL, signal: AbortSignal): Promise<AsyncIterable<Uint8A
   throw new Fault(redact(`Cannot read ${url.href}: the server answered ${status}`));
 }
 
-/** The bytes at a file, http or https URL. A checksum is checked after the last of them. */
+/** The bytes at a file, http or https URL. */
 export async function* readUrl(
   url: URL,
   signal: AbortSignal,
-  checksum?: Checksum,
+  { checksum, limit = MAX_BYTES }: Expected = {},
 ): AsyncGenerator<Uint8Array> {
+  const late = new AbortController();
+  const timer = setTimeout(() => late.abort(new Error('it took too long')), TIMEOUT_MS);
   try {
     const hash = checksum && createHash(checksum.type === 'sha' ? 'sha1' : checksum.type);
     let size = 0;
-    for await (const chunk of await open(url, signal)) {
-      if ((size += chunk.length) > MAX_BYTES) throw new Error(`it is over the limit of ${MAX_BYTES} bytes`);
+    for await (const chunk of await open(url, AbortSignal.any([signal, late.signal]))) {
+      if ((size += chunk.length) > limit)
+        throw new LigaseError(redact(`Cannot read ${url.href}: it is over the limit of ${limit} bytes`));
       hash?.update(chunk);
       yield chunk;
     }
@@ -53,9 +63,11 @@ export async function* readUrl(
       codeOf(cause) === 'ENOENT' ? NotFoundError : url.protocol === 'file:' ? LigaseError : TransientError;
     const reason = messageOf(cause instanceof Error ? (cause.cause ?? cause) : cause);
     throw new Fault(redact(`Cannot read ${url.href}: ${reason}`), { cause });
+  } finally {
+    clearTimeout(timer);
   }
 }
 
-export function download(url: URL, path: string, signal: AbortSignal, checksum?: Checksum): Promise<void> {
-  return pipeline(readUrl(url, signal, checksum), createWriteStream(path, { flags: 'wx' }));
+export function download(url: URL, path: string, signal: AbortSignal, expected?: Expected): Promise<void> {
+  return pipeline(readUrl(url, signal, expected), createWriteStream(path, { flags: 'wx' }));
 }

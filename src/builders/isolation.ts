@@ -17,7 +17,7 @@ const SERVICE_SETTINGS =
   `/etc/ligase /etc/default /etc/sysconfig /etc/systemd /etc/environment /etc/yum.repos.d
   /etc/apt /etc/pki/entitlement`.split(/\s+/);
 const RESCAN_MS = 60_000;
-const PROBE_TIMEOUT_MS = 60_000;
+export const PROBE_TIMEOUT_MS = 60_000;
 const WITHOUT =
   "To build without isolation, with this user's files and network, set `build.isolation: none`.";
 

@@ -3,15 +3,17 @@ import { dirname } from 'node:path';
 import { readTail } from '../host/files.js';
 import { redact } from '../host/secrets.js';
 import { truncate } from '../host/text.js';
-import type { FailedBuild } from './builder.js';
+import { type FailedBuild, failedBuild } from './builder.js';
 
 const SEARCHED_LINES = 2000;
+const SEARCHED_CHARACTERS = 400_000;
 const EXCERPT_LINES = 30;
 const PASSING_FAULT =
   /Could(n't| not) resolve host|Temporary failure in name resolution|No route to host|Connection timed out|No more mirrors to try|Error downloading packages|Failed to (download metadata|synchronize cache) for repo|Cannot retrieve metalink|Could not retrieve mirrorlist|Error fetching remote|No space left on device/;
 const SCRIPT_FAILED = /^error: Bad exit status from \S+ \((%\w+)\)/;
 const LOOKS_LIKE_CAUSE =
   /\berror\b|Error\b|Exception\b|\bFAIL|\bfatal\b|not found|No such file|\bcannot\b|No matching package|nothing provides/i;
+const BUILDROOT = /\/\S{0,255}?\/BUILDROOT\/[^/\s]+/g;
 /** What rpm's own wrapper around each script traces. */
 const WRAPPER = /^\+ (umask 022|RPM_EC=0|exit 0|export \w+|STATUS=0|'\[' 0 -ne 0 '\]')$|^\+\+ jobs -p$/;
 
@@ -22,7 +24,10 @@ export async function note(logFile: string, text: string): Promise<void> {
 
 /** The lines of the step that failed. That need not be the last: after a missing file, rpm still runs %doc. */
 function failedStep(log: string): string[] {
-  const lines = log.split('\n').filter((line) => line.trim() && !WRAPPER.test(line));
+  const lines = log
+    .slice(-SEARCHED_CHARACTERS)
+    .split('\n')
+    .filter((line) => line.trim() && !WRAPPER.test(line));
   const summary = lines.findIndex((line) => /^RPM build (errors|warnings):/.test(line));
   const work = summary > 0 ? lines.slice(0, summary) : lines;
   const errors = new Set(lines.slice(work.length).map((line) => `error: ${line.trim()}`));
@@ -36,7 +41,7 @@ function failedStep(log: string): string[] {
       starts.findLast((index) => index < at) ?? 0,
       starts.find((index) => index > at),
     )
-    .map((line) => line.replace(/\/\S*\/BUILDROOT\/[^/\s]+/g, '%{buildroot}'));
+    .map((line) => (line.includes('/BUILDROOT/') ? line.replace(BUILDROOT, '%{buildroot}') : line));
 }
 
 /** Finds the cause of a failure in the end of a log. `what` names the step, such as `rpmbuild`. */
@@ -65,15 +70,12 @@ export function explainLog(log: string, what: string): FailedBuild {
       : [...step.slice(Math.max(at - 4, 0), at + 11), '[...]', ...step.slice(-EXCERPT_LINES / 2)];
   // rpm lists files, indented, under a line that ends in a colon.
   const listed = cause?.endsWith(':') ? /^(?:\n\s.*)*/.exec(`\n${step.slice(at + 1).join('\n')}`)?.[0] : '';
-  const detail = `${cause ?? ''}${listed ?? ''}`
-    .replace(/^(error:|\+) /, '')
-    .replace(/\s+/g, ' ')
-    .trim();
-  return {
-    status: passing ? 'retry' : 'failed',
-    reason: truncate(`${script ?? what} failed${detail ? `: ${detail}` : ''}`, 300),
-    excerpt: excerpt.map((line) => truncate(line, 400)).join('\n'),
-  };
+  const detail = `${cause ?? ''}${listed ?? ''}`.replace(/^(error:|\+) /, '').trim();
+  return failedBuild(
+    passing ? 'retry' : 'failed',
+    `${script ?? what} failed${detail ? `: ${detail}` : ''}`,
+    excerpt.map((line) => truncate(line, 400)).join('\n'),
+  );
 }
 
 /** Explains what was written to a log after its first `start` bytes. */

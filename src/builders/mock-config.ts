@@ -1,6 +1,6 @@
 import { UsageError } from '../errors.js';
 
-export interface MockSettings {
+interface MockSettings {
   /** A configuration's name in mock's own folder, or the path of a `.cfg` file. */
   base: string;
   repos: { name: string; url: URL; optional?: boolean | undefined }[];

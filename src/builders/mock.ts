@@ -10,9 +10,10 @@ import { outputOf } from '../host/process.js';
 import { runForeign } from '../host/sandbox.js';
 import { withScratch } from '../host/scratch.js';
 import { type Diagnosis, diagnose } from '../job.js';
-import { BuildFailure, type BuildRequest, type BuildResult, type Builder, failure } from './builder.js';
-import type { SpecInfo, SpecRequest } from './builder.js';
+import { BuildFailure, asFailure, failure } from './builder.js';
+import type { BuildRequest, BuildResult, Builder } from './builder.js';
 import { NotFoundError, readUrl } from './download.js';
+import { PROBE_TIMEOUT_MS } from './isolation.js';
 import { explainLog, note } from './log.js';
 import { mockConfig } from './mock-config.js';
 import { folderOf, reposOf } from './repodata.js';
@@ -25,29 +26,25 @@ const PACKAGE_MANAGER_FAILED = 30;
 const CHROOT_LOCKED = 60;
 
 const MAX_CHROOTS = 512;
+const MAX_REPO_FILE_BYTES = 1024 * 1024;
 const COPIED_LINES = 100_000;
 /** mock keeps a bootstrap chroot for each name, so names are used again. */
 const busyChroots = new Set<number>();
 
 /** Builds in a chroot of the target distribution. mock does the isolating. */
 export class MockBuilder implements Builder {
-  /** Specs are read, and sdists made, with the host's tools. */
-  readonly #host: Builder;
-
-  constructor(private readonly context: Context) {
-    this.#host = new RpmbuildBuilder(context);
-  }
-
-  query(request: SpecRequest): Promise<SpecInfo> {
-    return this.#host.query(request);
-  }
+  constructor(private readonly context: Context) {}
 
   async diagnose(): Promise<Diagnosis[]> {
     const found = await diagnose('mock', async () => {
       const base = this.#base(undefined);
-      return `${base} builds in ${(await outputOf('mock', ['--root', base, '--print-root-path'])).trim()}`;
+      const path = await outputOf('mock', ['--root', base, '--print-root-path'], {
+        timeoutMs: PROBE_TIMEOUT_MS,
+      });
+      return `${base} builds in ${path.trim()}`;
     });
-    return [found, ...(await this.#host.diagnose())];
+    // Specs are read, and sdists made, with the host's tools.
+    return [found, ...(await new RpmbuildBuilder(this.context).diagnose())];
   }
 
   async build(request: BuildRequest): Promise<BuildResult> {
@@ -55,8 +52,6 @@ export class MockBuilder implements Builder {
       return await withScratch(this.context.config.baseDir, (scratch) => this.#build(request, scratch));
     } catch (error) {
       if (error instanceof BuildFailure) return error.result;
-      if (error instanceof TransientError)
-        return { status: 'retry', reason: error.message, excerpt: error.message };
       throw error;
     }
   }
@@ -76,9 +71,12 @@ export class MockBuilder implements Builder {
     const repoFiles: string[] = [];
     for (const url of config.build.mock.repoFiles) {
       try {
-        repoFiles.push(await text(readUrl(url.includes('://') ? new URL(url) : pathToFileURL(url), signal)));
+        const location = url.includes('://') ? new URL(url) : pathToFileURL(url);
+        repoFiles.push(await text(readUrl(location, signal, { limit: MAX_REPO_FILE_BYTES })));
       } catch (error) {
-        if (!(error instanceof NotFoundError)) throw error;
+        signal.throwIfAborted();
+        if (!(error instanceof NotFoundError))
+          throw error instanceof TransientError ? asFailure(error) : error;
         await note(request.logFile, `[ligase] warning: ${error.message}`);
       }
     }

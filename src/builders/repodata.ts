@@ -8,6 +8,7 @@ import type { Config } from '../config/config.js';
 import { LigaseError, messageOf } from '../errors.js';
 import { ifExists } from '../host/files.js';
 import { runProcess } from '../host/process.js';
+import { findTool, missingTool } from '../host/tools.js';
 import { formatEvr } from '../rpm/version.js';
 import type { BuildRepo, SpecRequest } from './builder.js';
 import { type Checksum, NotFoundError, readUrl } from './download.js';
@@ -28,8 +29,12 @@ export interface RepoPackage extends Candidate, Located {
 type Attributes = Partial<Record<string, string>>;
 type Visitor = (element: string, attributes: Attributes, text: string, parent: string | undefined) => void;
 
-const OPERATORS: Attributes = { EQ: '=', LT: '<', LE: '<=', GT: '>', GE: '>=' };
-const DECOMPRESSORS: Attributes = { xz: 'xz', zst: 'zstd', bz2: 'bzip2' };
+const OPERATORS = new Map(Object.entries({ EQ: '=', LT: '<', LE: '<=', GT: '>', GE: '>=' }));
+const DECOMPRESSORS = new Map(Object.entries({ xz: 'xz', zst: 'zstd', bz2: 'bzip2' }));
+/** Of one file, packed or open. */
+const MAX_XML_BYTES = 1024 ** 3;
+const MAX_DEPTH = 100;
+const DECOMPRESS_TIMEOUT_MS = 10 * 60_000;
 const CACHED_PACKAGES = 20_000;
 const cache = new Map<string, RepoPackage[]>();
 
@@ -43,43 +48,60 @@ function remember(key: string, packages: RepoPackage[]): void {
   cache.set(key, packages);
 }
 
+/** Stops one byte past the limit, however much the input would give. */
+async function decompress(tool: string, input: Buffer, signal: AbortSignal): Promise<Buffer> {
+  if (!findTool(tool)) throw missingTool(tool);
+  const args = ['-c', '"$0" -dc | head -c "$1"', tool, String(MAX_XML_BYTES + 1)];
+  return (await runProcess('sh', args, { input, signal, timeoutMs: DECOMPRESS_TIMEOUT_MS })).stdout;
+}
+
 /** Calls `visit` at the end of each element. */
 async function readXml(url: URL, signal: AbortSignal, checksum: Checksum | undefined, visit: Visitor) {
   const parser = new SaxesParser();
   const open: string[] = [];
   let text = '';
   parser.on('opentag', ({ name }) => {
-    open.push(name);
+    if (open.push(name) > MAX_DEPTH) throw new Error(`elements are nested more than ${MAX_DEPTH} deep`);
     text = '';
   });
   parser.on('text', (chunk) => (text += chunk));
   parser.on('closetag', ({ attributes }) => visit(open.pop() ?? '', attributes, text, open.at(-1)));
   async function parse(chunks: AsyncIterable<Uint8Array> | Iterable<Uint8Array>): Promise<void> {
     const decoder = new TextDecoder();
-    for await (const chunk of chunks) parser.write(decoder.decode(chunk, { stream: true }));
+    let size = 0;
+    for await (const chunk of chunks) {
+      if ((size += chunk.length) > MAX_XML_BYTES)
+        throw new Error(`it is over the limit of ${MAX_XML_BYTES} bytes`);
+      parser.write(decoder.decode(chunk, { stream: true }));
+    }
     parser.close();
   }
-  const bytes = readUrl(url, signal, checksum);
+  const bytes = readUrl(url, signal, { checksum, limit: MAX_XML_BYTES });
   const extension = url.pathname.split('.').at(-1) ?? '';
-  const tool = DECOMPRESSORS[extension];
+  const tool = DECOMPRESSORS.get(extension);
   if (extension === 'gz') await pipeline(bytes, createGunzip(), parse);
-  else if (tool)
-    await parse([(await runProcess(tool, ['-dc'], { input: await buffer(bytes), signal })).stdout]);
+  else if (tool) await parse([await decompress(tool, await buffer(bytes), signal)]);
   else await parse(bytes);
 }
 
+const asFolder = (url: string) => (url.endsWith('/') ? url : `${url}/`);
+
 /** Where a file of a repo is. A repo on the network cannot point at this machine's files. */
 export function urlOf(repo: URL, { href, base }: Located): URL {
-  const folder = base ? new URL(base.replace(/\/*$/, '/'), repo) : repo;
-  const url = new URL(href.split('/').map(encodeURIComponent).join('/'), folder);
-  if (/^https?:$/.test(url.protocol) || url.protocol === repo.protocol) return url;
-  throw new LigaseError(`The repo at ${repo.href} points outside the web, at ${url.href}`);
+  const written = base ? asFolder(base) : './';
+  if (!URL.canParse(written, repo.href))
+    throw new LigaseError(`The repo at ${repo.href} gives a base that is no URL`);
+  const folder = new URL(written, repo);
+  if (!/^https?:$/.test(folder.protocol) && folder.protocol !== repo.protocol)
+    throw new LigaseError(`The repo at ${repo.href} points outside the web, at ${folder.href}`);
+  return new URL(`./${href.split('/').map(encodeURIComponent).join('/')}`, folder);
 }
 
 /** Reads the elements that both `repomd.xml` and `primary.xml` use to say where a file is. */
 function locate(file: Located, element: string, attributes: Attributes, text: string): void {
   if (element === 'checksum') file.checksum = { type: attributes['type'] ?? '', value: text.trim() };
-  if (element === 'location') Object.assign(file, { href: attributes['href'], base: attributes['xml:base'] });
+  if (element === 'location')
+    Object.assign(file, { href: attributes['href'] ?? '', base: attributes['xml:base'] });
 }
 
 const nowhere = (): Located => ({ href: '', checksum: { type: '', value: '' } });
@@ -104,7 +126,7 @@ async function readPrimary(repo: URL, primary: Located, signal: AbortSignal): Pr
     else if (element === 'file') current.provides.push(text);
     else if (parent === 'rpm:provides' || parent === 'rpm:requires') {
       const { name = '', flags = '' } = attributes;
-      const entry = flags ? `${name} ${OPERATORS[flags] ?? '='} ${formatEvr(evrOf(attributes))}` : name;
+      const entry = flags ? `${name} ${OPERATORS.get(flags) ?? '='} ${formatEvr(evrOf(attributes))}` : name;
       current[parent === 'rpm:provides' ? 'provides' : 'requires'].push(entry);
     } else if (element === 'package') {
       packages.push(current);
@@ -121,12 +143,13 @@ export function reposOf(config: Config, { repos = [] }: Pick<SpecRequest, 'repos
 
 /** A link such as `current` is followed once, so that it may move during the build. */
 export async function folderOf({ url }: BuildRepo): Promise<URL> {
-  if (/^https?:/.test(url)) return new URL(url.replace(/\/*$/, '/'));
+  if (/^https?:/.test(url)) return new URL(asFolder(url));
   const path = url.startsWith('file:') ? fileURLToPath(url) : url;
   return pathToFileURL(`${(await ifExists(realpath(path))) ?? path}/`);
 }
 
-async function findPrimary(repo: URL, signal: AbortSignal): Promise<Located> {
+/** The files that a repo's repomd.xml lists, by their types. */
+export async function readRepomd(repo: URL, signal: AbortSignal): Promise<Map<string | undefined, Located>> {
   let current = nowhere();
   const files = new Map<string | undefined, Located>();
   await readXml(new URL('repodata/repomd.xml', repo), signal, undefined, (element, attributes, text) => {
@@ -135,7 +158,11 @@ async function findPrimary(repo: URL, signal: AbortSignal): Promise<Located> {
     files.set(attributes['type'], current);
     current = nowhere();
   });
-  const primary = files.get('primary');
+  return files;
+}
+
+async function findPrimary(repo: URL, signal: AbortSignal): Promise<Located> {
+  const primary = (await readRepomd(repo, signal)).get('primary');
   if (!primary) throw new Error('its repomd.xml lists no primary file');
   return primary;
 }

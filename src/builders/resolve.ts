@@ -10,7 +10,7 @@ export interface Candidate {
   requires: string[];
 }
 
-export interface Resolution<T> {
+interface Resolution<T> {
   /** The packages to add to those already installed. */
   added: T[];
   /** Requirements of which no repo knows, and which the host's tools therefore have to meet. */

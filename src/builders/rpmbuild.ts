@@ -4,12 +4,12 @@ import type { Context } from '../context.js';
 import { ifExists } from '../host/files.js';
 import { outputOf } from '../host/process.js';
 import { type Diagnosis, diagnose } from '../job.js';
-import { BuildFailure, type BuildRequest, type BuildResult, type Builder } from './builder.js';
-import { type SpecInfo, type SpecRequest, failure } from './builder.js';
+import { BuildFailure, type BuildRequest, type BuildResult, type Builder, failure } from './builder.js';
 import { type Buildroot, withBuildroot } from './buildroot.js';
-import { requireIsolation, requireOverlays } from './isolation.js';
+import { PROBE_TIMEOUT_MS, requireIsolation, requireOverlays } from './isolation.js';
 import { note } from './log.js';
-import { querySpec, requirementsIn, rpmArguments, stageSpec } from './spec.js';
+import { askSpec, requirementsIn } from './query.js';
+import { rpmArguments, stageSpec } from './spec.js';
 
 const MAX_ROUNDS = 10;
 // rpmbuild exits with 11 once it has written the generated requirements.
@@ -20,11 +20,11 @@ rm SRPMS/*.rpm`;
 /** Installed macros can add BuildRequires, and installed tools can generate more, so this goes round. */
 async function installBuildRequires(buildroot: Buildroot, spec: string): Promise<void> {
   for (let round = 0; round < MAX_ROUNDS; round++) {
-    const { buildRequires, expanded } = await querySpec(buildroot, spec);
-    if (await buildroot.install(buildRequires)) continue;
+    const { buildRequires, expanded } = await askSpec(buildroot, spec, ['expanded', 'buildRequires']);
+    if (await buildroot.install(requirementsIn(buildRequires))) continue;
     if (!/^%generate_buildrequires\b/m.test(expanded)) return;
     await buildroot.run({ what: 'rpmbuild', script: GENERATE, args: rpmArguments(buildroot, spec) });
-    if (!(await buildroot.install(requirementsIn((await buildroot.read('generated')).split('\n'))))) return;
+    if (!(await buildroot.install(requirementsIn(await buildroot.read('generated'))))) return;
   }
   throw failure(`The spec still asks for more BuildRequires after ${MAX_ROUNDS} rounds`);
 }
@@ -74,17 +74,13 @@ export class RpmbuildBuilder implements Builder {
     }
   }
 
-  query(request: SpecRequest): Promise<SpecInfo> {
-    return withBuildroot(this.context, request, async (buildroot) =>
-      querySpec(buildroot, await stageSpec(buildroot, request)),
-    );
-  }
-
   async diagnose(): Promise<Diagnosis[]> {
     const { config } = this.context;
     const subject = 'build isolation';
     return [
-      await diagnose('rpmbuild', async () => (await outputOf('rpmbuild', ['--version'])).trim()),
+      await diagnose('rpmbuild', async () =>
+        (await outputOf('rpmbuild', ['--version'], { timeoutMs: PROBE_TIMEOUT_MS })).trim(),
+      ),
       config.build.isolation === 'none'
         ? { subject, level: 'warning', message: "off: builds can use this user's files and the network" }
         : await diagnose(subject, async () => {

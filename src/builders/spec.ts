@@ -4,16 +4,14 @@ import { hostname } from 'node:os';
 import { basename, join } from 'node:path';
 import type { Config } from '../config/config.js';
 import { findTool, missingTool } from '../host/tools.js';
-import { type SpecInfo, type SpecRequest, failure } from './builder.js';
+import { type SpecRequest, failure } from './builder.js';
 import type { Buildroot } from './buildroot.js';
-
-const QUERY = `rpmspec --parse "$@" >expanded
-rpmspec -q --srpm --qf '%{name}\\n%{version}\\n%{release}\\n[%{requirenevrs}\\n]' "$@" >source 2>/dev/null
-rpmspec -q --qf 'N %{name}\\n[P %{providenevrs}\\n][R %{requirenevrs}\\n]' "$@" >binaries 2>/dev/null`;
 
 /** The spec file of a folder. Of several, the one that is named after the package. */
 export async function findSpec(folder: string, packageName?: string): Promise<string> {
-  const specs = (await readdir(folder)).filter((name) => /^[^.].*\.spec$/.test(name)).sort();
+  const specs = (await readdir(folder, { withFileTypes: true }))
+    .flatMap((entry) => (!entry.isDirectory() && /^[^.].*\.spec$/.test(entry.name) ? entry.name : []))
+    .sort();
   const spec = specs.length === 1 ? specs[0] : specs.find((name) => name === `${packageName ?? ''}.spec`);
   if (spec !== undefined) return spec;
   if (specs.length === 0) throw failure('The distgit has no spec file');
@@ -60,28 +58,4 @@ export function rpmArguments(buildroot: Buildroot, spec: string): string[] {
     ...Object.entries(macros).flatMap(([name, body]) => ['--define', `${name} ${body}`]),
     `${inside}/SOURCES/${spec}`,
   ];
-}
-
-export function requirementsIn(lines: readonly string[]): string[] {
-  return [...new Set(lines)].filter((line) => line && !line.startsWith('rpmlib('));
-}
-
-export async function querySpec(buildroot: Buildroot, spec: string): Promise<SpecInfo> {
-  await buildroot.run({ what: `Reading ${spec}`, script: QUERY, args: rpmArguments(buildroot, spec) });
-  const [name = '', version = '', release = '', ...buildRequires] = (await buildroot.read('source')).split(
-    '\n',
-  );
-  const lines = (await buildroot.read('binaries')).split('\n');
-  const marked = (mark: string) =>
-    requirementsIn(lines.flatMap((line) => (line[0] === mark ? line.slice(2) : [])));
-  return {
-    name,
-    version,
-    release,
-    packages: marked('N'),
-    provides: marked('P'),
-    requires: marked('R'),
-    buildRequires: requirementsIn(buildRequires),
-    expanded: await buildroot.read('expanded'),
-  };
 }

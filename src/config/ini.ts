@@ -14,7 +14,7 @@ export interface IniSetting {
  * value. Unlike there, quotes around a value and a comment after it are not part of it.
  */
 export function parseIni(source: string, name: string): IniSetting[] {
-  const settings: IniSetting[] = [];
+  const settings = new Map<string, IniSetting>();
   let section: string | undefined;
   let open: { setting: IniSetting; depth: number } | undefined;
   for (const [at, raw] of source.split('\n').entries()) {
@@ -26,7 +26,7 @@ export function parseIni(source: string, name: string): IniSetting[] {
     const depth = raw.search(/\S/);
     const header = /^\[([^\]]+)\]/.exec(line)?.[1];
     const [, spelling, value = ''] = /^([^=:]+)[=:](.*)$/s.exec(line) ?? [];
-    if (open && depth > open.depth) open.setting.value = `${open.setting.value}\n${line}`.trim();
+    if (open && depth > open.depth) open.setting.value += open.setting.value ? `\n${line}` : line;
     else if (header !== undefined) [section, open] = [header.trim(), undefined];
     else if (spelling === undefined)
       throw new UsageError(`${where}: this is neither a [section] nor key=value.`);
@@ -34,14 +34,14 @@ export function parseIni(source: string, name: string): IniSetting[] {
       throw new UsageError(`${where}: no section has begun. Put [DEFAULT] above it.`);
     else {
       const key = spelling.trim().toLowerCase();
-      const twin = settings.find((setting) => setting.section === section && setting.key === key);
+      const twin = settings.get(`${section}]${key}`);
       if (twin) throw new UsageError(`${where}: ${key} is given twice, at ${twin.where} too. Keep one.`);
       open = {
         setting: { section, key, value: value.trim().replace(/^(["'])([^"']*)\1$/, '$2'), where },
         depth,
       };
-      settings.push(open.setting);
+      settings.set(`${section}]${key}`, open.setting);
     }
   }
-  return settings;
+  return [...settings.values()];
 }

@@ -1,14 +1,14 @@
 import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { UsageError } from '../errors.js';
+import { isLocalPath } from '../git/remote.js';
 import { readTextFile } from '../host/files.js';
 import { type Config, parseConfig } from './config.js';
 import { type IniSetting, parseIni } from './ini.js';
 import { configSchema } from './schema.js';
-import { isLocalPath } from '../git/remote.js';
 import { isMap, suggestion } from './values.js';
 
-export interface IniOptions {
+interface IniOptions {
   baseDir?: string | undefined;
   /** What `--config-override` was given: `section.option=value`. */
   overrides?: readonly string[] | undefined;

@@ -121,5 +121,5 @@ export async function provideSource(
     (await clone.holds([base])) &&
     (await clone.holds([patches])) &&
     mergeCommit(clone, base, patches);
-  await provide(clone, commit, 'The replica', [() => fetchReplica(replica), merge]);
+  if (!known) await provide(clone, commit, 'The replica', [() => fetchReplica(replica), merge]);
 }

@@ -5,6 +5,7 @@ import { basename, join } from 'node:path';
 import type { Context } from '../context.js';
 import { LigaseError, UsageError } from '../errors.js';
 import { git } from '../git/command.js';
+import { isBranchName } from '../git/names.js';
 import { remoteAt } from '../git/remote.js';
 import { createAtomically, pathSegment, removeTree } from '../host/files.js';
 import { runProcess } from '../host/process.js';
@@ -15,8 +16,9 @@ import { type SourceCommit, provideSource, withSource } from './clones.js';
 import { observe } from './due.js';
 import type { PackageDefinition } from './lists/definition.js';
 import { LOG_FILE } from './publish/layout.js';
+import type { Revision } from './state/builds.js';
 
-export interface DevOptions extends BuildOptions {
+interface DevOptions extends BuildOptions {
   /** In place of the head, or of the last landing. */
   sourceCommit?: string | undefined;
   /** In place of the distgit's work tree. */
@@ -51,13 +53,19 @@ async function headsOf(context: Context, definition: PackageDefinition, options:
 }
 
 /** The distgit itself if it is a work tree on this machine. Otherwise a clone that is made once and never reset. */
-async function distgitTree(context: Context, definition: PackageDefinition, branch: string): Promise<string> {
+async function distgitTree(
+  context: Context,
+  definition: PackageDefinition,
+  { branch, commit }: Revision,
+): Promise<string> {
   const remote = remoteAt(definition.distgit.url);
   if (existsSync(join(remote.url, '.git'))) return remote.url;
   const folder = devPath(context, definition, '_distro');
   await createAtomically(folder, async (draft) => {
-    await git(['clone', '--quiet', '--', remote.url, draft], { remote, signal: context.signal });
-    await git(['checkout', '--quiet', branch, '--'], { cwd: draft });
+    const options = { remote, signal: context.signal, timeoutMs: context.config.build.timeout };
+    await git(['clone', '--quiet', '--', remote.url, draft], options);
+    // The distgit's HEAD may name a branch that reads as an option.
+    await git(['checkout', '--quiet', isBranchName(branch) ? branch : commit, '--'], { cwd: draft });
   });
   return folder;
 }
@@ -79,7 +87,7 @@ export async function devBuild(
   const heads = await headsOf(context, definition, options);
   const distgit = options.distgitCommit
     ? { commit: options.distgitCommit }
-    : { folder: await distgitTree(context, definition, heads.distgit.branch) };
+    : { folder: await distgitTree(context, definition, heads.distgit) };
   if (distgit.folder) context.log.info(`The spec of ${name} is read from ${distgit.folder}`);
   const path = await emptyOutput(context, definition);
   const { status, reason, excerpt } = await context.log.task(`Building ${name}`, () =>
@@ -105,7 +113,7 @@ export async function devRun(
     await removeTree(devPath(context, definition, ''));
     await clone.checkout(heads.source.commit, devPath(context, definition, ''));
   });
-  const distgit = join(await distgitTree(context, definition, heads.distgit.branch), definition.distgit.path);
+  const distgit = join(await distgitTree(context, definition, heads.distgit), definition.distgit.path);
   const path = await emptyOutput(context, definition);
   const target = basename(config.build.mock.config, '.cfg');
   const args = [target, definition.name, path, devDir(context), config.baseurl, distgit];

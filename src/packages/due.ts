@@ -1,8 +1,9 @@
-import pLimit from 'p-limit';
 import type { Context } from '../context.js';
 import { remoteOf } from '../forges/open.js';
 import { readCommit } from '../git/commits.js';
 import type { Repository } from '../git/repository.js';
+import { mapLimited } from '../host/concurrency.js';
+import { redact } from '../host/secrets.js';
 import { printable, truncate } from '../host/text.js';
 import { type Problem, problemOf } from '../job.js';
 import { type Landing, landingsSince, lastLanding } from '../state/landings.js';
@@ -12,7 +13,7 @@ import type { PackageDefinition } from './lists/definition.js';
 import type { FoundRef } from './lists/refs.js';
 import { type Observation, type Progress, type Source, planBuilds } from './plan.js';
 import type { DueBuild } from './request.js';
-import { type Build, type Revision, publicUrl } from './state/builds.js';
+import { type Build, LATEST_TIME, type Revision, publicUrl } from './state/builds.js';
 import { lastBuildOf, standings } from './state/standings.js';
 
 export interface DueOptions extends FetchOptions {
@@ -22,7 +23,7 @@ export interface DueOptions extends FetchOptions {
 
 const FETCHES_AT_ONCE = 8;
 
-const headline = (subject: string) => truncate(printable(subject), 200);
+const headline = (subject: string) => truncate(redact(printable(subject)), 200);
 
 interface Line {
   url: string;
@@ -57,7 +58,13 @@ async function follow(
   }
   async function describe(id: string): Promise<Revision> {
     const { time, subject } = await readCommit(clone, id);
-    return { url: publicUrl(line.url), branch: ref.name, commit: id, time, subject: headline(subject) };
+    return {
+      url: publicUrl(line.url),
+      branch: ref.name,
+      commit: id,
+      time: Math.min(time, LATEST_TIME),
+      subject: headline(subject),
+    };
   }
   const [id] = tagged
     ? await newestFirst(ref.commit)
@@ -146,7 +153,7 @@ export async function findDue(
   const view = await context.store.view();
   const fetches: DistgitFetches = new Map();
   const problems: Problem[] = [];
-  const plans = await pLimit(FETCHES_AT_ONCE).map(packages, async (definition) => {
+  const plans = await mapLimited(packages, FETCHES_AT_ONCE, async (definition) => {
     try {
       const seen = await observe(context, view, definition, options, fetches);
       return seen ? planBuilds(seen, options.headOnly) : [];

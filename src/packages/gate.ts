@@ -9,13 +9,13 @@ import { type FetchOptions, type SourceCommit, fetchDistgit, withDistgit } from 
 import { listProjects } from './lists/projects.js';
 import { LOG_FILE } from './publish/layout.js';
 
-export interface GateRequest extends SourceCommit, FetchOptions {
+interface GateRequest extends SourceCommit, FetchOptions {
   project: string;
   /** Default: a file under `<base-dir>/logs`. */
   logFile?: string | undefined;
 }
 
-export interface GateResult {
+interface GateResult {
   passed: boolean;
   summary: string;
   /** The part of the log that matters. Empty after a pass. */
@@ -32,7 +32,13 @@ export async function gateBuild(context: Context, request: GateRequest): Promise
   const { project, commit } = request;
   const { packages, problems } = await listProjects(context, { noFetch: true });
   const definition = packages.find((candidate) => candidate.project === project);
-  if (!definition) throw new UsageError(problems[0]?.message ?? `The project ${project} has no package`);
+  if (!definition) {
+    const name = context.config.projects.find((one) => one.name === project)?.package?.name ?? project;
+    const problem = problems.find(({ subject }) => subject === name);
+    throw new UsageError(problem?.message ?? `The project ${project} has no package`, {
+      next: problem?.next,
+    });
+  }
   const logFile = request.logFile ?? join(baseDir, 'logs', pathSegment(project), `build-${commit}.log`);
   const distgit = await withDistgit(context, definition, (clone) =>
     fetchDistgit(context, clone, definition, request),

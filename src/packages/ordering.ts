@@ -1,11 +1,12 @@
-import pLimit from 'p-limit';
 import { BuildFailure } from '../builders/builder.js';
+import type { Relations } from '../builders/query.js';
 import type { Context } from '../context.js';
 import { tryGit } from '../git/command.js';
+import { mapLimited } from '../host/concurrency.js';
 import { BOOTSTRAP_MACROS } from './build.js';
 import { withDistgit } from './clones.js';
 import type { PackageDefinition } from './lists/definition.js';
-import { type Relations, orderByBuildRequires } from './lists/order.js';
+import { orderByBuildRequires } from './lists/order.js';
 import type { Needs, Queues } from './schedule.js';
 import { queryDistgit } from './source/prepare.js';
 
@@ -49,7 +50,7 @@ export async function orderQueues(
     return commit === undefined ? [] : { definition, commit };
   });
   const specs = await context.log.task('Ordering packages by their BuildRequires', () =>
-    pLimit(context.config.build.workers).map(queued, ({ definition, commit }) =>
+    mapLimited(queued, context.config.build.workers, ({ definition, commit }) =>
       readSpec(context, definition, commit, bootstrap),
     ),
   );

@@ -4,7 +4,7 @@ import { z } from 'zod';
 import { LigaseError, messageOf } from '../errors.js';
 import { readTextFile, writeAtomically } from '../host/files.js';
 import { objectId } from '../state/landings.js';
-import { inputsSchema } from './state/builds.js';
+import { LATEST_TIME, inputsSchema } from './state/builds.js';
 import { type Standing, lastBuildOf } from './state/standings.js';
 
 export const requestSchema = inputsSchema.extend({
@@ -30,10 +30,7 @@ const MAX_RESULT_BYTES = 256 * 1024;
 const resultSchema = z.object({
   run: z.uuid(),
   /** When the build started, in seconds. */
-  time: z
-    .int()
-    .min(0)
-    .max(2 ** 35),
+  time: z.int().min(0).max(LATEST_TIME),
   status: z.enum(['succeeded', 'failed', 'retry']),
   reason: z.string().max(1000),
   excerpt: z.string(),

@@ -33,7 +33,7 @@ export function nameHash(name: string): number {
   return (hash ^ (hash >>> 16)) >>> 0;
 }
 
-export interface Chunk<T> {
+interface Chunk<T> {
   /** Names its content. */
   id: string;
   packages: T[];

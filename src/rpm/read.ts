@@ -1,16 +1,17 @@
-import { mkdirSync, statSync, symlinkSync } from 'node:fs';
+import { existsSync, mkdirSync, statSync, symlinkSync } from 'node:fs';
 import { readFile, writeFile } from 'node:fs/promises';
 import { basename, join, resolve } from 'node:path';
 import { gunzipSync } from 'node:zlib';
-import pLimit from 'p-limit';
-import { LigaseError, codeOf, messageOf } from '../errors.js';
-import { outputOf, runProcess } from '../host/process.js';
+import { FREE_SPACE, LigaseError, TransientError, codeOf, messageOf } from '../errors.js';
+import { mapLimited } from '../host/concurrency.js';
+import { NO_SPACE, requireSpace } from '../host/disk.js';
+import { type ProcessResult, runProcess } from '../host/process.js';
 import { withScratch } from '../host/scratch.js';
 import { truncate } from '../host/text.js';
 import { METADATA_TYPES, type PackageXml, savePackageXml, splitPackages } from './metadata.js';
 import { type Rpm, nvrOf, parseNvr } from './rpm.js';
 
-export type Inspection = { path: string; rpm: Rpm } | { path: string; fault: string };
+type Inspection = { path: string; rpm: Rpm } | { path: string; fault: string };
 
 /** Bounds the memory that one run's XML takes. */
 const BATCH = 500;
@@ -52,27 +53,35 @@ function fileFault(path: string): string | undefined {
   }
 }
 
+/** A tool that was killed, or that found the disk full, has said nothing about the files. */
+function requireVerdict(tool: string, { status, timedOut, stderr }: ProcessResult): void {
+  if (NO_SPACE.test(stderr)) throw new TransientError(`${tool} found the disk full`, { next: FREE_SPACE });
+  if (status === null || timedOut)
+    throw new TransientError(`${tool} ${timedOut ? 'ran out of time' : 'was killed'}`);
+}
+
 /** createrepo_c reads only the header, so it would take an RPM whose payload is cut short. */
 async function intactAmong(names: string[], cwd: string, signal?: AbortSignal): Promise<Set<string>> {
-  const { stdout } = await runProcess('rpmkeys', ['--dbpath', cwd, '--checksig', '--nosignature', ...names], {
+  const result = await runProcess('rpmkeys', ['--dbpath', cwd, '--checksig', '--nosignature', ...names], {
     cwd,
     env: { ...process.env, LC_ALL: 'C' },
     timeoutMs: TIMEOUT_MS,
     signal,
   });
-  return new Set(stdout.toString().match(/^\d+\.rpm(?=: digests OK$)/gm));
+  requireVerdict('rpmkeys', result);
+  return new Set(result.stdout.toString().match(/^\d+\.rpm(?=: digests OK$)/gm));
 }
 
 async function createrepo(names: string[], cwd: string, signal?: AbortSignal) {
   await writeFile(join(cwd, 'pkglist'), names.join('\n'));
   const flags = ['--no-database', '--simple-md-filenames', '--general-compress-type=gz', '--checksum=sha256'];
-  const options = { cwd, timeoutMs: TIMEOUT_MS, signal };
-  await outputOf('createrepo_c', ['--quiet', ...flags, '--pkglist=pkglist', '.'], options).catch(
-    (error: unknown) => {
-      // From version 1.0, it fails when it leaves a package out.
-      if (!statSync(join(cwd, 'repodata/repomd.xml'), { throwIfNoEntry: false })) throw error;
-    },
-  );
+  const options = { cwd, env: { ...process.env, LC_MESSAGES: 'C' }, timeoutMs: TIMEOUT_MS, signal };
+  const result = await runProcess('createrepo_c', ['--quiet', ...flags, '--pkglist=pkglist', '.'], options);
+  requireVerdict('createrepo_c', result);
+  requireSpace([cwd], false);
+  // Its exit status will not do: from version 1.0, it fails when it leaves a package out.
+  if (!existsSync(join(cwd, 'repodata/repomd.xml')))
+    throw new LigaseError(`createrepo_c failed: ${truncate(result.stderr.trim(), 2000)}`);
   const [primaries = [], filelists = [], others = []] = await Promise.all(
     METADATA_TYPES.map(async (type) =>
       splitPackages(gunzipSync(await readFile(join(cwd, 'repodata', `${type}.xml.gz`)))),
@@ -87,6 +96,13 @@ async function createrepo(names: string[], cwd: string, signal?: AbortSignal) {
   );
 }
 
+/** Both tools end before their folder goes, even if one fails. */
+async function readWithTools(names: string[], cwd: string, signal?: AbortSignal) {
+  const readings = [intactAmong(names, cwd, signal), createrepo(names, cwd, signal)] as const;
+  await Promise.allSettled(readings);
+  return Promise.all(readings);
+}
+
 async function inspectBatch(baseDir: string, paths: readonly string[], cwd: string, signal?: AbortSignal) {
   // The tools get numbered links, since a file's own name could read as an option, a pattern or two lines.
   const files = paths.map((path, at) => ({ path, link: `${at}.rpm`, fault: fileFault(path) }));
@@ -94,10 +110,7 @@ async function inspectBatch(baseDir: string, paths: readonly string[], cwd: stri
   mkdirSync(cwd);
   for (const { path, link } of present) symlinkSync(resolve(path), join(cwd, link));
   const links = present.map(({ link }) => link);
-  const [intact, elements] =
-    links.length > 0
-      ? await Promise.all([intactAmong(links, cwd, signal), createrepo(links, cwd, signal)])
-      : [];
+  const [intact, elements] = links.length > 0 ? await readWithTools(links, cwd, signal) : [];
   return files.map(({ path, link, fault }): Inspection => {
     if (fault !== undefined) return { path, fault };
     const xml = elements?.get(link);
@@ -116,7 +129,7 @@ export async function inspectRpms(
   signal?: AbortSignal,
 ): Promise<Inspection[]> {
   const starts = Array.from({ length: Math.ceil(paths.length / BATCH) }, (_, at) => at * BATCH);
-  const batches = await pLimit(2).map(starts, (start) =>
+  const batches = await mapLimited(starts, 2, (start) =>
     withScratch(baseDir, (scratch) =>
       inspectBatch(baseDir, paths.slice(start, start + BATCH), join(scratch, 'rpms'), signal),
     ),

@@ -1,8 +1,8 @@
 import { readFile } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
-import pLimit from 'p-limit';
 import type { SigningConfig } from '../config/sections/signing.js';
-import { LigaseError, UsageError } from '../errors.js';
+import { LigaseError, TransientError, UsageError } from '../errors.js';
+import { mapLimited } from '../host/concurrency.js';
 import { writeAtomically } from '../host/files.js';
 import { outputOf, runProcess } from '../host/process.js';
 import { readSecret } from '../host/secrets.js';
@@ -10,6 +10,7 @@ import { findTool } from '../host/tools.js';
 
 const BATCH = 100;
 const TIMEOUT_MS = 30 * 60_000;
+const KEYRING_TIMEOUT_MS = 60_000;
 
 /** Signs with one key of gpg's keyring. */
 export class Signer {
@@ -21,7 +22,9 @@ export class Signer {
 
   static async open({ key, passphraseEnv }: SigningConfig, signal?: AbortSignal): Promise<Signer> {
     const passphrase = passphraseEnv ? readSecret(passphraseEnv, 'signing.passphrase-env') : '';
-    const { stdout } = await runProcess('gpg', ['--batch', '--with-colons', '--list-secret-keys', '--', key]);
+    const list = ['--batch', '--with-colons', '--list-secret-keys', '--', key];
+    const { stdout, timedOut } = await runProcess('gpg', list, { timeoutMs: KEYRING_TIMEOUT_MS, signal });
+    if (timedOut) throw new TransientError('gpg did not list its keys in time');
     const [found, another] = stdout.toString().matchAll(/^sec:.*\nfpr:+(\w+):/gm);
     if (!found?.[1] || another) {
       throw new UsageError(`gpg has ${another ? 'more than one' : 'no'} secret key for "${key}"`, {
@@ -33,7 +36,9 @@ export class Signer {
 
   /** In ASCII armour, as `gpgkey=` of a `.repo` file wants it. */
   publicKey(): Promise<string> {
-    return outputOf('gpg', ['--batch', '--armor', '--export', this.fingerprint]);
+    return outputOf('gpg', ['--batch', '--armor', '--export', this.fingerprint], {
+      timeoutMs: KEYRING_TIMEOUT_MS,
+    });
   }
 
   /** Signs nothing, which leaves the key unlocked in gpg's agent: rpmsign cannot pass a passphrase on. */
@@ -50,7 +55,7 @@ export class Signer {
       '_gpg_sign_cmd_extra_args --batch --pinentry-mode error',
     ].flatMap((macro) => ['--define', macro]);
     const starts = Array.from({ length: Math.ceil(paths.length / BATCH) }, (_, at) => at * BATCH);
-    await pLimit(2).map(starts, async (start) => {
+    await mapLimited(starts, 2, async (start) => {
       await this.unlock();
       const files = paths.slice(start, start + BATCH).map((path) => resolve(path));
       await outputOf('rpmsign', [...macros, '--addsign', ...files], {

@@ -13,7 +13,7 @@ export interface SnapshotPackage extends Placed {
   path?: string | undefined;
 }
 
-export interface Snapshot {
+interface Snapshot {
   packages: readonly SnapshotPackage[];
   /** The text of a comps.xml. */
   comps?: string | undefined;

@@ -1,3 +1,5 @@
+export const MAX_SPEC_BYTES = 8 * 1024 * 1024;
+
 /** What a build of one commit changes in a spec. Values hold no white space and no `%`. */
 export interface SpecChanges {
   version: string;
@@ -15,7 +17,8 @@ type Place = 'main' | 'subpackage' | 'body' | 'changelog' | 'macro';
 const SECTION =
   /^%(package|description|prep|generate_buildrequires|conf|build|install|check|clean|files|changelog|(?:pre|post)(?:un)?(?:trans)?|(?:trans)?(?:file)?trigger\w*|verifyscript|sourcelist|patchlist|sepolicy)(?:\s|$)/i;
 const PLACES: Partial<Record<string, Place>> = { package: 'subpackage', changelog: 'changelog' };
-const TAG = /^(\s*(version|release|source0*)\s*:[ \t]*)(.*)$/i;
+const TAG = /^(\s*(version|release|source0*)\s*:[ \t]*)(.*)$/is;
+const DEFINITION = /^(\s*%(?:global|define)\s+(\w+)\s+)\S/;
 
 const occurrences = (line: string, character: string) => line.split(character).length - 1;
 
@@ -38,8 +41,9 @@ function linesOf(spec: string): { line: string; place: Place }[] {
 /** The value of a tag in the main preamble, as it is written. */
 export function tagOf(spec: string, tag: string): string | undefined {
   return linesOf(spec)
-    .map(({ line, place }) => (place === 'main' ? /^\s*(\w+)\s*:\s*(.*?)\s*$/.exec(line) : null))
-    .find((match) => match?.[1]?.toLowerCase() === tag.toLowerCase())?.[2];
+    .map(({ line, place }) => (place === 'main' ? /^\s*(\w+)\s*:(.*)$/s.exec(line) : null))
+    .find((match) => match?.[1]?.toLowerCase() === tag.toLowerCase())?.[2]
+    ?.trim();
 }
 
 export function rewriteSpec(spec: string, changes: SpecChanges): string {
@@ -58,7 +62,7 @@ export function rewriteSpec(spec: string, changes: SpecChanges): string {
   for (const { line, place } of linesOf(spec.replaceAll('UPSTREAMVERSION', changes.upstreamVersion))) {
     const [, head = '', spelling = '', value = ''] = TAG.exec(line) ?? [];
     const tag = spelling.toLowerCase().replace(/0+$/, '');
-    const [, definition = '', macro = ''] = /^(\s*%(?:global|define)\s+(\w+)\s+).*[^\\]$/.exec(line) ?? [];
+    const [, definition = '', macro = ''] = (!line.endsWith('\\') && DEFINITION.exec(line)) || [];
     if (place === 'changelog') {
       // Only Fedora's own build system expands %autochangelog.
       const kept = changes.keepChangelog ? !/^%\{?\??autochangelog/.test(line) : SECTION.test(line);

@@ -1,5 +1,9 @@
+import fc from 'fast-check';
 import { expect, it } from 'vitest';
+import { failure } from '../../src/builders/builder.js';
 import { explainLog } from '../../src/builders/log.js';
+import { HOSTILE } from '../support/hostile.js';
+import { check, textOf } from '../support/property.js';
 
 const logOf = (...lines: string[]) =>
   [
@@ -39,4 +43,29 @@ it('names the files that rpm lists under an error', () => {
 it('asks for a retry only for a network fault in the step that failed', () => {
   expect(explainLog(logOf('Temporary failure in name resolution'), '').status).toBe('retry');
   expect(explainLog(`Connection timed out\n${logOf('+ false')}`, '').status).toBe('failed');
+});
+
+it('gives a reason of one short, printable line for any log', () => {
+  const log = textOf(
+    '\n',
+    '\n ',
+    'error: ',
+    '+ ',
+    'Executing(%a)',
+    'RPM build errors:',
+    ':',
+    '/a/BUILDROOT/b',
+    '\x1b[2J',
+  );
+  const isShort = (text) => void expect(explainLog(text, 'it').reason).toMatch(/^it failed\P{Cc}{0,500}$/u);
+  check(fc.property(log, isShort));
+  isShort(`error: ${'/'.repeat(5_000_000)} /BUILDROOT/`);
+});
+
+it('makes any failure fit to record and to show', () => {
+  const { reason, excerpt } = failure(
+    `https://me:secret@example.org ${HOSTILE.lines}${'x'.repeat(1e6)}`,
+  ).result;
+  expect(reason).toMatch(/^https:\/\/\*\*\*@example.org one Bcc: two ::error::three \[four\] x+…$/);
+  expect([reason.length, excerpt.length]).toEqual([500, 16_384]);
 });

@@ -1,6 +1,9 @@
+import fc from 'fast-check';
 import { expect, it } from 'vitest';
+import { parseDependency } from '../../src/builders/dependency.js';
 import { Pool, labelOf, resolve } from '../../src/builders/resolve.js';
-import { parseEvr } from '../../src/rpm/version.js';
+import { formatEvr, parseEvr } from '../../src/rpm/version.js';
+import { check, textOf } from '../support/property.js';
 
 function rpm(name: string, evr: string, requires: string[] = [], provides: string[] = []) {
   return { name, evr: parseEvr(evr), requires, provides: [`${name} = ${evr}`, ...provides] };
@@ -42,4 +45,51 @@ it('does not look past an earlier repo for a newer version', () => {
 
 it('adds nothing that is installed', () => {
   expect(resolve(pool, ['late', 'e'], resolve(pool, ['late']).added).added.map(labelOf)).toEqual(['e-1-1']);
+});
+
+it('reads any dependency as rpm prints it', () => {
+  const name = fc.constantFrom('a', 'lib.so.1()(64bit)', 'py(c[x])', '/bin/sh', 'perl(A::B)', 'and');
+  const evr = fc.constantFrom('1', '2:1.0~rc1-3.el9').map(parseEvr);
+  const { dependency } = fc.letrec((tie) => ({
+    dependency: fc.oneof(
+      { maxDepth: 3 },
+      fc.record({ name }),
+      fc.record({ name, operator: fc.constantFrom('<', '<=', '=', '>=', '>'), evr }),
+      fc.record({
+        keyword: fc.constantFrom('and', 'or', 'if', 'unless', 'with', 'without'),
+        operands: fc.array(tie('dependency'), { minLength: 2, maxLength: 3 }),
+      }),
+    ),
+  }));
+  const print = ({ name, operator, evr, keyword, operands }) =>
+    operands
+      ? `(${operands.map(print).join(` ${keyword} `)})`
+      : operator
+        ? `${name} ${operator} ${formatEvr(evr)}`
+        : name;
+  check(fc.property(dependency, (given) => void expect(parseDependency(print(given))).toEqual(given)));
+});
+
+it('resolves any text to packages of the repos, each once', () => {
+  const text = textOf(
+    '(',
+    ')',
+    ' ',
+    'a',
+    'd',
+    'e',
+    ' or ',
+    ' if ',
+    ' else ',
+    ' without ',
+    ' >= ',
+    '1',
+    '__proto__',
+  );
+  const property = fc.property(text, (requirement) => {
+    const names = resolve(pool, [requirement]).added.map(({ name }) => name);
+    expect(names).toEqual([...new Set(names)]);
+  });
+  check(property);
+  expect(resolve(pool, ['('.repeat(100_000), '(a or '.repeat(100_000)]).faults).toEqual([]);
 });

@@ -6,13 +6,14 @@ import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, it, onTestFinished, vi } from 'vitest';
 import type { BuildRequest } from '../../src/builders/builder.js';
 import { openBuilder } from '../../src/builders/open.js';
+import { readRelations } from '../../src/builders/query.js';
 import { parseConfig } from '../../src/config/config.js';
 import { openContext } from '../../src/context.js';
 import { removeTree } from '../../src/host/files.js';
 import { silentReporter } from '../../src/host/reporter.js';
 import { makeFolder, writeFiles } from '../support/folders.js';
 import { lacksTools } from '../support/needs.js';
-import { tempFolder } from '../support/workspace.js';
+import { contextIn, tempFolder } from '../support/workspace.js';
 import { outputOf, specOf } from './specs.js';
 
 function builderIn(folder: string, config: object = {}) {
@@ -242,11 +243,11 @@ describe.skipIf(lacksTools('rpmbuild', 'createrepo_c', 'bwrap'))('the rpmbuild b
 
   it('stops at the time limit, and when aborted', async () => {
     const spec = specOf('slow', { run: 'sleep 600' });
-    expect(await build(spec, {}, { build: { timeout: '1s' } })).toMatchObject({
+    expect(await build(spec, {}, { build: { timeout: '300ms' } })).toMatchObject({
       status: 'failed',
-      reason: expect.stringContaining('stopped at build.timeout, 1 s'),
+      reason: expect.stringContaining('stopped at build.timeout, 0.3 s'),
     });
-    await expect(build(spec, { signal: AbortSignal.timeout(500) })).rejects.toThrow(/abort/);
+    await expect(build(spec, { signal: AbortSignal.timeout(150) })).rejects.toThrow(/abort/);
   });
 
   it('builds for another arch', async () => {
@@ -257,9 +258,7 @@ describe.skipIf(lacksTools('rpmbuild', 'createrepo_c', 'bwrap'))('the rpmbuild b
   it('queries a spec', async () => {
     const folder = tempFolder();
     writeFiles(folder, { 'a.spec': TOOLS.replace('AutoReqProv: no', 'BuildRequires: gcc >= 1:9, (a or b)') });
-    expect(await builderIn(tempFolder()).query({ folder })).toMatchObject({
-      name: 'tools',
-      packages: ['tools', 'greeter', 'words', 'site-macros'],
+    expect(await readRelations(contextIn(tempFolder()), { folder })).toMatchObject({
       provides: expect.arrayContaining(['words = 2-1']),
       requires: ['/bin/sh', 'words >= 2'],
       buildRequires: ['(a or b)', 'gcc >= 1:9'],
@@ -286,7 +285,9 @@ describe.skipIf(lacksTools('rpmbuild', 'createrepo_c', 'bwrap'))('the rpmbuild b
       message: expect.stringContaining('the kernel refuses namespaces (bwrap: No permissions'),
       next: expect.stringContaining('`build.isolation: none`'),
     };
-    await expect(builder.query({ folder: top })).rejects.toMatchObject(refusal);
+    await expect(
+      builder.build({ folder: top, resultDir: top, logFile: join(top, 'log') }),
+    ).rejects.toMatchObject(refusal);
     expect((await builder.diagnose())[1]).toMatchObject({ level: 'error', ...refusal });
   });
 

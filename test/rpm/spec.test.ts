@@ -1,5 +1,7 @@
+import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import { markSetup, rewriteSpec, setupFolder } from '../../src/rpm/spec.js';
+import { markSetup, remoteSources, rewriteSpec, setupFolder, tagOf } from '../../src/rpm/spec.js';
+import { check, textOf } from '../support/property.js';
 
 const changes = {
   version: '2.0',
@@ -55,4 +57,49 @@ it.each([
   ['# %setup -n old\ntar xf a.tar', undefined],
 ])('finds the folder that %j expects', (prep, folder) => {
   expect(setupFolder(markSetup(`%prep\n${prep}\n`), 'a-1')).toBe(folder);
+});
+
+describe('any spec', () => {
+  const spec = textOf(
+    ...[
+      '\n',
+      '\n',
+      ' ',
+      'Version:',
+      'Release: 1',
+      'Source0: ',
+      'Source1: https://h/',
+      '%package a',
+      '%changelog',
+    ],
+    ...['%description', '%global dlrn ', '%define a ', '{', '}', '\\', '%setup', ' -n', '"', '../', '$&'],
+  );
+
+  it("gets the build's tags, and keeps them when it is rewritten again", () => {
+    check(
+      fc.property(spec, (text) => {
+        const once = rewriteSpec(text, changes);
+        for (const rewritten of [once, rewriteSpec(once, changes)]) {
+          expect(['Version', 'Release'].map((tag) => tagOf(rewritten, tag))).toEqual(['2.0', '0.1%{?dist}']);
+        }
+      }),
+    );
+  });
+
+  it('names downloads that stay in their folder, and a folder on one line', () => {
+    check(
+      fc.property(spec, (text) => {
+        for (const { url, file } of remoteSources(text))
+          expect(`${url.protocol}${file}`).toMatch(/^https?:[^/]+$/);
+        expect(setupFolder(markSetup(text), 'a-1') ?? '').not.toContain('\n');
+      }),
+    );
+  });
+
+  it('may have lines of any length', () => {
+    const gap = ' '.repeat(1_000_000);
+    const text = `URL: a${gap}b\n%global dlrn${gap}\\\n\nSource1: https://h${'/a'.repeat(500_000)} x\n%setup -n${gap}`;
+    expect(tagOf(rewriteSpec(text, changes), 'URL')).toBe(`a${gap}b`);
+    expect([remoteSources(text), setupFolder(markSetup(text), 'a-1')]).toEqual([[], 'a-1']);
+  });
 });

@@ -3,12 +3,17 @@ import { branchName, choice, flag, gitUrl, list, matching, name, section } from 
 
 /** A path inside a repository, without slashes at its ends. */
 export const subfolder = () =>
-  matching(/^(?!(.*\/)?\.\.(\/|$))[^\n]*$/, 'a folder inside the repository').transform((folder) =>
-    folder
-      .split('/')
-      .filter((part) => part && part !== '.')
-      .join('/'),
-  );
+  matching(/^(?!(.*\/)?\.\.(\/|$))[^\n]*$/, 'a folder inside the repository')
+    .refine(
+      (folder) => /^\P{Cc}{0,1000}$/u.test(folder),
+      'has control characters, or more than 1000 characters.',
+    )
+    .transform((folder) =>
+      folder
+        .split('/')
+        .filter((part) => part && part !== '.')
+        .join('/'),
+    );
 
 export const maintainer = () => matching(/^[^\s,;<>"]+$/, 'an e-mail address or a user name');
 

@@ -9,6 +9,6 @@ export const signingSchema = section(
     'passphrase-env': variableName().optional().describe("The variable that holds the key's passphrase."),
   },
   { shorthand: 'key' },
-).describe('Signs RPMs and `repomd.xml` in hashed repos and dist repos.');
+).describe('Signs RPMs and `repomd.xml` in hashed repos, dist repos and module repos.');
 
 export type SigningConfig = z.infer<typeof signingSchema>;

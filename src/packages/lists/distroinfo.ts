@@ -1,6 +1,7 @@
 // The rules of the format that RDO's rdoinfo is written in, without I/O.
 import { isMap, suggestion } from '../../config/values.js';
 import { UsageError } from '../../errors.js';
+import { truncate } from '../../host/text.js';
 
 export type Fields = Record<string, unknown>;
 
@@ -53,13 +54,19 @@ export function layerPackage(info: InfoFile, entry: Fields, release: string | un
   return { ...fields, ...mapAt(fields['tags'], release) };
 }
 
+const MAX_FILLED = 65_536;
+
 /** Fills in each `%(key)s`, once. */
 export function substitute(fields: Fields): Fields {
+  let room = MAX_FILLED;
   const fill = (key: string, text: string) =>
-    text.replace(/%%|%\(([^)]*)\)s/g, (match, name: string | undefined) => {
+    text.replace(/%%|%\(([^()]*)\)s/g, (match, name: string | undefined) => {
       const value = name === undefined ? '%' : fields[name];
-      if (typeof value === 'string') return value;
-      throw new UsageError(`${key}: ${match} names no text of this package`);
+      if (typeof value !== 'string')
+        throw new UsageError(`${key}: ${truncate(match, 100)} names no text of this package`);
+      if ((room -= value.length) < 0)
+        throw new UsageError(`${key}: more than ${MAX_FILLED} characters would be filled in`);
+      return value;
     });
   return Object.fromEntries(
     Object.entries(fields).map(([key, value]) => [key, typeof value === 'string' ? fill(key, value) : value]),

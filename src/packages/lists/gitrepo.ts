@@ -5,10 +5,12 @@ import { UsageError } from '../../errors.js';
 import { parseTree } from '../../git/objects.js';
 import { decodeText } from '../../host/text.js';
 import { problemOf } from '../../job.js';
-import { tagOf } from '../../rpm/spec.js';
+import { MAX_SPEC_BYTES, tagOf } from '../../rpm/spec.js';
 import type { Driver, PackageDefinition, PackageList } from './definition.js';
 import { sourceRefsFor } from './fallback.js';
 import { withListClone } from './info-files.js';
+
+const MAX_URL_LENGTH = 2048;
 
 /** The spec's text is only searched, since expanding it would run its code. */
 function upstreamOf(name: string, spec: string, { upstream, upstreams }: GitrepoConfig): string {
@@ -17,8 +19,9 @@ function upstreamOf(name: string, spec: string, { upstream, upstreams }: Gitrepo
     : upstream?.replaceAll('%(name)s', name);
   if (configured !== undefined) return configured;
   const written = tagOf(spec, 'VCS')?.replace(/^git[:+](?!\/\/)/, '') ?? tagOf(spec, 'URL');
-  const url = written?.replace(/%\{name\}/g, tagOf(spec, 'Name') ?? name);
-  if (url !== undefined && /^(https?|git|ssh):\/\/[^\s%{]+$/.test(url)) return url;
+  const specName = (tagOf(spec, 'Name') ?? name).slice(0, MAX_URL_LENGTH);
+  const url = written && written.length <= MAX_URL_LENGTH ? written.split('%{name}').join(specName) : '';
+  if (url.length <= MAX_URL_LENGTH && /^(https?|git|ssh):\/\/[^\s\p{Cc}%{]+$/u.test(url)) return url;
   throw new UsageError('Its spec has no plain VCS or URL tag that names the source repository', {
     next: 'Name it in package-lists.gitrepo.upstream or package-lists.gitrepo.upstreams.',
   });
@@ -27,7 +30,7 @@ function upstreamOf(name: string, spec: string, { upstream, upstreams }: Gitrepo
 function versionTags(spec: string): string[] | undefined {
   const templated = /set upstream_version\s*=\s*(?:upstream_version\()?['"]([^'"]+)/.exec(spec)?.[1];
   const version = (templated ?? tagOf(spec, 'Version'))?.replaceAll('~', '');
-  return version !== undefined && /^\d[\w.]*$/.test(version) ? [version, `v${version}`] : undefined;
+  return version !== undefined && /^\d[\w.]{0,99}$/.test(version) ? [version, `v${version}`] : undefined;
 }
 
 function define(path: string, spec: string, refs: string[], settings: GitrepoConfig): PackageDefinition {
@@ -69,6 +72,8 @@ export const listGitrepo: Driver = async (context, options) => {
         const spec = specs.find((file) => file === `${name}.spec`) ?? specs[0];
         const bytes = spec === undefined ? undefined : await clone.readFile(commit, `${path}/${spec}`);
         try {
+          if (bytes && bytes.length > MAX_SPEC_BYTES)
+            throw new UsageError(`Its spec is over the limit of ${MAX_SPEC_BYTES} bytes`);
           if (bytes) found.packages.push(define(path, decodeText(bytes), refs, settings));
         } catch (error) {
           found.problems.push(problemOf(name, error));

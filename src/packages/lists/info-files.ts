@@ -19,7 +19,7 @@ const MAX_BYTES = 8 * 1024 * 1024;
 const MAX_FILES = 1000;
 
 /** A folder on this machine, or a git repository. */
-export type InfoPlace = { folder: string } | { url: string };
+type InfoPlace = { folder: string } | { url: string };
 
 const anyMap = z.custom<Record<string, unknown>>(isMap, 'is not a map.');
 const remoteSchema = z.object({

@@ -1,10 +1,7 @@
-import type { SpecInfo } from '../../builders/builder.js';
 import { capabilitiesOf, parseDependency } from '../../builders/dependency.js';
+import type { Relations } from '../../builders/query.js';
 
-/** What `queryDistgit` tells of a package. */
-export type Relations = Pick<SpecInfo, 'provides' | 'requires' | 'buildRequires'>;
-
-export interface BuildOrder {
+interface BuildOrder {
   /** Every package, each after those that it needs. */
   order: string[];
   /** By package, those that have to be built first. Always earlier in `order`, even in a cycle. */

@@ -2,7 +2,7 @@ import { dirname } from 'node:path';
 import { z } from 'zod';
 import { type RdoinfoConfig, packageListsSchema } from '../../config/sections/package-lists.js';
 import { maintainer, subfolder } from '../../config/sections/package.js';
-import { branchName, gitUrl, list, name, relativeTo, text } from '../../config/values.js';
+import { branchName, gitUrl, list, matching, name, relativeTo, text } from '../../config/values.js';
 import { UsageError } from '../../errors.js';
 import { problemOf } from '../../job.js';
 import type { Driver, PackageDefinition, PackageList } from './definition.js';
@@ -10,9 +10,12 @@ import { type Fields, isInRelease, layerPackage, mergeInfo, substitute, tagsOf }
 import { distgitRefsFor, sourceRefsFor } from './fallback.js';
 import { readInfoFiles } from './info-files.js';
 
+const MAX_VALUE_LENGTH = 2048;
+const MAX_MAINTAINERS = 100;
+
 const entrySchema = z.object({
   name: name(),
-  project: text(),
+  project: matching(/^[!-~]{1,200}$/, 'a name of up to 200 ASCII characters'),
   upstream: gitUrl(),
   'master-distgit': gitUrl(),
   'source-branch': branchName().nullish(),
@@ -20,7 +23,9 @@ const entrySchema = z.object({
   'distgit-path': subfolder().nullish(),
   'review-origin': text().nullish(),
   component: name().nullish(),
-  maintainers: list(maintainer()).nullish(),
+  maintainers: list(maintainer())
+    .refine((all) => all.length <= MAX_MAINTAINERS, `has more than ${MAX_MAINTAINERS} entries.`)
+    .nullish(),
 });
 
 /** From a URL such as `ssh://review.example.org:29418/rpms/foo.git`. */
@@ -32,6 +37,10 @@ function reviewAt(url: string, location: string | undefined): PackageDefinition[
 }
 
 function define(fields: Fields, settings: RdoinfoConfig): PackageDefinition {
+  for (const key of Object.keys(entrySchema.shape)) {
+    if ([fields[key]].flat().some((value) => typeof value === 'string' && value.length > MAX_VALUE_LENGTH))
+      throw new UsageError(`${key}: is longer than ${MAX_VALUE_LENGTH} characters.`);
+  }
   const { data: entry, error } = entrySchema.safeParse(fields);
   if (error)
     throw new UsageError(error.issues.map(({ path, message }) => `${path.join('.')}: ${message}`).join('\n'));

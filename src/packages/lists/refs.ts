@@ -14,7 +14,7 @@ export interface FoundRef {
   pinned: boolean;
 }
 
-export interface RefOptions {
+interface RefOptions {
   /** Also keeps the remote's tags, as `refs/tags/*`. Versions come from them. */
   tags?: boolean | undefined;
   /** Answers from what an earlier call fetched, if there was one. */
@@ -22,7 +22,7 @@ export interface RefOptions {
   signal?: AbortSignal | undefined;
 }
 
-/** Brings the clone's copy of the remote's refs up to date, in one round trip if it is so already. */
+/** Brings the clone's copy of the remote's refs up to date, in one round trip if it is so already. Gives its HEAD. */
 async function mirror(
   clone: Repository,
   remote: Remote,
@@ -40,15 +40,13 @@ async function mirror(
     ['refs/tags/', tags ? 'refs/tags/' : `${prefix}/tags/`],
   ];
   const wanted = copies.flatMap(([from, to]) =>
-    [...listing.matchAll(/^(\w+)\t([^\s^]+)$/gm)].flatMap(([, id = '', ref = '']) =>
+    [...listing.matchAll(/(?<=^|\n)(\w+)\t([^\n^]+)\n/g)].flatMap(([, id = '', ref = '']) =>
       ref.startsWith(from) ? `${id} ${to}${ref.slice(from.length)}` : [],
     ),
   );
-  const held = await clone.lines([
-    'for-each-ref',
-    '--format=%(objectname) %(refname)',
-    ...copies.map(([, to]) => to),
-  ]);
+  const format = '--format=%(if)%(symref)%(then)ref: %(symref)%(else)%(objectname) %(refname)%(end)';
+  const lines = await clone.lines(['for-each-ref', format, `${prefix}/HEAD`, ...copies.map(([, to]) => to)]);
+  const held = lines.filter((line) => !line.startsWith('ref: '));
   if (wanted.sort().join() !== held.sort().join()) {
     await fetchRefs(
       clone,
@@ -57,10 +55,11 @@ async function mirror(
       signal,
     );
   }
-  const head = /^ref: refs\/heads\/(\S+)\tHEAD$/m.exec(listing)?.[1];
-  if (head !== undefined && head !== (await headOf(clone, prefix))) {
+  const head = /^ref: refs\/heads\/([^\t]+)\tHEAD\n/.exec(listing)?.[1];
+  if (head !== undefined && !lines.includes(`ref: ${prefix}/heads/${head}`)) {
     await clone.git(['symbolic-ref', `${prefix}/HEAD`, `${prefix}/heads/${head}`]);
   }
+  return head;
 }
 
 async function headOf(clone: Repository, prefix: string): Promise<string | undefined> {
@@ -68,8 +67,7 @@ async function headOf(clone: Repository, prefix: string): Promise<string | undef
 }
 
 async function findFirst(clone: Repository, prefix: string, refs: readonly string[], tags: string) {
-  const head = refs.length === 0 ? await headOf(clone, prefix) : undefined;
-  for (const name of head === undefined ? refs : [head]) {
+  for (const name of refs) {
     const branch = await clone.resolve(`${prefix}/heads/${name}`);
     const commit =
       branch ??
@@ -92,13 +90,19 @@ export async function fetchFirstRef(
   options: RefOptions = {},
 ): Promise<FoundRef> {
   const prefix = `refs/mirrors/${name}`;
-  const find = () => findFirst(clone, prefix, refs, options.tags ? 'refs/tags' : `${prefix}/tags`);
-  const cached = options.noFetch ? await find() : undefined;
+  const withHead = refs.length === 0;
+  const find = (head: string | undefined) =>
+    findFirst(
+      clone,
+      prefix,
+      head === undefined ? refs : [head],
+      options.tags ? 'refs/tags' : `${prefix}/tags`,
+    );
+  const cached = options.noFetch && (await find(withHead ? await headOf(clone, prefix) : undefined));
   if (cached) return cached;
-  await mirror(clone, remote, prefix, refs.length === 0, options);
-  const found = await find();
+  const found = await find(await mirror(clone, remote, prefix, withHead, options));
   if (found) return found;
-  const lacks = refs.length === 0 ? 'default branch' : `branch, tag or commit named ${refs.join(' or ')}`;
+  const lacks = withHead ? 'default branch' : `branch, tag or commit named ${refs.join(' or ')}`;
   throw new LigaseError(`${remote.url} has no ${lacks}`, {
     next: "Name one that it has in the package's settings.",
   });

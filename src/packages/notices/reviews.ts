@@ -34,10 +34,10 @@ const REPOSITORY_NAME = /^(?!.*\.\.)\w[\w./+~-]*$/;
 /** Where a distgit is reviewed: at the Gerrit in its `.gitreview`, or else wherever its URL points. */
 export function forgeOfDistgit(forges: Config['forges'], url: string, gitreview: string): Endpoint {
   const setting = (key: string, value: string) =>
-    new RegExp(`^\\s*${key}\\s*[=:]\\s*(${value})\\s*$`, 'm').exec(gitreview)?.[1];
-  const gerrit = setting('host', '\\w[\\w.-]*');
+    new RegExp(`^[ \\t]*${key}[ \\t]*[=:][ \\t]*(${value})[ \\t]*$`, 'm').exec(gitreview)?.[1];
+  const gerrit = setting('host', '\\w[\\w.-]{0,252}');
   const [, host, path = ''] = gerrit
-    ? [url, gerrit, setting('project', '\\S+')]
+    ? [url, gerrit, setting('project', '\\S{1,255}')]
     : (/^(?:\w+:\/\/)?(?:[^@/]*@)?([^/:]+)(?::\d+\/|[:/])(.+)$/.exec(url) ?? []);
   const name = path.replace(/\.git\/?$/, '');
   if (!REPOSITORY_NAME.test(name)) return { url };
@@ -48,7 +48,7 @@ export function forgeOfDistgit(forges: Config['forges'], url: string, gitreview:
     const bare = name.startsWith(prefix) ? name.slice(prefix.length) : name;
     return { location, name: forge.type === 'gerrit' ? bare.replace(/^a\//, '') : bare };
   }
-  return gerrit ? { location: `${gerrit}:${setting('port', '\\d+') ?? 29418}`, name } : { url };
+  return gerrit ? { location: `${gerrit}:${setting('port', '\\d{1,5}') ?? 29418}`, name } : { url };
 }
 
 /** Opens a review on the distgit for the maintainers to turn into a fix. While one is open, no other is made. */

@@ -1,26 +1,28 @@
 import { copyFile, mkdir, readdir, realpath, stat } from 'node:fs/promises';
 import { existsSync } from 'node:fs';
-import { homedir } from 'node:os';
-import { dirname, join, relative } from 'node:path';
-import { BuildFailure, failure } from '../../builders/builder.js';
+import { join, relative } from 'node:path';
+import { failure } from '../../builders/builder.js';
 import { type BuildrootOptions, withBuildroot } from '../../builders/buildroot.js';
 import type { Context } from '../../context.js';
 import type { Repository } from '../../git/repository.js';
-import { explainLogFile, note } from '../../builders/log.js';
 import { ifExists, isInside } from '../../host/files.js';
-import { runForeign } from '../../host/sandbox.js';
-import { requireIsolation, secretPaths } from '../../builders/isolation.js';
-import type { Source } from './kind.js';
 
 /** A commit of the distgit, or a work tree of it as it stands. */
 export type DistgitTree = { repository: Repository; commit: string } | { folder: string };
 
+const MAX_FILES = 10_000;
+
 /** Copies a folder of a distgit. A link becomes what it points at, which has to be in the distgit too. */
 async function copyDistgit(top: string, path: string, destination: string): Promise<void> {
   const root = await realpath(top);
+  let room = MAX_FILES;
+  // A work tree's .git may hold the packager's credentials.
+  const isOwn = (real: string) => isInside(root, real) && !isInside(join(root, '.git'), real);
   async function copy(from: string, to: string, ancestors: string[]): Promise<void> {
+    // A few links to folders can stand for any number of files.
+    if (--room < 0) throw failure(`The distgit has more than ${MAX_FILES} files`);
     const real = await realpath(from).catch(() => undefined);
-    if (real === undefined || !isInside(root, real) || ancestors.includes(real)) {
+    if (real === undefined || !isOwn(real) || ancestors.includes(real)) {
       throw failure(`The distgit's ${relative(root, from)} is a link that leads to none of its files`);
     }
     if (!(await stat(real)).isDirectory()) return copyFile(real, to);
@@ -57,51 +59,4 @@ export async function exportDistgit(
     await buildroot.run({ what: `Rendering ${template}`, script: RENDER, args: [template] });
     await buildroot.take([['rendered', join(folder, template.replace(/\.j2$/, ''))]]);
   });
-}
-
-/** Runs `build.preprocess` in the spec's folder. The commands are the operator's, but what they read is not. */
-export async function preprocess(
-  source: Source,
-  folder: string,
-  scratch: string,
-  logFile: string,
-): Promise<void> {
-  const { config } = source.context;
-  if (config.build.preprocess.length === 0) return;
-  await requireIsolation(config);
-  const tree = join(scratch, 'source');
-  await source.repository.checkout(source.commit, tree);
-  const confinement = {
-    hostWritable: false,
-    network: true,
-    hidden: [...secretPaths(config), config.baseDir],
-    readOnly: [dirname(config.file), source.repository.path, ...config.build.expose].filter(
-      (path) => path !== config.baseDir,
-    ),
-    writable: [folder, tree],
-  };
-  const env = {
-    HOME: homedir(),
-    DLRN_PACKAGE_NAME: source.definition.name,
-    DLRN_DISTGIT: folder,
-    DLRN_SOURCEDIR: tree,
-    DLRN_SOURCE_COMMIT: source.commit,
-    DLRN_USER: process.env['USER'] ?? '',
-    LIGASE_CONFIG_DIR: dirname(config.file),
-    ...source.buildroot.env,
-  };
-  for (const command of config.build.preprocess) {
-    await note(logFile, `[ligase] Running ${command}`);
-    const { size } = await stat(logFile);
-    const { status } = await runForeign({
-      argv: ['/bin/sh', '-c', command],
-      cwd: folder,
-      env,
-      confinement: config.build.isolation === 'none' ? undefined : confinement,
-      logFile,
-      timeoutMs: config.build.timeout,
-      signal: source.buildroot.signal,
-    });
-    if (status !== 0) throw new BuildFailure(await explainLogFile(logFile, 'build.preprocess', size));
-  }
 }

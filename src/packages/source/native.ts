@@ -58,7 +58,7 @@ function withRelease<T>(source: Source, step: Step, use: (made: Made) => Promise
     const version = parseVersion(written);
     if (!version)
       throw failure(`${step.what} gave ${JSON.stringify(written.slice(0, 100))}, which is not a version`);
-    const name = /^\w[\w.+-]*?(?=-\d[^-]*$|$)/.exec((await buildroot.read('name')).trim())?.[0];
+    const name = /^\w[\w.+-]{0,99}?(?=-\d[^-]*$|$)/.exec((await buildroot.read('name')).trim())?.[0];
     return use({ buildroot, version, name: name ?? source.definition.name, env });
   });
 }

@@ -1,3 +1,4 @@
+import { asFailure } from '../../builders/builder.js';
 import { isMap } from '../../config/values.js';
 import { messageOf } from '../../errors.js';
 import { decodeText } from '../../host/text.js';
@@ -5,17 +6,22 @@ import type { Release, Source, SourceKind } from './kind.js';
 import { NO_VERSION, type Version, parseVersion } from './spelling.js';
 import { type LastTag, lastTag } from './tags.js';
 
+const MAX_TEXT_BYTES = 1024 * 1024;
+
 /** The last part of upstream's URL. */
 function repositoryName({ definition: { upstream, name } }: Source): string {
-  return /(\w[\w.+-]*?)(?:\/?\.git)?\/*$/.exec(upstream.url ?? upstream.name)?.[1] ?? name;
+  return /(\w[\w.+-]{0,99}?)(?:\/?\.git)?\/*$/.exec(upstream.url ?? upstream.name)?.[1] ?? name;
 }
 
+/** A small file that describes the source. A larger one counts as absent. */
 export async function readSourceText(
-  { repository, commit }: Source,
+  { repository, commit, warn }: Source,
   path: string,
 ): Promise<string | undefined> {
   const bytes = await repository.readFile(commit, path);
-  return bytes && decodeText(bytes);
+  if (!bytes || bytes.length <= MAX_TEXT_BYTES) return bytes && decodeText(bytes);
+  warn(`${path} is not read, since it is over the limit of ${MAX_TEXT_BYTES} bytes.`);
+  return undefined;
 }
 
 function lastTagOf(source: Source): Promise<LastTag | undefined> {
@@ -31,17 +37,21 @@ function archiveOf(source: Source, name: string, version: Version): Release {
     name,
     extension: '.tar.gz',
     async write(path, topFolder) {
-      await source.repository.git(
-        [
-          ...settings,
-          'archive',
-          '--format=tar.gz',
-          `--prefix=${topFolder}/`,
-          `--output=${path}`,
-          source.commit,
-        ],
-        { signal: source.buildroot.signal },
-      );
+      await source.repository
+        .git(
+          [
+            ...settings,
+            'archive',
+            '--format=tar.gz',
+            `--prefix=${topFolder}/`,
+            `--output=${path}`,
+            source.commit,
+          ],
+          { signal: source.buildroot.signal, timeoutMs: source.context.config.build.timeout },
+        )
+        .catch((error: unknown) => {
+          throw asFailure(error);
+        });
     },
   };
 }
@@ -58,7 +68,7 @@ async function readModule(source: Source): Promise<{ name?: unknown; version?: u
     source.warn(`metadata.json is not valid JSON: ${messageOf(error)}`);
   }
   const modulefile = await readSourceText(source, 'Modulefile');
-  return { version: /^\s*version[\s(]*['"]([^'"\n]+)/m.exec(modulefile ?? '')?.[1] };
+  return { version: /^[ \t]*version[\s(]*['"]([^'"\n]+)/m.exec(modulefile ?? '')?.[1] };
 }
 
 export const puppetSource: SourceKind = async (source, use) => {
@@ -72,7 +82,7 @@ export const puppetSource: SourceKind = async (source, use) => {
     !declared ||
     (declared.version === last?.tagged.version && !declared.prerelease && !last.tagged.prerelease);
   // OpenStack's modules are released under their name on the Puppet Forge.
-  const forgeName = typeof name === 'string' && /^openstack-\w+$/.test(name) ? name : undefined;
+  const forgeName = typeof name === 'string' && /^openstack-\w{1,90}$/.test(name) ? name : undefined;
   return use(
     archiveOf(
       source,

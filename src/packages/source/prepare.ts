@@ -1,25 +1,35 @@
 import { isUtf8 } from 'node:buffer';
-import { readFile, stat } from 'node:fs/promises';
+import { lstat, readFile } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
-import { BuildFailure, type SpecInfo, failure } from '../../builders/builder.js';
+import { BuildFailure, type SpecRequest, asFailure, failure } from '../../builders/builder.js';
 import type { BuildrootOptions } from '../../builders/buildroot.js';
 import { note } from '../../builders/log.js';
-import { openBuilder } from '../../builders/open.js';
+import { type Relations, expandSpec, readBuildRequires, readRelations } from '../../builders/query.js';
 import { findSpec } from '../../builders/spec.js';
 import type { Context } from '../../context.js';
+import { codeOf, messageOf } from '../../errors.js';
 import { readCommit } from '../../git/commits.js';
+import { GitError } from '../../git/errors.js';
 import { parseTree } from '../../git/objects.js';
 import type { Repository } from '../../git/repository.js';
 import { removeTree, writeAtomically } from '../../host/files.js';
 import { withScratch } from '../../host/scratch.js';
-import { decodeText } from '../../host/text.js';
-import { type SpecChanges, markSetup, rewriteSpec, setupFolder } from '../../rpm/spec.js';
+import { decodeText, truncate } from '../../host/text.js';
+import {
+  MAX_SPEC_BYTES,
+  type SpecChanges,
+  markSetup,
+  rewriteSpec,
+  setupFolder,
+  tagOf,
+} from '../../rpm/spec.js';
 import type { PackageDefinition } from '../lists/definition.js';
-import { type DistgitTree, exportDistgit, preprocess } from './distgit.js';
+import { type DistgitTree, exportDistgit } from './distgit.js';
 import { downloadSources } from './downloads.js';
 import type { Source, SourceKind } from './kind.js';
 import { gemSource, pythonSource } from './native.js';
 import { gitSource, puppetSource, readSourceText } from './plain.js';
+import { preprocess } from './preprocess.js';
 import { type VersionRelease, numberBuild } from './release.js';
 
 export type { DistgitTree };
@@ -44,16 +54,18 @@ export interface PrepareRequest extends BuildrootOptions {
 }
 
 /** `release` has no dist tag. */
-export interface PreparedSource extends VersionRelease {
+interface PreparedSource extends VersionRelease {
   upstreamVersion: string;
   /** The spec's file name. */
   spec: string;
   warnings: string[];
 }
 
-const MAX_SPEC_BYTES = 8 * 1024 * 1024;
+const FOLDER_NAME = /^(?!\.\.?$)\P{Cc}{1,255}$/u;
+/** What names and links in a tree can cause, unlike a fault of this machine. */
+const TREE_FAULTS = new Set<string | undefined>(['ENAMETOOLONG', 'ELOOP', 'EISDIR', 'ENOTDIR']);
 const KINDS = { python: pythonSource, puppet: puppetSource, gem: gemSource, git: gitSource };
-const PLACEHOLDERS = {
+const PLACEHOLDERS: SpecChanges = {
   version: '0.0.1',
   release: '0',
   upstreamVersion: '0.0.1',
@@ -68,14 +80,15 @@ async function kindOf(source: Source): Promise<SourceKind> {
   if (files.includes('metadata.json') || files.includes('Modulefile')) return puppetSource;
   // A pyproject.toml may hold nothing but a linter's settings.
   const pyproject = (await readSourceText(source, 'pyproject.toml')) ?? '';
-  if (files.includes('setup.py') || /^\s*\[(build-system|project)\]/m.test(pyproject)) return pythonSource;
+  if (files.includes('setup.py') || /^[ \t]*\[(build-system|project)\]/m.test(pyproject)) return pythonSource;
   return files.some((file) => file.endsWith('.gemspec')) ? gemSource : gitSource;
 }
 
 async function warnOfOmissions(source: Source): Promise<void> {
   const modules = (await readSourceText(source, '.gitmodules')) ?? '';
-  const paths = [...modules.matchAll(/^\s*path\s*=\s*(.+)$/gm)].map(([, path]) => path);
-  if (paths.length > 0) source.warn(`Submodules are left out of the tarball: ${paths.join(', ')}`);
+  const paths = [...modules.matchAll(/^[ \t]*path[ \t]*=[ \t]*(\S.*)/gm)].map(([, path]) => path);
+  if (paths.length > 0)
+    source.warn(`Submodules are left out of the tarball: ${truncate(paths.join(', '), 500)}`);
   if (/^[^#\n]*\sfilter=lfs\b/m.test((await readSourceText(source, '.gitattributes')) ?? '')) {
     source.warn('Files in Git LFS are not fetched: the tarball holds their pointers.');
   }
@@ -84,15 +97,20 @@ async function warnOfOmissions(source: Source): Promise<void> {
 /** A spec that can be written and read again with other values. */
 async function openSpec(context: Context, folder: string, packageName: string, options: BuildrootOptions) {
   const name = await findSpec(folder, packageName);
-  if ((await stat(join(folder, name))).size > MAX_SPEC_BYTES)
-    throw failure(`${name} is over the limit of ${MAX_SPEC_BYTES} bytes`);
+  const stats = await lstat(join(folder, name));
+  // Pre-processing may have copied a link from the source, which could lead to any of the host's files.
+  if (!stats.isFile()) throw failure(`${name} is not a plain file`);
+  if (stats.size > MAX_SPEC_BYTES) throw failure(`${name} is over the limit of ${MAX_SPEC_BYTES} bytes`);
   const bytes = await readFile(join(folder, name));
   // rpm accepts only UTF-8. Old specs have Latin-1 in their authors' names.
   const text = decodeText(isUtf8(bytes) || bytes.includes(0) ? bytes : Buffer.from(bytes.toString('latin1')));
   const write = (changes: SpecChanges) => writeAtomically(join(folder, name), rewriteSpec(text, changes));
-  async function query(changes: SpecChanges): Promise<SpecInfo> {
+  async function query<T>(
+    read: (context: Context, request: SpecRequest) => Promise<T>,
+    changes = PLACEHOLDERS,
+  ) {
     await writeAtomically(join(folder, name), markSetup(rewriteSpec(text, changes)));
-    return openBuilder(context).query({ ...options, folder, spec: name, logFile: undefined });
+    return read(context, { ...options, folder, spec: name, logFile: undefined });
   }
   return { name, write, query };
 }
@@ -101,6 +119,12 @@ async function openSpec(context: Context, folder: string, packageName: string, o
 function unlessRefused(error: unknown): undefined {
   if (!(error instanceof BuildFailure) || error.result.status === 'retry') throw error;
   return undefined;
+}
+
+/** As an error, a tree that cannot be written out would be tried for ever, and hold up the commits after it. */
+function blameTree(error: unknown): never {
+  if (TREE_FAULTS.has(codeOf(error))) throw failure(messageOf(error));
+  throw error instanceof GitError ? asFailure(error) : error;
 }
 
 /** Writes the folder that a builder takes. Throws `BuildFailure` where the package is at fault. */
@@ -122,7 +146,7 @@ export function prepareSource(context: Context, request: PrepareRequest): Promis
       time: commit.time,
       files: top ? [...parseTree(top).keys()] : [],
       buildroot: { ...options, logFile, signal: options.signal ?? context.signal },
-      buildRequires: async () => (await spec.query(PLACEHOLDERS).catch(unlessRefused))?.buildRequires ?? [],
+      buildRequires: async () => (await spec.query(readBuildRequires).catch(unlessRefused)) ?? [],
       warn: (message) => warnings.push(message),
     };
     await exportDistgit(context, { distgit, path: definition.distgit.path, folder, scratch }, options);
@@ -148,17 +172,20 @@ export function prepareSource(context: Context, request: PrepareRequest): Promis
         source: `${stem}-${release}${made.extension}`,
         keepChangelog,
       };
-      const info = await spec.query(changes).catch(unlessRefused);
-      const expected = info && setupFolder(info.expanded, `${info.name}-${info.version}`)?.split('/')[0];
+      const expanded = (await spec.query(expandSpec, changes).catch(unlessRefused)) ?? '';
+      const expected = setupFolder(expanded, `${tagOf(expanded, 'Name') ?? ''}-${version}`)?.split('/')[0];
       await spec.write(changes);
       await removeTree(join(folder, changes.source));
-      await made.write(join(folder, changes.source), expected && !/^\.\.?$/.test(expected) ? expected : stem);
-      await downloadSources(source, info?.expanded ?? '', folder);
+      await made.write(
+        join(folder, changes.source),
+        expected && FOLDER_NAME.test(expected) ? expected : stem,
+      );
+      await downloadSources(source, expanded, folder);
       warnings.push(...numbered.warnings);
       for (const warning of warnings) await note(logFile, `[ligase] warning: ${warning}`);
       return { version, release, upstreamVersion, spec: spec.name, warnings };
     });
-  });
+  }).catch(blameTree);
 }
 
 /** Reads a package's spec without its source, to learn what it needs and provides. Hooks do not run. */
@@ -167,10 +194,10 @@ export function queryDistgit(
   definition: PackageDefinition,
   distgit: DistgitTree,
   options: BuildrootOptions = {},
-): Promise<SpecInfo> {
+): Promise<Relations> {
   return withScratch(context.config.baseDir, async (scratch) => {
     const folder = join(scratch, 'spec');
     await exportDistgit(context, { distgit, path: definition.distgit.path, folder, scratch }, options);
-    return (await openSpec(context, folder, definition.name, options)).query(PLACEHOLDERS);
+    return (await openSpec(context, folder, definition.name, options)).query(readRelations);
   });
 }

@@ -7,6 +7,9 @@ import { lastNumber } from '../../state/counters.js';
 import { objectId } from '../../state/landings.js';
 import type { View } from '../../state/transaction.js';
 
+/** In seconds. Git takes any number for a commit's time, and a date does not. */
+export const LATEST_TIME = 2 ** 35;
+
 const revisionSchema = z.object({
   url: z.string(),
   branch: z.string(),
@@ -101,13 +104,22 @@ export async function buildsBetween(view: View, after: number, through: number):
   return (await Promise.all(ids.map((id) => getBuild(view, id)))).filter((build) => build !== undefined);
 }
 
+const READ_AT_ONCE = 1000;
+
+/** The whole history, oldest first, without holding it in memory. */
+export async function* everyBuild(view: View): AsyncGenerator<Build> {
+  for (let after = 0, last = await lastBuildId(view); after < last; after += READ_AT_ONCE) {
+    yield* await buildsBetween(view, after, Math.min(after + READ_AT_ONCE, last));
+  }
+}
+
 export async function successesOf(view: View, commit: string): Promise<Build[]> {
   const ids = (await view.get(buildsByCommit, commitKey(commit)))?.builds ?? [];
   return (await Promise.all(ids.map((id) => getBuild(view, id)))).filter((build) => build !== undefined);
 }
 
 /** How DLRN's users name a hashed repo. */
-export interface Hashes {
+interface Hashes {
   commit: string;
   distgit: string;
   extended?: string | undefined;

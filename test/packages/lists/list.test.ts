@@ -132,12 +132,15 @@ describe('rdoinfo', () => {
   });
 
   it.each([
+    ['distgit-path: "a\\0"', 'distgit-path: has control characters'],
+    [`upstream: /${'a'.repeat(2048)}`, 'upstream: is longer than 2048'],
+    [`maintainers: [${'a,'.repeat(101)}]`, 'maintainers: has more than 100'],
     ['conf: cor', 'package-configs has no "cor"'],
     ['name: ../%(project)s', 'name: "../d" is not valid'],
     ['upstream: --upload-pack=x', 'upstream: "--upload-pack=x" is not valid'],
     ['distgit-path: ../..', 'distgit-path: "../.." is not valid'],
     ['component: "%(gone)s"', 'component: %(gone)s names no text'],
-  ])('reports a package with %s, and lists the others', async (line, message) => {
+  ])('reports the faulty package %#, and lists the others', async (line, message) => {
     const { packages, problems } = await listOf({
       'tags/all.yml': `${INFO['tags/all.yml']}- project: d\n  tags: {new: }\n  ${line}\n`,
     });
@@ -236,6 +239,11 @@ it('finds the first of some refs that is a branch, a tag or a commit', async () 
       commit: first,
       pinned: true,
     });
+    for (const name of ['-rf', '$(id)\u2028\u00a0']) {
+      repo.git('update-ref', `refs/heads/${name}`, first);
+      repo.git('symbolic-ref', 'HEAD', `refs/heads/${name}`);
+      expect(await find()).toEqual({ name, commit: first, pinned: false });
+    }
     await expect(find('a', 'b')).rejects.toThrow('has no branch, tag or commit named a or b');
   });
 });

@@ -1,6 +1,7 @@
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
 import { orderByBuildRequires } from '../../../src/packages/lists/order.js';
+import { check } from '../../support/property.js';
 
 function order(needs: Record<string, string[]>, requires: Record<string, string[]> = {}) {
   const entries = Object.entries(needs).map(
@@ -31,7 +32,7 @@ it('reports a cycle, and still orders everything', () => {
 
 it('never makes a package wait for a later one, and drops a need only in a cycle', () => {
   const name = fc.constantFrom(...'abcdefg');
-  fc.assert(
+  check(
     fc.property(fc.dictionary(name, fc.array(name, { maxLength: 3 })), (needs) => {
       const result = order(needs);
       expect([...result.order].sort()).toEqual(Object.keys(needs).sort());
@@ -44,6 +45,6 @@ it('never makes a package wait for a later one, and drops a need only in a cycle
         if (dropped.length > 0) expect(result.cycles.flat()).toContain(built);
       });
     }),
-    { seed: 1 },
+    100,
   );
 });

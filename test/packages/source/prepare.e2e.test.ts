@@ -1,5 +1,5 @@
 import { execFileSync } from 'node:child_process';
-import { existsSync, mkdtempSync, readFileSync, readdirSync, symlinkSync } from 'node:fs';
+import { existsSync, mkdtempSync, readFileSync, readdirSync, rmSync, symlinkSync } from 'node:fs';
 import { createServer } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { join } from 'node:path';
@@ -83,7 +83,12 @@ async function setUp(files: Files, { spec = SPEC as string | Buffer, build = {},
   return { top, context, definition, upstream, distgit, source, prepare, buildRpm };
 }
 
-const aSecondLater = () => new Promise((resolve) => setTimeout(resolve, 1100));
+/** The times that an archive gives its files. Two runs within one second would agree on the time of day. */
+function timesIn(archive: string) {
+  const listing = execFileSync('tar', ['-tvf', archive, '--utc', '--full-time'], { encoding: 'utf8' });
+  return [...new Set(listing.match(/\d{4}-\S+ \S+/g))].map((time) => Date.parse(`${time}Z`) / 1000);
+}
+const timeOf = (upstream: TestRepo) => Number(upstream.git('log', '-1', '--format=%ct'));
 
 describe.skipIf(lacksTools('rpmbuild', 'bwrap'))('preparing a build', () => {
   it('keeps the dist tag under %autorelease, leaves the description alone, and follows %setup', async () => {
@@ -101,13 +106,13 @@ describe.skipIf(lacksTools('rpmbuild', 'bwrap'))('preparing a build', () => {
   });
 
   it('makes the same tarball twice, without what is export-ignore, and names submodules', async () => {
-    const { prepare } = await setUp({
+    const { upstream, prepare } = await setUp({
       '.gitattributes': '.git* export-ignore\nci export-ignore\n',
       '.gitmodules': '[submodule "zlib"]\n\tpath = vendor/zlib\n',
       'ci/run': '',
     });
     const first = await prepare();
-    await aSecondLater();
+    expect(timesIn(first.archive)).toEqual([timeOf(upstream)]);
     expect(readFileSync((await prepare()).archive)).toEqual(readFileSync(first.archive));
     expect(first).toMatchObject({
       version: '0.0.1',
@@ -163,6 +168,9 @@ describe.skipIf(lacksTools('rpmbuild', 'bwrap'))('preparing a build', () => {
     expect((await prepare()).spec).toBe('widget.spec');
     symlinkSync(join(top, 'ligase.yaml'), join(distgit.path, 'rpm/leak'));
     await expect(prepare({ distgit: { folder: distgit.path } })).rejects.toThrow('rpm/leak is a link');
+    rmSync(join(distgit.path, 'rpm/leak'));
+    symlinkSync('../.git/config', join(distgit.path, 'rpm/leak'));
+    await expect(prepare({ distgit: { folder: distgit.path } })).rejects.toThrow('rpm/leak is a link');
   });
 
   it('runs the pre-processing commands in order, and reports one that fails', async () => {
@@ -175,6 +183,20 @@ describe.skipIf(lacksTools('rpmbuild', 'bwrap'))('preparing a build', () => {
       'Summary: widget hello',
     );
     await expect(prepare({ env: { FAIL: '1' } })).rejects.toThrow('build.preprocess failed: no luck');
+    writeFiles(top, { hook: '#!/bin/sh\nln -sf "$LIGASE_CONFIG_DIR/ligase.yaml" widget.spec' });
+    await expect(prepare()).rejects.toThrow('widget.spec is not a plain file');
+  });
+
+  it('blames the package for a tree that git will not write, so that later commits are still built', async () => {
+    const { distgit, prepare } = await setUp({});
+    const entry = `100644 blob ${distgit.git('rev-parse', 'HEAD:widget.spec')}\t${'x'.repeat(300)}\n`;
+    const tree = execFileSync('git', ['mktree'], {
+      cwd: distgit.path,
+      input: entry,
+      encoding: 'utf8',
+    }).trim();
+    distgit.git('update-ref', 'HEAD', distgit.git('commit-tree', '-m', 'Long', tree));
+    await expect(prepare()).rejects.toMatchObject({ result: { status: 'failed' } });
   });
 
   it('has a template rendered by renderspec, here a stand-in', async () => {
@@ -228,7 +250,7 @@ describe.skipIf(lacksTools('rpmbuild', 'bwrap'))('preparing a build', () => {
       expect(first.files).toEqual(
         expect.arrayContaining(['PKG-INFO', 'ChangeLog'].map((name) => `widget-src-2.0.1.dev1/${name}`)),
       );
-      await aSecondLater();
+      expect(timesIn(first.archive)).toEqual([timeOf(upstream)]);
       expect(readFileSync((await prepare()).archive)).toEqual(readFileSync(first.archive));
     });
 
@@ -253,13 +275,13 @@ describe.skipIf(lacksTools('rpmbuild', 'bwrap'))('preparing a build', () => {
 
   it.skipIf(lacksTools('gem'))('makes a gem, the same each time', async () => {
     const gemspec = `Gem::Specification.new("widget", "1.8.0.pre") { |s| s.summary = "A"; s.authors = ["B"]; s.files = \`git ls-files\`.split }`;
-    const { prepare } = await setUp({ 'widget.gemspec': gemspec });
+    const { upstream, prepare } = await setUp({ 'widget.gemspec': gemspec });
     const first = await prepare();
     expect(first).toMatchObject({
       version: '1.8.0',
       archive: expect.stringMatching(/widget-1\.8\.0\.pre-0\.\d+\.\w+\.gem$/),
     });
-    await aSecondLater();
+    expect(timesIn(first.archive)).toEqual([timeOf(upstream)]);
     expect(readFileSync((await prepare()).archive)).toEqual(readFileSync(first.archive));
   });
 });

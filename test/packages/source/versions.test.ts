@@ -5,8 +5,10 @@ import { Repository } from '../../../src/git/repository.js';
 import { type VersionRelease, numberBuild } from '../../../src/packages/source/release.js';
 import { parseTag, parseVersion, versionAfter } from '../../../src/packages/source/spelling.js';
 import { lastTag } from '../../../src/packages/source/tags.js';
-import { compareEvr } from '../../../src/rpm/version.js';
+import { compareEvr, compareVersions } from '../../../src/rpm/version.js';
 import { TestRepo } from '../../support/git.js';
+import { HOSTILE_REF_NAMES } from '../../support/hostile.js';
+import { check, textOf } from '../../support/property.js';
 import { tempFolder } from '../../support/workspace.js';
 
 describe('spellings', () => {
@@ -58,6 +60,21 @@ describe('spellings', () => {
   ])('reads the tag %s as %s, and the commits after it as %s', (tag, at, after) => {
     const version = parseTag(tag, ['widget'])!;
     expect([version.version, versionAfter(version).version]).toEqual([at, after]);
+  });
+
+  it('makes of any tag nothing, or a version that is safe in a spec and that later commits do not lower', () => {
+    const rest = textOf('1', '0', '.', '.', '-', '_', 'rc', 'post', 'w', '~', '+', '!', '%', '/').map(
+      (text) => text.slice(0, 8),
+    );
+    check(
+      fc.property(fc.constantFrom('v1', 'widget-2.', 'a/3', ...HOSTILE_REF_NAMES), rest, (start, end) => {
+        const tagged = parseTag(start + end, ['widget']);
+        if (!tagged) return;
+        expect(`${tagged.version} ${tagged.upstream}`).toMatch(/^\d[\da-z.]* \d[\w.+~!-]*$/);
+        expect(compareVersions(versionAfter(tagged).version, tagged.version)).toBe(tagged.prerelease ? 0 : 1);
+      }),
+      1000,
+    );
   });
 
   it.each([
@@ -118,7 +135,7 @@ describe('numbering a build', () => {
       .map((tag) => parseTag(tag, [])!)
       .flatMap((tagged) => [tagged, tagged, versionAfter(tagged)]);
     const hashes = fc.array(fc.stringMatching(/^[0-9a-f]{7}$/), { minLength: 40, maxLength: 40 });
-    fc.assert(
+    check(
       fc.property(fc.subarray(versions), hashes, (run, commits) => {
         let previous: VersionRelease | undefined;
         run.forEach(({ version }, at) => {
@@ -128,7 +145,7 @@ describe('numbering a build', () => {
           previous = built;
         });
       }),
-      { seed: 1 },
+      100,
     );
   });
 

@@ -1,0 +1,55 @@
+import { stat } from 'node:fs/promises';
+import { homedir } from 'node:os';
+import { dirname, join } from 'node:path';
+import { BuildFailure } from '../../builders/builder.js';
+import { requireIsolation, secretPaths } from '../../builders/isolation.js';
+import { explainLogFile, note } from '../../builders/log.js';
+import { runForeign } from '../../host/sandbox.js';
+import type { Source } from './kind.js';
+
+/** Runs `build.preprocess` in the spec's folder. The commands are the operator's, but what they read is not. */
+export async function preprocess(
+  source: Source,
+  folder: string,
+  scratch: string,
+  logFile: string,
+): Promise<void> {
+  const { config } = source.context;
+  if (config.build.preprocess.length === 0) return;
+  await requireIsolation(config);
+  const tree = join(scratch, 'source');
+  await source.repository.checkout(source.commit, tree);
+  const confinement = {
+    hostWritable: false,
+    network: true,
+    hidden: [...secretPaths(config), config.baseDir],
+    readOnly: [dirname(config.file), source.repository.path, ...config.build.expose].filter(
+      (path) => path !== config.baseDir,
+    ),
+    writable: [folder, tree],
+  };
+  const env = {
+    HOME: homedir(),
+    DLRN_PACKAGE_NAME: source.definition.name,
+    DLRN_DISTGIT: folder,
+    DLRN_SOURCEDIR: tree,
+    DLRN_SOURCE_COMMIT: source.commit,
+    DLRN_USER: process.env['USER'] ?? '',
+    LIGASE_CONFIG_DIR: dirname(config.file),
+    ...source.buildroot.env,
+  };
+  for (const command of config.build.preprocess) {
+    await note(logFile, `[ligase] Running ${command}`);
+    const { size } = await stat(logFile);
+    const { status } = await runForeign({
+      argv: ['/bin/sh', '-c', command],
+      cwd: folder,
+      env,
+      confinement: config.build.isolation === 'none' ? undefined : confinement,
+      logFile,
+      timeoutMs: config.build.timeout,
+      signal: source.buildroot.signal,
+    });
+    if (status !== 0) throw new BuildFailure(await explainLogFile(logFile, 'build.preprocess', size));
+  }
+}
