@@ -1,9 +1,9 @@
 // The bodies of `build`, `promote` and `purge`.
-import { userInfo } from 'node:os';
 import { resolve } from 'node:path';
 import { createInterface } from 'node:readline/promises';
 import type { Context } from '../context.js';
 import { LigaseError, UsageError } from '../errors.js';
+import { localUser } from '../host/identity.js';
 import { count } from '../host/text.js';
 import { type Problem, problemOf } from '../job.js';
 import { type DevResult, devBuild, devRun } from '../packages/dev.js';
@@ -68,7 +68,7 @@ function workOptionsOf({ options: flags, selection }: Invocation<BuildFlags>): W
   };
 }
 
-async function buildDue(context: Context, options: WorkOptions): Promise<Outcome> {
+async function buildAll(context: Context, options: WorkOptions): Promise<Outcome> {
   const { config } = context;
   const { builds, problems } = await buildPackages(context, options);
   for (const one of builds) if (one.status !== 'SUCCESS') problems.push(await problemOfBuild(config, one));
@@ -142,7 +142,7 @@ export async function build(invocation: Invocation<BuildFlags>): Promise<Outcome
     throw new LigaseError('--recheck needs --package-name or --project-name');
   }
   const context = await invocation.context();
-  if (!flags.status && !rechecks && !flags.dev && !flags.run) return buildDue(context, options);
+  if (!flags.status && !rechecks && !flags.dev && !flags.run) return buildAll(context, options);
   const list = await listPackages(context, options);
   const packages = selectPackages(context.config, list, options);
   const outcome = flags.status
@@ -162,7 +162,7 @@ export async function promote(invocation: Invocation<object>): Promise<Outcome> 
     (repos.length > 0 ? repos : [CONSISTENT]).map((repo) => buildsNamed(view, repo)),
   );
   const wishes = named.flat().map((one) => ({ name, build: one }));
-  const made = await promoteBuilds(context, wishes, process.env['USER'] ?? userInfo().username);
+  const made = await promoteBuilds(context, wishes, process.env['USER'] ?? localUser());
   const problems = await updateMirror(context).then(
     () => [],
     (error: unknown) => [problemOf('publish.rsync', error)],

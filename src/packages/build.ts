@@ -27,7 +27,7 @@ export interface BuildOptions extends FetchOptions, BuildrootChoice {
   env?: Readonly<Record<string, string>> | undefined;
 }
 
-export interface Ingredients {
+interface Ingredients {
   source: SourceCommit;
   distgit: { commit: string } | { folder: string };
   bootstrap?: boolean | undefined;

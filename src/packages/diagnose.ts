@@ -1,45 +1,30 @@
-import pLimit from 'p-limit';
 import { openBuilder } from '../builders/open.js';
 import type { Context } from '../context.js';
-import { LigaseError } from '../errors.js';
-import { count, truncate } from '../host/text.js';
+import { mapLimited } from '../host/concurrency.js';
+import { count } from '../host/text.js';
 import { findTool, missingTool } from '../host/tools.js';
 import { type Diagnosis, diagnose } from '../job.js';
-import { Signer } from '../rpm/signing.js';
+import { auditDisk } from './audit/disk.js';
+import { auditRecords } from './audit/records.js';
 import { fetchDistgit, withDistgit } from './clones.js';
+import type { PackageDefinition } from './lists/definition.js';
 import { listPackages } from './lists/list.js';
 import { checkMail } from './notices/mail.js';
-import { isLost } from './publish/folders.js';
-import { readStandings } from './state/standings.js';
+import { lastBuildId } from './state/builds.js';
+
+const MAX_SHOWN = 20;
 
 function checkTool(command: string): Promise<string> {
   const path = findTool(command);
   return path ? Promise.resolve(path) : Promise.reject(missingTool(command));
 }
 
-async function checkFiles({ config, store }: Context): Promise<string> {
-  const lost = (await readStandings(store))
-    .filter(({ success }) => success && isLost(config, success))
-    .map(({ name }) => name);
-  if (lost.length === 0) return "every package's last success is on this machine";
-  throw new LigaseError(`${config.reposDir} lacks the RPMs of ${truncate(lost.join(', '), 500)}`, {
-    next: 'Restore the folder, or have each built again: ligase build --recheck --package-name NAME',
-  });
-}
-
-export async function diagnosePackages(context: Context): Promise<Diagnosis[]> {
+/** What building these packages needs. */
+async function checkSetUp(context: Context, packages: PackageDefinition[]): Promise<Diagnosis[]> {
   const { config } = context;
-  const { packages, problems } = await listPackages(context);
-  const unread = problems.map(({ subject, message, next }) => ({
-    subject,
-    level: 'error' as const,
-    message,
-    next,
-  }));
-  if (packages.length === 0) return unread;
   // A list's distgits may be hundreds, and a build reports one that cannot be read.
   const own = packages.filter(({ project }) => config.projects.some(({ name }) => name === project));
-  const distgits = await pLimit(8).map(own, (definition) =>
+  const distgits = await mapLimited(own, 8, (definition) =>
     diagnose(`distgit of ${definition.name}`, () =>
       withDistgit(
         context,
@@ -48,19 +33,41 @@ export async function diagnosePackages(context: Context): Promise<Diagnosis[]> {
       ),
     ),
   );
-  const {
-    signing,
-    publish: { rsync, mail },
-  } = config;
+  const { rsync, mail } = config.publish;
   const tools = ['createrepo_c', ...(rsync ? ['rsync'] : [])];
   return [
-    ...unread,
     { subject: 'package list', level: 'ok', message: count(packages.length, 'package') },
     ...(await openBuilder(context).diagnose()),
     ...(await Promise.all(tools.map((tool) => diagnose(tool, () => checkTool(tool))))),
     ...distgits,
-    ...(signing ? [await diagnose('signing', async () => (await Signer.open(signing)).fingerprint)] : []),
-    await diagnose('hashed repos', () => checkFiles(context)),
     ...(mail ? [await diagnose('publish.mail', () => checkMail(mail))] : []),
+  ];
+}
+
+/** The gravest first. */
+function shortened(found: Diagnosis[]): Diagnosis[] {
+  const sorted = found.toSorted((a, b) => Number(b.level === 'error') - Number(a.level === 'error'));
+  const cut = sorted[MAX_SHOWN];
+  if (!cut) return sorted;
+  const message = `${count(sorted.length - MAX_SHOWN, 'more fault')} like these`;
+  return [...sorted.slice(0, MAX_SHOWN), { subject: cut.subject, level: cut.level, message }];
+}
+
+/** Compares the records of builds and links with each other and with the repos folder. It changes nothing. */
+export async function auditBuilds(context: Context): Promise<Diagnosis[]> {
+  const view = await context.store.view();
+  const found = [...shortened(await auditRecords(view)), ...shortened(await auditDisk(context))];
+  const last = await lastBuildId(view);
+  if (found.length > 0 || last === 0) return found;
+  const message = `the records of ${count(last, 'build')} and the links match the files`;
+  return [{ subject: 'hashed repos', level: 'ok', message }];
+}
+
+export async function diagnosePackages(context: Context): Promise<Diagnosis[]> {
+  const { packages, problems } = await listPackages(context);
+  return [
+    ...problems.map(({ subject, message, next }): Diagnosis => ({ subject, level: 'error', message, next })),
+    ...(packages.length > 0 ? await checkSetUp(context, packages) : []),
+    ...(await auditBuilds(context)),
   ];
 }

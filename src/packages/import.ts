@@ -2,16 +2,16 @@
 import { randomUUID } from 'node:crypto';
 import { rm } from 'node:fs/promises';
 import { join } from 'node:path';
-
 import { NotFoundError, download } from '../builders/download.js';
 import type { Context } from '../context.js';
 import { TransientError, UsageError } from '../errors.js';
 import { readTail } from '../host/files.js';
 import { withScratch } from '../host/scratch.js';
+import { redact } from '../host/secrets.js';
 import { truncate } from '../host/text.js';
 import { followUp } from './follow-up.js';
 import { listPackages } from './lists/list.js';
-import { inputsOf, readCommitFile } from './publish/commit-file.js';
+import { MAX_COMMIT_FILE_BYTES, inputsOf, readCommitFile } from './publish/commit-file.js';
 import { COMMIT_FILE, LOG_FILE } from './publish/layout.js';
 import { publishResult } from './publish/publish.js';
 import { startPublishing } from './publish/start.js';
@@ -30,7 +30,7 @@ function allowedUrl({ config }: Context, repoUrl: string): URL {
   const inside = (prefix: string) =>
     base.href.startsWith(new URL(`${prefix}/`).href) && !/%2f|%5c/i.test(base.href);
   if (config.publish.importFrom.some(inside)) return base;
-  throw new ImportRefusedError(`${repoUrl} is not under a URL in publish.import-from`);
+  throw new ImportRefusedError(`${redact(repoUrl)} is not under a URL in publish.import-from`);
 }
 
 /** Gives `undefined` if the package's last build is as new already. */
@@ -38,8 +38,9 @@ export async function importBuild(context: Context, repoUrl: string): Promise<Bu
   const { config, store, signal, log } = context;
   const base = allowedUrl(context, repoUrl);
   return withScratch(config.baseDir, async (folder) => {
-    const fetchFile = (name: string) => download(new URL(name, base), join(folder, name), signal);
-    await fetchFile(COMMIT_FILE);
+    const fetchFile = (name: string, limit?: number) =>
+      download(new URL(name, base), join(folder, name), signal, { limit });
+    await fetchFile(COMMIT_FILE, MAX_COMMIT_FILE_BYTES);
     const commit = await readCommitFile(join(folder, COMMIT_FILE));
     const list = await listPackages(context, { noFetch: true });
     const definition = list.packages.find(({ name }) => name === commit.project_name);

@@ -4,7 +4,7 @@ import { recordRebuildWanted } from './state/record.js';
 import { lastBuildOf, standings } from './state/standings.js';
 
 /** `queued`: the next pass builds the package. Otherwise, why it will not. */
-export type RecheckOutcome = 'queued' | 'succeeded' | 'unbuilt';
+type RecheckOutcome = 'queued' | 'succeeded' | 'unbuilt';
 
 /** Asks for a package's last build to be made again. One that succeeded needs `force`, unless its files are lost. */
 export function recheck({ config, store }: Context, name: string, force = false): Promise<RecheckOutcome> {

@@ -1,4 +1,4 @@
-import { existsSync, readFileSync, readdirSync, readlinkSync, rmSync } from 'node:fs';
+import { existsSync, readFileSync, readdirSync, readlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { mergeCommit } from '../../src/git/merge.js';
@@ -7,13 +7,20 @@ import { gateBuild } from '../../src/packages/gate.js';
 import { packagesJob } from '../../src/packages/job.js';
 import { buildPackages } from '../../src/packages/work.js';
 import { appendLandings } from '../../src/state/landings.js';
-import { ligase } from '../support/command.js';
-import { deadLinks, makePackage, readRepoFile, specOf, targetOf } from '../support/distribution.js';
+import {
+  deadLinks,
+  loseCaches,
+  makePackage,
+  readRepoFile,
+  specOf,
+  targetOf,
+} from '../support/distribution.js';
 import { Dnf } from '../support/dnf.js';
 import { writeFiles } from '../support/folders.js';
 import { TestRepo } from '../support/git.js';
 import { lacksTools } from '../support/needs.js';
 import { contextIn, tempFolder } from '../support/workspace.js';
+import { ligaseIn } from './command.js';
 
 const stateHead = async (context) => (await context.store.branch()).head();
 
@@ -47,6 +54,7 @@ describe.skipIf(lacksTools('rpmbuild', 'createrepo_c', 'bwrap', 'dnf'))('buildin
     expect(deadLinks(context.config.reposDir)).toEqual([]);
 
     const before = await stateHead(context);
+    loseCaches(context);
     expect(await packagesJob.work(context, {})).toEqual([]);
     expect(await stateHead(context)).toBe(before);
   });
@@ -56,7 +64,7 @@ describe.skipIf(lacksTools('rpmbuild', 'createrepo_c', 'bwrap', 'dnf'))('buildin
     const { upstream, distgit, project } = makePackage(folder, 'app');
     const first = upstream.commit('Second');
     const context = contextIn(folder, { projects: { app: project } });
-    const build = (...flags) => ligase(['build', ...flags], { cwd: folder });
+    const build = (...flags) => ligaseIn(folder, 'build', ...flags);
     expect((await build('--json')).json().builds).toMatchObject([{ commit: first, status: 'SUCCESS' }]);
 
     const spec = distgit.commit('Touch the spec', { 'app.spec': `${specOf('app')}\n` });
@@ -70,19 +78,21 @@ describe.skipIf(lacksTools('rpmbuild', 'createrepo_c', 'bwrap', 'dnf'))('buildin
     expect(targetOf(context, 'current')).toContain(`${first}_${spec.slice(0, 8)}`);
     expect(await build()).toMatchObject({ status: 0, stdout: 'No commits to build.\n' });
     expect(await build('--status')).toMatchObject({ status: 0, stdout: '      rpm app FAILED\n' });
-    const status = await ligase(['status'], { cwd: folder });
+    const status = await ligaseIn(folder, 'status');
     expect(status.status).toBe(1);
     expect(status.stdout).toMatch(/app +FAILED +\w{7} +app-1\.0\.1-0\./);
     expect(status.stdout).toContain('| error: the widget is missing');
 
     upstream.commit('Mend it', { broken: null });
-    const reproduced = await ligase(/To reproduce it: ligase (.*)/.exec(status.stdout)[1].split(' '), {
-      cwd: folder,
-    });
+    const reproduced = await ligaseIn(
+      folder,
+      .../To reproduce it: ligase (.*)/.exec(status.stdout)[1].split(' '),
+    );
     expect(reproduced).toMatchObject({ status: 1, stdout: expect.stringContaining('the widget is missing') });
     const head = upstream.commit('Go on');
-    expect((await build('--head-only', '--json')).json().builds).toMatchObject([
-      { commit: head, status: 'SUCCESS' },
+    loseCaches(context);
+    expect((await build('--head-only', '--local', '--json')).json().builds).toMatchObject([
+      { commit: head, status: 'SUCCESS', nvr: expect.stringMatching(/^app-1\.0\.1-/) },
     ]);
     expect((await build('--recheck', '--package-name', 'app')).status).toBe(1);
     expect((await build('--package-name', 'apq')).status).toBe(64);
@@ -128,7 +138,7 @@ describe.skipIf(lacksTools('rpmbuild', 'createrepo_c', 'bwrap', 'dnf'))('buildin
     const later = [await land('three'), await land('four')];
     const untested = upstream.commit('Untested', { broken: 'error: untested\n' });
     upstream.git('push', '-qf', replica.path, 'main:main-tag');
-    rmSync(join(context.config.baseDir, 'clones'), { recursive: true });
+    loseCaches(context);
     expect(await built()).toEqual(later);
     const dnf = new Dnf(join(folder, 'dnf'), join(context.config.reposDir, 'current'));
     await dnf.install('app');

@@ -1,23 +1,38 @@
 import { createHash } from 'node:crypto';
-import { existsSync, readFileSync, readdirSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import {
+  copyFileSync,
+  existsSync,
+  readFileSync,
+  readdirSync,
+  rmSync,
+  symlinkSync,
+  writeFileSync,
+} from 'node:fs';
+import files from 'node:fs/promises';
+import { syncBuiltinESMExports } from 'node:module';
 import { basename, join } from 'node:path';
-import { afterAll, beforeAll, describe, expect, it, vi } from 'vitest';
+import { Readable } from 'node:stream';
+import { afterAll, beforeAll, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { parse } from 'yaml';
 import { outbox } from '../../src/messages/outbox.js';
-import { followUp } from '../../src/packages/follow-up.js';
+import { auditBuilds } from '../../src/packages/diagnose.js';
+import { followUp, hasUnfinishedPublishing } from '../../src/packages/follow-up.js';
 import { packagesJob } from '../../src/packages/job.js';
 import { listPackages } from '../../src/packages/lists/list.js';
+import { updateMirror } from '../../src/packages/publish/mirror.js';
 import { promote } from '../../src/packages/publish/promote.js';
 import { publishResult } from '../../src/packages/publish/publish.js';
 import { purge } from '../../src/packages/publish/purge.js';
 import { startPublishing } from '../../src/packages/publish/start.js';
 import { recheck } from '../../src/packages/recheck.js';
+import { standings } from '../../src/packages/state/standings.js';
 import { createTag } from '../../src/repos/tag-settings.js';
-import { ligase } from '../support/command.js';
+import { backUpState, restoreState } from '../../src/state/upkeep.js';
 import {
   deadLinks,
   handIn,
   hashOf,
+  loseCaches,
   projectsNamed,
   readRepoFile,
   resultOf,
@@ -26,11 +41,14 @@ import {
 import { Dnf } from '../support/dnf.js';
 import { makeFolder, writeFiles } from '../support/folders.js';
 import { signingKey } from '../support/gpg.js';
+import { HOSTILE } from '../support/hostile.js';
 import { lacksTools } from '../support/needs.js';
 import { buildRpms } from '../support/rpms.js';
 import { contextIn, tempFolder } from '../support/workspace.js';
+import { ligaseIn } from './command.js';
 
 const start = async (context) => startPublishing(context, await listPackages(context));
+const standingOf = async ({ store }, name) => (await store.view()).get(standings, [name]);
 const rpmsIn = ({ config }, dir) =>
   readdirSync(join(config.reposDir, dir)).filter((file) => file.endsWith('noarch.rpm'));
 const exists = ({ config }, ...path) => existsSync(join(config.reposDir, ...path));
@@ -57,14 +75,6 @@ describe.skipIf(lacksTools('rpmbuild', 'createrepo_c', 'dnf'))('hashed repos', (
   const pass = (context, id, more?, options?) =>
     handIn(context, id[0], { commit: id, rpms: rpms[id], ...more }, options);
 
-  it("cannot be promoted to a tag's name", async () => {
-    const context = distribution();
-    await start(context);
-    const build = await pass(context, 'a1');
-    await context.store.transact('Test', (transaction) => createTag(transaction, context.config, 'f40', {}));
-    await expect(promote(context, [{ build, name: 'f40' }], 'user')).rejects.toThrow('a tag has that name');
-  });
-
   it('are announced by a message for each build', async () => {
     const subscribers = { audit: { url: 'http://127.0.0.1:9/', 'secret-env': 'HOOK_SECRET' } };
     const context = distribution({ baseurl: 'https://rpms.example.org', messages: { subscribers } });
@@ -85,6 +95,7 @@ describe.skipIf(lacksTools('rpmbuild', 'createrepo_c', 'dnf'))('hashed repos', (
     expect(exists(context, 'consistent')).toBe(false);
     const b = await pass(context, 'b1');
     const failure = await handIn(context, 'a', { commit: '=cmd|<script>', reason: 'no <b>luck</b>' });
+    loseCaches(context);
     const last = await pass(context, 'b2');
 
     expect([targetOf(context, 'consistent'), targetOf(context, 'current')]).toEqual([b.dir, last.dir]);
@@ -167,6 +178,13 @@ describe.skipIf(lacksTools('rpmbuild', 'createrepo_c', 'dnf'))('hashed repos', (
       rpms: [],
       notes: expect.stringContaining('b-1-1.noarch.rpm: it is damaged'),
     });
+
+    const odd = await resultOf(context, 'b', { rpms: rpms.b1 });
+    copyFileSync(rpms.b2[0], join(odd[2], 'b-%{x}\n.rpm'));
+    expect(await publishResult(context, ...odd)).toMatchObject({
+      status: 'FAILED',
+      notes: expect.stringContaining("b-%{x} .rpm: an RPM's name has only"),
+    });
   });
 
   it('count a network fault as RETRY until the retries are used up', async () => {
@@ -235,6 +253,73 @@ describe.skipIf(lacksTools('rpmbuild', 'createrepo_c', 'dnf'))('hashed repos', (
     }
   });
 
+  it('are whole, and published once, whichever rename finds the disk full', async () => {
+    const plain = distribution({}, { a: {} });
+    await pass(plain, 'a1');
+    const context = distribution({ publish: { components: true } }, { a: {} }, plain.folder);
+    const { rename } = files;
+    let [room, version] = [0, 0];
+    const spy = vi.spyOn(files, 'rename').mockImplementation((from, to) => {
+      const full = to.startsWith(context.config.reposDir) && !to.includes('/.drafts/tmp/') && room-- === 0;
+      return full ? Promise.reject(Object.assign(new Error('full'), { code: 'ENOSPC' })) : rename(from, to);
+    });
+    syncBuiltinESMExports();
+    onTestFinished(() => (spy.mockRestore(), syncBuiltinESMExports()));
+
+    // Each attempt builds the same commit again, to another RPM, and gets one rename further.
+    for (let renames = 0; !(await standingOf(context, 'a')).success.component; renames++) {
+      version = 2 + (renames % 2);
+      const result = await resultOf(context, 'a', { commit: 'new', rpms: rpms[`a${version}`] });
+      room = renames;
+      await expect(publishResult(context, ...result)).rejects.toThrow('full');
+      expect((await auditBuilds(context)).filter(({ level }) => level === 'error')).toEqual([]);
+      await start(context);
+    }
+    expect(await hasUnfinishedPublishing(context)).toBe(false);
+    expect(await auditBuilds(context)).toMatchObject([
+      { level: 'ok', message: expect.stringContaining('2 builds') },
+    ]);
+    for (const link of ['current', 'consistent'])
+      expect(readRepoFile(context, link, 'versions.csv')).toMatch(new RegExp(`,None,a-${version}-1\n$`));
+    expect(deadLinks(context.config.reposDir)).toEqual([]);
+  });
+
+  it('outlast an intent that is garbled, or that a stalled worker wrote', async () => {
+    const context = distribution();
+    await handIn(context, 'b');
+    const { dir } = await pass(context, 'a1');
+    for (const intent of ['\0\0\0', JSON.stringify({ id: 1, dir })]) {
+      writeFiles(context.config.reposDir, { '.drafts/intent.json': intent });
+      expect(await hasUnfinishedPublishing(context)).toBe(true);
+      await start(context);
+      expect([await hasUnfinishedPublishing(context), exists(context, dir)]).toEqual([false, true]);
+    }
+  });
+
+  it.skipIf(lacksTools('rsync'))(
+    'go on, to the mirror too, after the state is restored from a backup',
+    async () => {
+      const context = distribution({ publish: { rsync: './mirror' } });
+      const backup = join(context.folder, 'backup');
+      await start(context);
+      await backUpState(context.store, backup);
+      const attempts = async (id) => [await handIn(context, 'a', { commit: 'x' }), await pass(context, id)];
+      const [forgotten] = await attempts('a1');
+      await updateMirror(context);
+      await restoreState(context.store, backup, true);
+      const [failure, success] = await attempts('a2');
+      expect(failure).toMatchObject({ id: forgotten.id, dir: forgotten.dir.replace(/1$/, '2') });
+      await updateMirror(context);
+      expect(existsSync(join(context.folder, 'mirror', success.dir, 'repodata/repomd.xml'))).toBe(true);
+      expect(await auditBuilds(context)).toMatchObject([
+        {
+          level: 'warning',
+          message: expect.stringMatching(/^The state has no build for .* and 1 other folder/),
+        },
+      ]);
+    },
+  );
+
   it('are kept by component, and joined in aggregates', async () => {
     const context = distribution({ publish: { components: true } }, { a: { component: 'web' }, b: {} });
     const [a, b] = [await pass(context, 'a1'), await pass(context, 'b1')];
@@ -254,7 +339,7 @@ describe.skipIf(lacksTools('rpmbuild', 'createrepo_c', 'dnf'))('hashed repos', (
       /^Project,.*\nb,.*,common,.*\na,.*,web,.*\n$/,
     );
 
-    const promoted = await ligase(['promote', 'tested', '--json'], { cwd: context.folder });
+    const promoted = await ligaseIn(context.folder, 'promote', 'tested', '--json');
     expect(promoted.json().map(({ aggregate }) => aggregate)).toEqual([undefined, md5]);
     await pass(context, 'a2');
     await pass(context, 'a3');
@@ -273,7 +358,7 @@ describe.skipIf(lacksTools('rpmbuild', 'createrepo_c', 'dnf'))('hashed repos', (
     const [a1, failure] = [await pass(context, 'a1', old), await handIn(context, 'b', old)];
     const [b1, a2] = [await pass(context, 'b1', old), await pass(context, 'a2', old)];
     const [a3] = [await pass(context, 'a3', old), await pass(context, 'b2')];
-    const command = (...args) => ligase([...args, '--json'], { cwd: context.folder });
+    const command = (...args) => ligaseIn(context.folder, ...args, '--json');
     expect((await command('promote', 'tested', basename(b1.dir))).status).toBe(0);
     const plan = { removed: [a2.dir, failure.dir], stripped: [a3.dir, a1.dir], aggregates: [] };
     const excludeDirs = [join(context.config.reposDir, a2.dir)];
@@ -284,6 +369,7 @@ describe.skipIf(lacksTools('rpmbuild', 'createrepo_c', 'dnf'))('hashed repos', (
     await expect(purge(context, { olderThanDays: 7, excludeDirs: ['/no/such'] })).rejects.toThrow(
       'does not exist',
     );
+    vi.spyOn(process, 'stdin', 'get').mockReturnValueOnce(Readable.from([]));
     expect((await command('purge', '--older-than', '7')).status).toBe(64);
     expect(exists(context, a2.dir)).toBe(true);
 
@@ -295,7 +381,9 @@ describe.skipIf(lacksTools('rpmbuild', 'createrepo_c', 'dnf'))('hashed repos', (
     expect(dnf.read('usr/share/a/version')).toBe('1-1\n');
     await expect(promote(context, [{ build: a1, name: 'late' }], 'me')).rejects.toThrow('it was purged');
     writeFiles(context.config.reposDir, { 'f40/1/repo.json': '{}' });
-    for (const name of ['current', '../up', 'ab', 'packages', 'report.html', 'f40']) {
+    await context.store.transact('Test', (transaction) => createTag(transaction, context.config, 'f41', {}));
+    const hostile = Object.values(HOSTILE).filter((text) => text !== HOSTILE.property);
+    for (const name of ['current', 'ab', 'packages', 'report.html', 'f40', 'f41', ...hostile]) {
       await expect(promote(context, [{ build: b1, name }], 'me'), name).rejects.toThrow('Cannot promote to');
     }
   });
@@ -305,6 +393,10 @@ describe.skipIf(lacksTools('rpmbuild', 'createrepo_c', 'dnf'))('hashed repos', (
     const [a1, b1] = [await pass(earlier, 'a1', { daysAgo: 9 }), await pass(earlier, 'b1', { daysAgo: 8 })];
     await promote(earlier, [{ build: a1, name: 'tested' }], 'me');
     const context = distribution({ state: { branch: 'new' } }, undefined, earlier.folder);
+    writeFiles(context.folder, { 'bin/createrepo_c': '#!/bin/sh\necho No space left on device >&2; exit 1' });
+    vi.stubEnv('PATH', `${context.folder}/bin:${process.env.PATH}`);
+    await expect(start(context).finally(vi.unstubAllEnvs)).rejects.toThrow('found the disk full');
+    symlinkSync(a1.dir, join(context.config.reposDir, '.tmp-left-by-a-kill'));
     await start(context);
     const { data } = await packagesJob.status(context, {});
     expect(data.packages.map(({ published }) => published.nvr)).toEqual(['a-1-1', 'b-1-1']);

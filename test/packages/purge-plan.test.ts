@@ -1,6 +1,7 @@
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
 import { planPurge } from '../../src/packages/publish/purge-plan.js';
+import { check } from '../support/property.js';
 
 const COMPONENTS = { a: 'one', b: 'one', c: 'one', d: 'two' };
 
@@ -14,7 +15,7 @@ const attempts = fc.array(
 );
 
 it('removes exactly the old builds to which no surviving or future repo links', () => {
-  fc.assert(
+  check(
     fc.property(attempts, fc.nat(45), (all, before) => {
       const packages = Object.entries(COMPONENTS).map(([name, component]) => ({ name, component }));
       const history = all.map(({ name, passes, promoted }, at) => {
@@ -47,7 +48,7 @@ it('removes exactly the old builds to which no surviving or future repo links', 
         stripped: old.filter(({ id, repo }) => needed.has(id) && repo),
       });
     }),
-    { seed: 5, numRuns: 500 },
+    500,
   );
 });
 

@@ -15,6 +15,7 @@ import { writeFiles } from '../support/folders.js';
 import { TestRepo } from '../support/git.js';
 import { lacksTools } from '../support/needs.js';
 import { contextIn, tempFolder } from '../support/workspace.js';
+import { ligaseIn } from './command.js';
 
 const needing = (name, other) =>
   specOf(name, { preamble: `BuildRequires: ${other}`, build: `cat /usr/share/${other}/message` });
@@ -124,7 +125,7 @@ describe.skipIf(lacksTools('rpmbuild', 'createrepo_c', 'bwrap'))('passes', () =>
       ].join('\n'),
       'look.sh': '#!/bin/sh\necho "$GREETING $2 $(cat "$4/$2/message") $(ls "$6")" >> looked\n',
     });
-    const build = (...flags) => ligase(['build', '--config-file', 'projects.ini', ...flags], { cwd: folder });
+    const build = (...flags) => ligaseIn(folder, 'build', '--config-file', 'projects.ini', ...flags);
 
     const ordered = await build('--order', '--json');
     expect(outcomes(ordered.json().builds)).toEqual(['hen SUCCESS', 'egg SUCCESS', 'hen SUCCESS']);

@@ -10,6 +10,7 @@ import { startServer } from '../../src/server/server.js';
 import { run } from '../support/command.js';
 import { handIn, hashOf, projectsNamed, readRepoFile, targetOf } from '../support/distribution.js';
 import { makeFolder } from '../support/folders.js';
+import { HOSTILE } from '../support/hostile.js';
 import { lacks, lacksTools, pythonTool } from '../support/needs.js';
 import { buildRpms } from '../support/rpms.js';
 import { contextIn, tempFolder } from '../support/workspace.js';
@@ -167,6 +168,7 @@ describe.skipIf(lacksTools('rpmbuild', 'createrepo_c') || lacks('dlrnapi', clien
     for (const repo_url of [`${base}2/x`, `${base}/../x`, `${base}/..%2fx`]) {
       expect((await call('remote/import', { repo_url })).status, repo_url).toBe(403);
     }
+    expect((await call('remote/import', { repo_url: `${base}/gone` })).status).toBe(404);
   });
 
   it("refuses what DLRN refuses, with DLRN's statuses", async () => {
@@ -175,6 +177,7 @@ describe.skipIf(lacksTools('rpmbuild', 'createrepo_c') || lacks('dlrnapi', clien
     await handIn(context, 'b');
     await purge(context, { olderThanDays: 1 });
     const good = { ...hashesOf(kept), promote_name: 'tested' };
+    const vote = { ...hashesOf(kept), success: true, timestamp: 1, job_id: 'j' };
     const cases = [
       [401, 'promote', good, { authorization: `Basic ${btoa('ci:wrong')}` }],
       [401, 'health', {}, { authorization: '' }],
@@ -187,6 +190,9 @@ describe.skipIf(lacksTools('rpmbuild', 'createrepo_c') || lacks('dlrnapi', clien
       [403, 'promote', { ...good, promote_name: '../tested' }],
       [410, 'promote-batch', [good, { ...hashesOf(gone), promote_name: 'other' }]],
       [400, 'report_result', { job_id: 'j', success: true, url: '', timestamp: 1 }],
+      [400, 'promote-batch', Array(1001).fill({})],
+      [400, 'report_result', { ...vote, job_id: HOSTILE.lines }],
+      [400, 'report_result', { ...vote, notes: 'x'.repeat(16_385) }],
       [400, 'last_tested_repo?max_age=-1'],
       [400, 'metrics/builds?start_date=2026-02-30&end_date=2027-01-01'],
       [409, 'recheck_package', { package_name: 'a' }],
@@ -202,5 +208,13 @@ describe.skipIf(lacksTools('rpmbuild', 'createrepo_c') || lacks('dlrnapi', clien
     const headers = { 'content-length': body.length, connection: 'close' };
     const [response] = await once(request(`${url}/api/repo_status`, { headers }).end(body), 'response');
     expect([response.statusCode, await json(response)]).toEqual([200, []]);
+
+    for (const job_id of [HOSTILE.path, HOSTILE.property, HOSTILE.markup]) {
+      await call('report_result', { ...vote, job_id, url: 'https://ci:token@example.org/1' });
+      const query = new URLSearchParams({ max_age: '0', job_id });
+      expect((await call(`last_tested_repo?${query}`)).body).toMatchObject({ job_id });
+    }
+    const [stored] = (await call(`repo_status?${new URLSearchParams(hashesOf(kept))}`)).body;
+    expect(stored.url).toBe('https://***@example.org/1');
   });
 });

@@ -1,12 +1,13 @@
 import { createHash, randomUUID } from 'node:crypto';
 import { copyFileSync, existsSync, mkdirSync, mkdtempSync, readFileSync } from 'node:fs';
-import { readdirSync, realpathSync, writeFileSync } from 'node:fs';
+import { readdirSync, realpathSync, rmSync, writeFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import type { Context } from '../../src/context.js';
 import { listPackages } from '../../src/packages/lists/list.js';
+import { enrol } from '../../src/packages/publish/enrol.js';
 import { type PublishOptions, publishResult } from '../../src/packages/publish/publish.js';
 import { writeResult } from '../../src/packages/request.js';
-import { enrol, lastBuildOf, standings } from '../../src/packages/state/standings.js';
+import { lastBuildOf, standings } from '../../src/packages/state/standings.js';
 import { TestRepo } from './git.js';
 
 /** Installs upstream's `message` as /usr/share/NAME/message. It fails while upstream has a file `broken`. */
@@ -56,7 +57,7 @@ export function projectsNamed(settings: Record<string, object>) {
 
 export const hashOf = (text: string) => createHash('sha1').update(text).digest('hex');
 
-export interface Outcome {
+interface Outcome {
   /** Names the source commit. Default: a new one. */
   commit?: string;
   rpms?: string[];
@@ -121,4 +122,10 @@ export function deadLinks(folder: string): string[] {
     const path = join(folder, entry.name);
     return entry.isDirectory() ? deadLinks(path) : existsSync(path) ? [] : [path];
   });
+}
+
+/** Removes all that Ligase promises to make again. */
+export function loseCaches({ config }: Context): void {
+  for (const name of ['clones', 'cache', 'tmp', 'mirror.json', 'repos/.drafts'])
+    rmSync(join(config.baseDir, name), { recursive: true, force: true });
 }

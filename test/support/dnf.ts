@@ -5,7 +5,7 @@ import { run } from './command.js';
 import { writeFiles } from './folders.js';
 
 /** A folder or a URL, or the settings of a `.repo` section. */
-export type DnfRepo = string | Record<string, string | number>;
+type DnfRepo = string | Record<string, string | number>;
 
 function sectionOf(repo: DnfRepo, index: number): string {
   const settings =

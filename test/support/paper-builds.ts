@@ -6,7 +6,7 @@ import { lastBuildOf, standings } from '../../src/packages/state/standings.js';
 import { hashOf } from './distribution.js';
 import { paperBuild } from './tags.js';
 
-export type PaperBuild = Partial<Build> & { package: string; subject?: string };
+type PaperBuild = Partial<Build> & { package: string; subject?: string };
 
 /** Records package builds in the state alone, in one transaction. Each makes NAME-1.ID-1.el9 unless it fails. */
 export function recordPaperBuilds({ store }: Context, drafts: PaperBuild[]): Promise<Build[]> {

@@ -3,7 +3,7 @@ import { mkdirSync, mkdtempSync, readdirSync, renameSync, rmSync } from 'node:fs
 import { join } from 'node:path';
 import { writeFiles } from './folders.js';
 
-export interface RpmRecipe {
+interface RpmRecipe {
   name: string;
   version?: string;
   release?: string;

@@ -1,11 +1,14 @@
 import { join } from 'node:path';
 import type { Context } from '../../context.js';
+import { LigaseError } from '../../errors.js';
 import { tagBuilds } from '../../repos/listings.js';
 import { poolRpms } from '../../repos/pool.js';
 import { registerBuilds } from '../../repos/register.js';
 import { ensureTag } from '../../repos/tag-settings.js';
 import type { PackageDefinition } from '../lists/definition.js';
+import { isLost } from '../publish/folders.js';
 import type { Build } from '../state/builds.js';
+import { standings } from '../state/standings.js';
 
 /** Adds a build to the package's tags. The pool gets links of its own, so a purge takes nothing from a tag. */
 export async function tagBuild(
@@ -13,7 +16,14 @@ export async function tagBuild(
   { tags }: PackageDefinition,
   build: Build,
 ): Promise<void> {
-  if (build.purged) return;
+  if (isLost(config, build)) {
+    // The tagging of a later build waits behind this one.
+    const { success } = (await (await store.view()).get(standings, [build.package])) ?? {};
+    if (build.purged || success?.id !== build.id) return;
+    throw new LigaseError(`${config.reposDir} lacks the RPMs of ${build.dir}`, {
+      next: `Restore them, or have them built again: ligase build --recheck --package-name ${build.package}`,
+    });
+  }
   const drafts = await poolRpms(
     config,
     build.rpms.map((rpm) => ({ rpm, path: join(config.reposDir, build.dir, rpm.file) })),

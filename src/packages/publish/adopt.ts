@@ -3,18 +3,19 @@ import { randomUUID } from 'node:crypto';
 import { existsSync } from 'node:fs';
 import { readdir } from 'node:fs/promises';
 import { join } from 'node:path';
-import pLimit from 'p-limit';
 import type { Context } from '../../context.js';
-import { LigaseError } from '../../errors.js';
+import { UsageError } from '../../errors.js';
+import { mapLimited } from '../../host/concurrency.js';
 import { count } from '../../host/text.js';
-import { readRpms } from '../../rpm/read.js';
+import { inspectRpms } from '../../rpm/read.js';
 import type { PackageList } from '../lists/definition.js';
 import { type Build, lastBuildId } from '../state/builds.js';
 import { CONSISTENT, CURRENT, type Link, links } from '../state/links.js';
 import { recordBuild } from '../state/record.js';
+import { retarget, writeAggregates } from './aggregates.js';
 import { inputsOf, readCommitFile } from './commit-file.js';
 import { COMMIT_FILE } from './layout.js';
-import { type FoundLink, buildDirAt, linksOnDisk, retarget } from './links.js';
+import { type FoundLink, buildDirAt, linksOnDisk } from './links.js';
 import { whilePublishing } from './lock.js';
 
 const componentOf = (dir: string) => /^component\/([^/]+)/.exec(dir)?.[1];
@@ -30,6 +31,7 @@ async function foldersInUse({ config }: Context, found: readonly FoundLink[]): P
   return dirs;
 }
 
+/** Throws `UsageError` where the build's own files are at fault. */
 async function readBuild(
   context: Context,
   { packages }: PackageList,
@@ -39,8 +41,12 @@ async function readBuild(
   const folder = join(config.reposDir, dir);
   const commit = await readCommitFile(join(folder, COMMIT_FILE));
   const definition = packages.find(({ name }) => name === commit.project_name);
-  if (commit.status !== 'SUCCESS') throw new LigaseError('its build did not succeed');
+  if (commit.status !== 'SUCCESS') throw new UsageError('its build did not succeed');
   const paths = commit.artifacts.map((file) => join(folder, file));
+  const rpms = (await inspectRpms(config.baseDir, paths, signal)).map((one) => {
+    if ('fault' in one) throw new UsageError(`Cannot use ${one.path}: ${one.fault}`);
+    return one.rpm;
+  });
   return {
     ...(await inputsOf(context, definition, commit)),
     run: randomUUID(),
@@ -55,15 +61,16 @@ async function readBuild(
     consistent: false,
     purged: false,
     adopted: true,
-    rpms: await readRpms(config.baseDir, paths, signal),
+    rpms,
   };
 }
 
 async function adopt(context: Context, list: PackageList, found: readonly FoundLink[]) {
-  const { config, log, signal } = context;
-  const read = await pLimit(4).map(await foldersInUse(context, found), (dir) =>
+  const { config, log } = context;
+  const read = await mapLimited([...(await foldersInUse(context, found))], 4, (dir) =>
     readBuild(context, list, dir).catch((error: unknown) => {
-      if (!(error instanceof LigaseError) || signal.aborted) throw error;
+      // There is only one chance to take a build over, which a missing tool or a full disk must not spend.
+      if (!(error instanceof UsageError)) throw error;
       log.warn(`The build in ${dir} is not taken over: ${error.message}`);
       return [];
     }),
@@ -81,6 +88,7 @@ async function adopt(context: Context, list: PackageList, found: readonly FoundL
       .filter(({ component }) => (component !== undefined) === config.publish.components);
     if (targets.length > 0) adopted.push(await retarget(config, { name, targets: [] }, targets, new Set()));
   }
+  await writeAggregates(config, adopted);
   return { builds, adopted };
 }
 

@@ -13,7 +13,7 @@ import { type Inputs, publicUrl } from '../state/builds.js';
 import { RESULT_FILE_NAME } from './intake.js';
 import { COMMIT_FILE } from './layout.js';
 
-const MAX_BYTES = 1024 * 1024;
+export const MAX_COMMIT_FILE_BYTES = 1024 * 1024;
 
 const seconds = z
   .string()
@@ -26,11 +26,19 @@ const optional = z
   .transform((text) => (text && text !== 'None' ? text : undefined));
 
 const commitSchema = z.object({
-  project_name: z.string().min(1),
+  project_name: z.string().regex(/^\w[\w.+-]{0,199}$/, "is not a package's name"),
   commit_hash: objectId,
   distro_hash: objectId,
-  extended_hash: optional,
-  commit_branch: z.string().max(256).default(''),
+  extended_hash: optional.pipe(
+    z
+      .string()
+      .regex(/^\w{1,256}$/, 'is not a hash')
+      .optional(),
+  ),
+  commit_branch: z
+    .string()
+    .regex(/^\P{Cc}{0,256}$/u, "is not a branch's name")
+    .default(''),
   status: z.enum(['SUCCESS', 'FAILED', 'RETRY']),
   dt_commit: seconds,
   dt_distro: seconds,
@@ -40,12 +48,13 @@ const commitSchema = z.object({
     .transform((paths) => paths?.split(',').map((path) => posix.basename(path.trim())) ?? [])
     .pipe(z.array(z.string().regex(RESULT_FILE_NAME, 'is not the name of an RPM')).max(1000)),
 });
-export type CommitFile = z.infer<typeof commitSchema>;
+type CommitFile = z.infer<typeof commitSchema>;
 
 export async function readCommitFile(path: string): Promise<CommitFile> {
-  const text = await readTextFile(path, MAX_BYTES);
+  const text = await readTextFile(path, MAX_COMMIT_FILE_BYTES);
   try {
-    const data: unknown = parse(text, { schema: 'failsafe', logLevel: 'error' });
+    // Looking for keys that are given twice takes quadratic time.
+    const data: unknown = parse(text, { schema: 'failsafe', logLevel: 'error', uniqueKeys: false });
     return z.object({ commits: z.tuple([commitSchema]) }).parse(data).commits[0];
   } catch (cause) {
     const reason = cause instanceof z.ZodError ? z.prettifyError(cause) : messageOf(cause);

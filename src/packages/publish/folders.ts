@@ -1,15 +1,20 @@
-// A build's folder on this machine's disk.
+// The repos folder on this machine's disk.
 import { existsSync, lstatSync } from 'node:fs';
-import { readlink, rm } from 'node:fs/promises';
+import { mkdir, readdir, readlink, rename, rm } from 'node:fs/promises';
 import { basename, join } from 'node:path';
 import type { Config } from '../../config/config.js';
-import { removeTree } from '../../host/files.js';
+import { ifExists, removeTree } from '../../host/files.js';
 import type { Build } from '../state/builds.js';
-import { hashedDirOfFailure } from './layout.js';
+import { DRAFTS, hashedDirOfFailure } from './layout.js';
 
 /** What is at a path in the repos folder. A symlink is not followed. */
 export const entryAt = ({ reposDir }: Config, path: string) =>
   lstatSync(join(reposDir, path), { throwIfNoEntry: false });
+
+/** The names in a folder, if it exists, without the drafts that a killed process left. */
+export async function namesIn(folder: string): Promise<string[]> {
+  return ((await ifExists(readdir(folder))) ?? []).filter((name) => !name.startsWith('.'));
+}
 
 /** Whether a new repo could not link to the build's RPMs. */
 export function isLost({ reposDir }: Config, { purged, rpms, dir }: Build): boolean {
@@ -22,8 +27,13 @@ export async function signpostOf({ reposDir }: Config, dir: string): Promise<str
   return (await readlink(join(reposDir, path)).catch(() => undefined)) === basename(dir) ? path : undefined;
 }
 
+/** Takes a folder away by one rename, so that no reader and no kill meets half of it. Lock publishing first. */
 export async function removeFolder(config: Config, dir: string): Promise<void> {
   const signpost = await signpostOf(config, dir);
   if (signpost !== undefined) await rm(join(config.reposDir, signpost));
-  await removeTree(join(config.reposDir, dir));
+  const discarded = join(config.reposDir, DRAFTS, 'discarded');
+  await removeTree(discarded);
+  await mkdir(join(config.reposDir, DRAFTS), { recursive: true });
+  await ifExists(rename(join(config.reposDir, dir), discarded));
+  await removeTree(discarded);
 }

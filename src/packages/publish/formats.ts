@@ -12,7 +12,7 @@ const text = (value: Value) => String(value ?? 'None');
 
 function cell(value: Value): string {
   // A spreadsheet would run the cell as a formula.
-  const inert = text(value).replace(/^[=+\-@\t\r]/, "'$&");
+  const inert = text(value).replace(/^[=+\-@\s]/, "'$&");
   return /[",\r\n]/.test(inert) ? `"${inert.replaceAll('"', '""')}"` : inert;
 }
 
@@ -22,15 +22,24 @@ export const VERSIONS_HEADER =
   'Project,Source Repo,Source Sha,Dist Repo,Dist Sha,Status,Last Success Timestamp,Component,Extended Sha,Pkg NVR\n';
 
 /** The hashes are those of a package's last success, and the status that of its last attempt. */
+function versionsRow(standing: Standing): string {
+  const build = standing.success ?? standing.failure;
+  if (!build) return '';
+  const { source, distgit } = build;
+  return row([
+    ...[standing.name, source.url, source.commit, distgit.url, distgit.commit, statusOf(standing)],
+    ...[build.time, standing.component, build.extendedHash, nvrOfBuild(build) ?? ''],
+  ]);
+}
+
+/** From one repo to the next, all standings but one are the same objects. */
+const versionsRows = new WeakMap<Standing, string>();
+
 export function versionsCsv(members: readonly Standing[]): string {
   const rows = members.map((standing) => {
-    const build = standing.success ?? standing.failure;
-    if (!build) return '';
-    const { source, distgit } = build;
-    return row([
-      ...[standing.name, source.url, source.commit, distgit.url, distgit.commit, statusOf(standing)],
-      ...[build.time, standing.component, build.extendedHash, nvrOfBuild(build) ?? ''],
-    ]);
+    const line = versionsRows.get(standing) ?? versionsRow(standing);
+    versionsRows.set(standing, line);
+    return line;
   });
   return VERSIONS_HEADER + rows.join('');
 }

@@ -2,9 +2,8 @@
 import { constants } from 'node:fs';
 import { chmod, copyFile, mkdir, readdir, rm, writeFile } from 'node:fs/promises';
 import { basename, join } from 'node:path';
+import { failedBuild } from '../../builders/builder.js';
 import type { Context } from '../../context.js';
-import { redact } from '../../host/secrets.js';
-import { printable } from '../../host/text.js';
 import { inspectRpms } from '../../rpm/read.js';
 import type { Rpm } from '../../rpm/rpm.js';
 import type { Signer } from '../../rpm/signing.js';
@@ -18,8 +17,19 @@ export interface Intake extends Result {
 
 export const RESULT_FILE_NAME = /^\w[\w.+~^-]{0,240}\.(rpm|log)$/;
 
+const MAX_FILES = 10_000;
+
+/** Why a result cannot be taken whole. An RPM that were merely left out would be missed by its users. */
+function refusalOf(names: readonly string[]): string | undefined {
+  const rpms = names.filter((name) => name.endsWith('.rpm'));
+  const odd = rpms.find((name) => !RESULT_FILE_NAME.test(name));
+  if (odd !== undefined) return `cannot use ${odd}: an RPM's name has only letters, digits and ._+~^-`;
+  if (names.length > MAX_FILES) return `the build made more than ${MAX_FILES} files`;
+  return rpms.length === 0 ? 'the build made no RPM' : undefined;
+}
+
+/** The RPMs, or why one of them is refused. */
 async function describeRpms({ config, signal }: Context, paths: string[]): Promise<Rpm[] | string> {
-  if (paths.length === 0) return 'the build made no RPM';
   const rpms = [];
   for (const one of await inspectRpms(config.baseDir, paths, signal)) {
     if ('fault' in one) return `cannot use ${basename(one.path)}: ${one.fault}`;
@@ -36,11 +46,13 @@ export async function takeIn(
   signer: Signer | undefined,
 ): Promise<Intake> {
   let result = await readResult(folder);
-  const files = (await readdir(folder, { withFileTypes: true }))
-    .filter((entry) => entry.isFile() && RESULT_FILE_NAME.test(entry.name))
-    .map(({ name }) => name)
-    .filter((name) => result.status === 'succeeded' || name.endsWith('.log'))
-    .sort();
+  const entries = await readdir(folder, { withFileTypes: true });
+  const names = entries.flatMap((entry) => (entry.isFile() ? entry.name : [])).sort();
+  const refusal = result.status === 'succeeded' ? refusalOf(names) : undefined;
+  if (refusal !== undefined) result = { ...result, status: 'failed', reason: refusal, excerpt: '' };
+  const files = names
+    .filter((name) => RESULT_FILE_NAME.test(name) && (result.status === 'succeeded' || name.endsWith('.log')))
+    .slice(0, MAX_FILES);
   await mkdir(draft);
   for (const name of files) {
     await copyFile(join(folder, name), join(draft, name), constants.COPYFILE_FICLONE);
@@ -55,10 +67,10 @@ export async function takeIn(
     }
     if (typeof rpms !== 'string') return { ...result, reason: 'OK', rpms, signedBy: signer?.fingerprint };
     await Promise.all(paths.map((path) => rm(path)));
-    result = { ...result, status: 'failed', reason: rpms };
+    result = { ...result, status: 'failed', reason: rpms, excerpt: '' };
   }
-  const notes = printable(redact(`${result.excerpt || result.reason}\n`));
-  await writeFile(join(draft, NOTES_FILE), notes);
-  if (!files.includes(LOG_FILE)) await writeFile(join(draft, LOG_FILE), notes);
-  return { ...result, reason: printable(redact(result.reason)).replace(/\s+/g, ' '), rpms: [] };
+  const { reason, excerpt } = failedBuild('failed', result.reason, result.excerpt || result.reason);
+  await writeFile(join(draft, NOTES_FILE), `${excerpt}\n`);
+  if (!files.includes(LOG_FILE)) await writeFile(join(draft, LOG_FILE), `${excerpt}\n`);
+  return { ...result, reason, rpms: [] };
 }

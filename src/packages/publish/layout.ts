@@ -27,7 +27,7 @@ export const repoHashOf = ({ source, distgit }: Located) => `${source.commit}_${
 export const hashedDirOf = (build: Located) => inComponent(build.component, sharded(repoHashOf(build)));
 
 /** A failed build leaves the hashed folder free for a success, and only a symlink stands there meanwhile. */
-export const failureDirOf = (build: Located, id: number) => `${hashedDirOf(build)}_failed${id}`;
+export const failureDirOf = (build: Located, number: number) => `${hashedDirOf(build)}_failed${number}`;
 
 export const hashedDirOfFailure = (dir: string) => dir.replace(/_failed\d+$/, '');
 

@@ -1,18 +1,20 @@
 import { existsSync } from 'node:fs';
-import { readFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { z } from 'zod';
 import type { Config } from '../../config/config.js';
 import type { Context } from '../../context.js';
-import { ifExists, linkAtomically, writeAtomically } from '../../host/files.js';
+import { linkAtomically, writeAtomically } from '../../host/files.js';
 import { type RsyncTarget, rsyncInOrder } from '../../host/rsync.js';
 import { withScratch } from '../../host/scratch.js';
 import { withLease } from '../../state/leases.js';
-import { type Build, buildsBetween, lastBuildId } from '../state/builds.js';
+import type { View } from '../../state/transaction.js';
+import { type Build, buildsBetween, getBuild, lastBuildId } from '../state/builds.js';
 import { links } from '../state/links.js';
+import { aggregateDirsOf } from './aggregates.js';
 import { signpostOf } from './folders.js';
-import { COMMIT_FILE, VERSIONS_FILE, aggregateDirOf } from './layout.js';
+import { COMMIT_FILE, VERSIONS_FILE } from './layout.js';
 import { type Symlink, symlinksOf } from './links.js';
+import { readMemo } from './memo.js';
 import { REPORT_FILES } from './reports.js';
 
 const BATCH = 500;
@@ -21,15 +23,21 @@ const WAIT_MS = 60 * 60_000;
 const ANNOUNCEMENTS = ['*.repo', COMMIT_FILE, VERSIONS_FILE];
 
 /** How far this machine has brought the mirror. Losing it costs only time. */
-const progressSchema = z.object({ dest: z.string(), through: z.int(), links: z.string().optional() });
+const progressSchema = z.object({
+  dest: z.string(),
+  through: z.int(),
+  /** That of the build `through`. A state that was restored from a backup gives the same id to another. */
+  run: z.string().optional(),
+  links: z.string().optional(),
+});
 type Progress = z.infer<typeof progressSchema>;
 
 const progressFile = (config: Config) => join(config.baseDir, 'mirror.json');
 
-async function readProgress(config: Config, dest: string): Promise<Progress> {
-  const text = await ifExists(readFile(progressFile(config), 'utf8'));
-  const progress = progressSchema.safeParse(JSON.parse(text || '{}')).data;
-  return progress?.dest === dest ? progress : { dest, through: 0 };
+async function readProgress(config: Config, view: View, dest: string): Promise<Progress> {
+  const progress = await readMemo(progressFile(config), progressSchema);
+  const build = progress?.dest === dest ? await getBuild(view, progress.through) : undefined;
+  return build && build.run === progress?.run ? progress : { dest, through: 0 };
 }
 
 /** Copies symlinks as they were listed. Those on disk may by now point to repos that are not copied yet. */
@@ -58,19 +66,19 @@ async function copyBuilds(context: Context, target: RsyncTarget, some: readonly 
 
 async function catchUp(context: Context, target: RsyncTarget): Promise<void> {
   const { config, store, signal } = context;
-  const progress = await readProgress(config, target.dest);
-  const save = () => writeAtomically(progressFile(config), JSON.stringify(progress));
   const view = await store.view();
+  const progress = await readProgress(config, view, target.dest);
+  const save = () => writeAtomically(progressFile(config), JSON.stringify(progress));
   const last = await lastBuildId(view);
   while (progress.through < last) {
     const through = Math.min(progress.through + BATCH, last);
-    await copyBuilds(context, target, await buildsBetween(view, progress.through, through));
-    Object.assign(progress, { through, links: undefined });
+    const batch = await buildsBetween(view, progress.through, through);
+    await copyBuilds(context, target, batch);
+    Object.assign(progress, { through, run: batch.at(-1)?.run, links: undefined });
     await save();
   }
   const all = await view.list(links);
-  const aggregates = all.flatMap(({ name, aggregate }) => (aggregate ? aggregateDirOf(name, aggregate) : []));
-  await rsyncInOrder(config.reposDir, target, [{ paths: aggregates }], signal);
+  await rsyncInOrder(config.reposDir, target, [{ paths: aggregateDirsOf(all) }], signal);
   await copySymlinks(
     context,
     target,
@@ -81,15 +89,21 @@ async function catchUp(context: Context, target: RsyncTarget): Promise<void> {
   await save();
 }
 
-/** Brings the server in `publish.rsync` up to date, in an order in which readers never see half a repo. */
+/** Whether builds or links have yet to reach the server in `publish.rsync`. */
+export async function mirrorLags({ config, store }: Context): Promise<boolean> {
+  const target = config.publish.rsync;
+  if (!target) return false;
+  const view = await store.view();
+  const { through, links: copied } = await readProgress(config, view, target.dest);
+  const last = await lastBuildId(view);
+  return last > 0 && (through < last || copied !== ((await view.fingerprint(links)) ?? ''));
+}
+
+/** Brings that server up to date, in an order in which readers never see half a repo. */
 export async function updateMirror(context: Context): Promise<void> {
   const { config, store, signal } = context;
   const target = config.publish.rsync;
-  if (!target) return;
-  const view = await store.view();
-  const { through, links: copied } = await readProgress(config, target.dest);
-  const last = await lastBuildId(view);
-  if (last === 0 || (through >= last && copied === ((await view.fingerprint(links)) ?? ''))) return;
+  if (!target || !(await mirrorLags(context))) return;
   await withLease(store, 'mirror', { waitMs: WAIT_MS, signal }, (lease) =>
     context.log.task(`Copying repos to ${target.dest}`, () =>
       catchUp({ ...context, signal: lease.signal }, target),

@@ -9,9 +9,9 @@ import { isReservedName } from '../../repos/layout.js';
 import { type Build, getBuild } from '../state/builds.js';
 import { CONSISTENT, CURRENT, type Link, type Promotion, links, recordPromotion } from '../state/links.js';
 import { aggregateKey, aggregateVotes } from '../state/votes.js';
+import { retarget, writeAggregates } from './aggregates.js';
 import { entryAt } from './folders.js';
 import { inComponent, repoHashOf } from './layout.js';
-import { retarget } from './links.js';
 import { whilePublishing } from './lock.js';
 
 export class LinkNameError extends UsageError {}
@@ -19,7 +19,7 @@ export class PurgedError extends LigaseError {}
 
 const AGGREGATE_ENTRY = /^([0-9a-f]{2}|\..*|.*\.(repo|md5|csv))$/;
 
-export interface Wish {
+interface Wish {
   build: Build;
   name: string;
 }
@@ -56,11 +56,10 @@ export async function promote(context: Context, wishes: readonly Wish[], user: s
         throw new LinkNameError(`Cannot promote to "${wish.name}": a tag has that name`);
       const { id, dir } = wish.build;
       // A purge may have run since the caller read the build.
-      if (!(await getBuild(view, id))?.repo || !existsSync(join(config.reposDir, dir))) {
-        throw new PurgedError(
-          `Cannot promote ${repoHashOf(wish.build)}: it was purged, or built with --no-repo`,
-        );
-      }
+      const gone = (reason: string) => new PurgedError(`Cannot promote ${repoHashOf(wish.build)}: ${reason}`);
+      if (!(await getBuild(view, id))?.repo) throw gone('it was purged, or built with --no-repo');
+      if (!existsSync(join(config.reposDir, dir, 'repodata/repomd.xml')))
+        throw gone(`${config.reposDir} has lost its metadata`);
       checkFree(config, wish);
     }
     const live = new Set((await view.get(links, [CURRENT]))?.targets.map(({ component }) => component));
@@ -81,6 +80,7 @@ export async function promote(context: Context, wishes: readonly Wish[], user: s
       last.aggregate = link.aggregate;
       moved.push(link);
     }
+    await writeAggregates(config, moved);
     await store.transact(`Promote to ${moved.map(({ name }) => name).join(', ')}`, async (transaction) => {
       await lease.confirm(transaction);
       for (const promotion of made) await recordPromotion(transaction, promotion);

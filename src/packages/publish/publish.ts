@@ -2,7 +2,6 @@ import { mkdir, rename, rm, writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import type { Config } from '../../config/config.js';
 import type { Context } from '../../context.js';
-import { LigaseError } from '../../errors.js';
 import { shortId } from '../../git/repository.js';
 import { linkAtomically } from '../../host/files.js';
 import { withScratch } from '../../host/scratch.js';
@@ -13,17 +12,19 @@ import type { View } from '../../state/transaction.js';
 import type { PackageDefinition } from '../lists/definition.js';
 import { queueNotices } from '../notices/outbox.js';
 import { type DueBuild, isNext } from '../request.js';
-import { type Build, findBuild, inputsSchema, lastBuildId, nvrOfBuild } from '../state/builds.js';
+import { type Build, inputsSchema, lastBuildId, nvrOfBuild, successesOf } from '../state/builds.js';
 import { CONSISTENT, CURRENT, type Link, links } from '../state/links.js';
 import { recordBuild, recordRebuildWanted, standingAfter } from '../state/record.js';
-import { type Standing, lastBuildOf, listingOf, readStandings, standings } from '../state/standings.js';
+import { type Standing, lastBuildOf, readStandings, standings } from '../state/standings.js';
+import { aggregateDirsOf, retarget, writeAggregates } from './aggregates.js';
+import { listingOf } from './enrol.js';
 import { entryAt } from './folders.js';
 import { commitYaml } from './formats.js';
 import { type Draft, withoutLost, writeHashedRepo } from './hashed-repo.js';
 import { type Intake, takeIn } from './intake.js';
+import { writeIntent } from './intent.js';
 import { COMMIT_FILE, DRAFTS, failureDirOf, hashedDirOf, urlOf } from './layout.js';
-import { retarget } from './links.js';
-import { announceFolder, whilePublishing } from './lock.js';
+import { whilePublishing } from './lock.js';
 
 export interface PublishOptions {
   /** Records the build and keeps its RPMs for later repos, but makes no repo of it and moves no link. */
@@ -43,44 +44,53 @@ function verdictOf(config: Config, standing: Standing, request: DueBuild, { stat
 
 /** A published repo never changes, so a second success of the same commits gets DLRN's extended hash. */
 async function placeOf(config: Config, view: View, build: Omit<Build, 'dir'>) {
-  if (build.status !== 'SUCCESS') return { dir: failureDirOf(build, build.id) };
-  const dir = hashedDirOf(build);
-  const earlier = await findBuild(view, { commit: build.source.commit, distgit: build.distgit.commit });
-  if (!earlier && !entryAt(config, dir)?.isDirectory()) return { dir };
-  const extendedHash = String(build.id).padStart(8, '0');
-  return { dir: `${dir}_${extendedHash}`, extendedHash };
+  const hashed = hashedDirOf(build);
+  const passed = build.status === 'SUCCESS';
+  const earlier = passed ? await successesOf(view, build.source.commit) : [];
+  const isFree = (dir: string) =>
+    !entryAt(config, dir)?.isDirectory() && !earlier.some((success) => success.dir === dir);
+  const isFirst = !earlier.some(({ distgit }) => distgit.commit === build.distgit.commit);
+  if (passed && isFirst && isFree(hashed)) return { dir: hashed };
+  // A state that was restored from a backup gives out ids again, whose folders may still be there.
+  for (let number = build.id; ; number++) {
+    const extendedHash = passed ? String(number).padStart(8, '0') : undefined;
+    const dir = extendedHash ? `${hashed}_${extendedHash}` : failureDirOf(build, number);
+    if (isFree(dir)) return { dir, extendedHash };
+  }
 }
 
 /** Completes the draft and renames it into place. Nothing points to it until the build is recorded. */
 async function place(context: Context, prepared: Draft, build: Build, members: Standing[]): Promise<void> {
-  const { config } = context;
+  const { config, signal } = context;
   const { draft } = prepared;
-  const folder = join(config.reposDir, build.dir);
+  const { id, dir } = build;
+  const folder = join(config.reposDir, dir);
   if (build.status === 'SUCCESS') await writeHashedRepo(context, prepared, build, members);
   await writeFile(join(draft, COMMIT_FILE), commitYaml(build));
-  const there = entryAt(config, build.dir);
-  if (there?.isDirectory())
-    throw new LigaseError(`${folder} exists, but the state does not know it`, {
-      next: 'Restore the state that belongs to these repos, or move the folder away.',
-    });
-  await announceFolder(config, build);
+  signal.throwIfAborted();
+  await writeIntent(config, { id, dir });
   await mkdir(dirname(folder), { recursive: true });
-  if (there) await rm(folder);
+  if (entryAt(config, dir)?.isSymbolicLink()) await rm(folder);
   await rename(draft, folder);
   if (build.status !== 'SUCCESS' && !entryAt(config, hashedDirOf(build))?.isDirectory()) {
     await linkAtomically(join(config.reposDir, hashedDirOf(build)), folder);
   }
 }
 
-function movedLinks(config: Config, view: View, build: Build, packages: Standing[]): Promise<Link[]> {
+/** The links that move to a build which is in place, with their aggregates written. */
+async function movedLinks(config: Config, view: View, build: Build, packages: Standing[]): Promise<Link[]> {
   const { id, component, dir, repo, consistent } = build;
   const live = new Set(packages.map((standing) => standing.component));
-  return Promise.all(
+  const moved = await Promise.all(
     [...(repo ? [CURRENT] : []), ...(consistent ? [CONSISTENT] : [])].map(async (name) => {
       const link = (await view.get(links, [name])) ?? { name, targets: [] };
       return retarget(config, link, [{ component, build: id, dir }], live);
     }),
   );
+  const aggregates = aggregateDirsOf(moved);
+  if (aggregates.length > 0) await writeIntent(config, { id, dir, aggregates });
+  await writeAggregates(config, moved);
+  return moved;
 }
 
 function announcementOf(config: Config, build: Build) {
@@ -137,7 +147,12 @@ async function record(context: Context, lease: Lease, delivery: Delivery): Promi
   const current = (await view.get(links, [CURRENT]))?.targets.find(
     (target) => target.component === component,
   );
-  await place(context, { ...delivery, predecessor: current?.dir }, build, members);
+  await place(
+    { ...context, signal: lease.signal },
+    { ...delivery, predecessor: current?.dir },
+    build,
+    members,
+  );
 
   const moved = await movedLinks(config, view, build, all);
   await store.transact(

@@ -6,7 +6,7 @@ export type PurgeCandidate = Pick<
   'id' | 'package' | 'component' | 'status' | 'time' | 'dir' | 'repo' | 'purged'
 >;
 
-export interface PurgeRules {
+interface PurgeRules {
   /** Builds that started before this time, in seconds, may go. */
   before: number;
   /** Folders that stay whole, whatever their age. */
@@ -15,7 +15,7 @@ export interface PurgeRules {
   keptRpms: ReadonlySet<string>;
 }
 
-export interface PurgePlan {
+interface PurgePlan {
   /** Their folders go. */
   removed: PurgeCandidate[];
   /** They stop being repos, but their RPMs and logs stay, since a surviving or a future repo links to them. */

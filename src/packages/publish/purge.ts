@@ -5,20 +5,20 @@ import { glob } from 'tinyglobby';
 import type { Config } from '../../config/config.js';
 import type { Context } from '../../context.js';
 import { UsageError } from '../../errors.js';
-import { ifExists, isInside, removeTree } from '../../host/files.js';
+import { isInside, removeTree } from '../../host/files.js';
 import { count } from '../../host/text.js';
 import type { View } from '../../state/transaction.js';
-import { buildsBetween, lastBuildId } from '../state/builds.js';
+import { everyBuild } from '../state/builds.js';
 import { type Link, links } from '../state/links.js';
 import { recordPurge } from '../state/record.js';
 import { standings } from '../state/standings.js';
 import { BUILD_DIR, COMMIT_FILE, COMPONENTS, aggregateDirOf, inComponent } from './layout.js';
-import { removeFolder } from './folders.js';
+import { namesIn, removeFolder } from './folders.js';
 import { buildDirAt, linksOnDisk } from './links.js';
 import { whilePublishing } from './lock.js';
 import { type PurgeCandidate, planPurge } from './purge-plan.js';
 
-export interface PurgeOptions {
+interface PurgeOptions {
   olderThanDays: number;
   /** Absolute paths. A repo among them stays, as does every build that has an RPM in one of them. */
   excludeDirs?: readonly string[] | undefined;
@@ -26,7 +26,7 @@ export interface PurgeOptions {
 }
 
 /** Folders, relative to the repos folder. */
-export interface PurgeResult {
+interface PurgeResult {
   removed: string[];
   /** No longer repos. They keep their own RPMs and logs. */
   stripped: string[];
@@ -34,8 +34,6 @@ export interface PurgeResult {
 }
 
 const BATCH = 1000;
-
-const namesIn = async (folder: string) => (await ifExists(readdir(folder))) ?? [];
 
 /** An excluded folder stands for the one of the same name in each component too. */
 async function readExclusions(config: Config, folders: readonly string[], components: string[]) {
@@ -83,13 +81,11 @@ async function survey(config: Config, view: View, { olderThanDays, excludeDirs =
   ]);
   const keptRpms = new Set<string>();
   const history: PurgeCandidate[] = [];
-  for (let after = 0, last = await lastBuildId(view); after < last; after += BATCH) {
-    for (const build of await buildsBetween(view, after, after + BATCH)) {
-      const { id, component, status, time, dir, repo, purged } = build;
-      history.push({ id, package: build.package, component, status, time, dir, repo, purged });
-      if (build.rpms.some(({ file }) => excluded.files.has(file))) keptRpms.add(dir);
-      if (build.adopted) keptRepos.add(dir);
-    }
+  for await (const build of everyBuild(view)) {
+    const { id, component, status, time, dir, repo, purged } = build;
+    history.push({ id, package: build.package, component, status, time, dir, repo, purged });
+    if (build.rpms.some(({ file }) => excluded.files.has(file))) keptRpms.add(dir);
+    if (build.adopted) keptRepos.add(dir);
   }
   const plan = planPurge(history, await view.list(standings), { before, keptRepos, keptRpms });
   const dirs = (some: PurgeCandidate[]) => some.map(({ dir }) => dir);
@@ -129,7 +125,7 @@ export async function purge(context: Context, options: PurgeOptions): Promise<Pu
   if (options.dryRun) return (await survey(config, await store.view(), options)).result;
   return whilePublishing(context, async (lease) => {
     const { history, plan, result } = await survey(config, await store.view(), options);
-    for (const dir of result.aggregates) await removeTree(join(config.reposDir, dir));
+    for (const dir of result.aggregates) await removeFolder(config, dir);
     for (const build of plan.removed) build.purged = true;
     // Newest first, so that a build is never marked as gone while a repo that links to it still counts as whole.
     const changed = [...plan.removed, ...plan.stripped].sort((a, b) => b.id - a.id);

@@ -1,11 +1,8 @@
 import { z } from 'zod';
-import type { Config } from '../../config/config.js';
-import type { Context } from '../../context.js';
 import { Collection } from '../../state/collection.js';
 import type { Store } from '../../state/store.js';
 import type { View } from '../../state/transaction.js';
-import type { PackageDefinition, PackageList } from '../lists/definition.js';
-import { type Build, buildSchema, lastBuildId } from './builds.js';
+import { type Build, buildSchema } from './builds.js';
 
 const standingSchema = z
   .object({
@@ -32,77 +29,32 @@ export const lastBuildOf = (standing: Standing | undefined): Build | undefined =
 
 export const statusOf = (standing: Standing | undefined) => lastBuildOf(standing)?.status ?? 'NO_BUILD';
 
-const caches = new WeakMap<Store, Map<string | undefined, Standing | undefined>>();
+interface Reading {
+  /** The fingerprint of them all. */
+  whole: string | undefined;
+  byFingerprint: Map<string | undefined, Standing | undefined>;
+}
 
-/** The listed packages, by name. Only documents that changed are read again, so treat them as frozen. */
-export async function readStandings(store: Store, view?: View): Promise<Standing[]> {
-  view ??= await store.view();
-  const earlier = caches.get(store);
+const readings = new WeakMap<Store, Reading>();
+
+async function readChanged(view: View, earlier: Reading | undefined): Promise<Reading> {
+  const whole = await view.fingerprint(standings);
+  if (earlier && earlier.whole === whole) return earlier;
   const entries = await Promise.all(
     (await view.children(standings)).map(async (name) => {
       const fingerprint = await view.fingerprint(standings, [name]);
-      return [fingerprint, earlier?.get(fingerprint) ?? (await view.get(standings, [name]))] as const;
+      const known = earlier?.byFingerprint.get(fingerprint);
+      return [fingerprint, known ?? (await view.get(standings, [name]))] as const;
     }),
   );
-  caches.set(store, new Map(entries));
-  return entries.flatMap(([, standing]) => (standing && standing.retired === undefined ? standing : []));
+  return { whole, byFingerprint: new Map(entries) };
 }
 
-/** RDO's name for the component of packages that name none. */
-const DEFAULT_COMPONENT = 'common';
-
-export function listingOf(config: Config, { name, project, component }: PackageDefinition) {
-  return {
-    name,
-    project,
-    component: config.publish.components ? (component ?? DEFAULT_COMPONENT) : undefined,
-  };
-}
-
-/** Whether a package that moves, or comes back, is missing from `current` until it is built again. */
-function isLeftOut(
-  { success, component, retired }: Standing,
-  joining: string | undefined,
-  lastBuild: number,
-) {
-  return (
-    success !== undefined && (component !== joining || (retired ?? lastBuild) < lastBuild || success.purged)
+/** The listed packages, by name. Only documents that changed are read again, so treat them as frozen. */
+export async function readStandings(store: Store, view?: View): Promise<Standing[]> {
+  const reading = await readChanged(view ?? (await store.view()), readings.get(store));
+  readings.set(store, reading);
+  return [...reading.byFingerprint.values()].filter(
+    (standing): standing is Standing => standing !== undefined && standing.retired === undefined,
   );
-}
-
-/**
- * Makes the state list exactly these packages. One that has left keeps its history, and leaves new repos.
- * While the list has problems it may be incomplete, so none leaves.
- */
-export async function enrol({ config, store }: Context, { packages, problems }: PackageList): Promise<void> {
-  const listed = packages.map((definition) => listingOf(config, definition));
-  const known = new Map((await readStandings(store)).map((standing) => [standing.name, standing]));
-  const changed = listed.filter(({ name, project, component }) => {
-    const standing = known.get(name);
-    return standing?.project !== project || standing.component !== component;
-  });
-  for (const { name } of listed) known.delete(name);
-  if (problems.length > 0) known.clear();
-  if (changed.length + known.size === 0) return;
-  await store.transact('Update the package list', async (transaction) => {
-    const last = await lastBuildId(transaction);
-    await Promise.all([
-      ...changed.map(({ name, project, component }) =>
-        transaction.update(standings, [name], (old) => ({
-          attempts: 0,
-          ...old,
-          name,
-          project,
-          component,
-          retired: undefined,
-          rebuild: old && isLeftOut(old, component, last) ? true : old?.rebuild,
-        })),
-      ),
-      ...[...known.keys()].map((name) =>
-        transaction.update(standings, [name], (old) =>
-          old?.attempts ? { ...old, retired: last } : undefined,
-        ),
-      ),
-    ]);
-  });
 }

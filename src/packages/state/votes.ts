@@ -6,6 +6,8 @@ import { type Build, getBuild } from './builds.js';
 import { CONSISTENT, links } from './links.js';
 
 const MAX_VOTES = 5000;
+/** Finding the last tested repo reads the document of each. */
+const MAX_JOBS = 10_000;
 
 const voteSchema = z.object({
   job: z.string(),
@@ -33,7 +35,7 @@ export const aggregateVotes = new Collection(
 );
 
 const castSchema = voteSchema.extend({ build: z.int().positive(), component: z.string().optional() });
-export type CastVote = z.infer<typeof castSchema>;
+type CastVote = z.infer<typeof castSchema>;
 
 export const latestVotes = new Collection(
   'ci-jobs',
@@ -50,6 +52,11 @@ function withVote(known: { votes: Vote[] } | undefined, vote: Vote) {
 }
 
 export async function voteOnBuild(transaction: Transaction, build: Build, vote: Vote): Promise<void> {
+  if (
+    !(await transaction.get(latestVotes, [vote.job])) &&
+    (await transaction.children(latestVotes)).length >= MAX_JOBS
+  )
+    throw new UsageError(`Votes are taken from at most ${MAX_JOBS} jobs`);
   await transaction.update(buildVotes, numberKey(build.id), (known) => withVote(known, vote));
   await transaction.update(latestVotes, [vote.job], (job = { latest: [] }) => {
     const rival = job.latest.find((one) => one.component === build.component && one.success === vote.success);
@@ -88,7 +95,7 @@ export async function votesOn(view: View, build: Build): Promise<Vote[]> {
   return build.consistent ? [consistentVote(build), ...cast] : cast;
 }
 
-export interface VoteQuery {
+interface VoteQuery {
   /** Only votes after this time, in seconds. */
   since: number;
   job?: string | undefined;

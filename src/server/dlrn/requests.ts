@@ -4,6 +4,7 @@ import type { Context as Exchange } from 'hono';
 import { HTTPException } from 'hono/http-exception';
 import { z } from 'zod';
 import { isMap } from '../../config/values.js';
+import { redact } from '../../host/secrets.js';
 import { decodeText } from '../../host/text.js';
 
 const MAX_BODY_BYTES = 1024 * 1024;
@@ -13,7 +14,14 @@ const MAX_PAGE = 100;
 export const refuse = (status: HTTPException['status'], message: string) =>
   new HTTPException(status, { message });
 
-const word = z.string().min(1).max(256);
+/** These become keys of the state and words of its commit messages. */
+const word = z
+  .string()
+  .min(1)
+  .max(256)
+  .regex(/^[^\p{Cc}\p{Cs}]*$/u, 'holds a control character');
+/** A job may quote a URL with its own credentials. */
+const prose = (length: number) => z.string().max(length).default('').transform(redact);
 const hash = z.string().regex(/^\w{1,128}$/, 'is not a hash');
 const whole = z
   .union(
@@ -72,13 +80,13 @@ export const resultRequest = hashes.partial().extend({
   timestamp: whole,
   success: truth,
   job_id: word,
-  url: z.string().max(2048).default(''),
-  notes: z.string().max(16_384).default(''),
+  url: prose(2048),
+  notes: prose(16_384),
 });
 
 export const promoteRequest = hashes.extend({ promote_name: word });
 
-export const promoteBatchRequest = z.array(promoteRequest).min(1).max(MAX_BATCH);
+export const promoteBatchRequest = z.array(z.unknown()).min(1).max(MAX_BATCH).pipe(z.array(promoteRequest));
 
 export const promotionsRequest = hashes.partial().extend({
   aggregate_hash: hash.optional(),

@@ -1,6 +1,7 @@
 import { type Context as Exchange, Hono } from 'hono';
 import { HTTPException } from 'hono/http-exception';
 import type { z } from 'zod';
+import { NotFoundError } from '../../builders/download.js';
 import type { Context } from '../../context.js';
 import { TransientError, UsageError, messageOf } from '../../errors.js';
 import { problemOf } from '../../job.js';
@@ -43,6 +44,7 @@ function httpStatusOf(error: Error): HTTPException['status'] {
   if (error instanceof HTTPException) return error.status;
   if (error instanceof LinkNameError || error instanceof ImportRefusedError) return 403;
   if (error instanceof PurgedError) return 410;
+  if (error instanceof NotFoundError) return 404;
   return error instanceof UsageError ? 400 : error instanceof TransientError ? 503 : 500;
 }
 

@@ -1,0 +1,71 @@
+import type { Config } from '../../config/config.js';
+import type { Context } from '../../context.js';
+import type { Transaction } from '../../state/transaction.js';
+import type { PackageDefinition, PackageList } from '../lists/definition.js';
+import { lastBuildId } from '../state/builds.js';
+import { type Standing, readStandings, standings } from '../state/standings.js';
+import { whilePublishing } from './lock.js';
+
+/** RDO's name for the component of packages that name none. */
+const DEFAULT_COMPONENT = 'common';
+
+export function listingOf(config: Config, { name, project, component }: PackageDefinition) {
+  return {
+    name,
+    project,
+    component: config.publish.components ? (component ?? DEFAULT_COMPONENT) : undefined,
+  };
+}
+
+/** Whether a package that moves, or comes back, is missing from `current` until it is built again. */
+function isLeftOut(
+  { success, component, retired }: Standing,
+  joining: string | undefined,
+  lastBuild: number,
+) {
+  return (
+    success !== undefined && (component !== joining || (retired ?? lastBuild) < lastBuild || success.purged)
+  );
+}
+
+/**
+ * Makes the state list exactly these packages. One that has left keeps its history, and leaves new repos.
+ * While the list has problems it may be incomplete, so none leaves.
+ */
+export async function enrol(context: Context, { packages, problems }: PackageList): Promise<void> {
+  const { config, store } = context;
+  const listed = packages.map((definition) => listingOf(config, definition));
+  const known = new Map((await readStandings(store)).map((standing) => [standing.name, standing]));
+  const changed = listed.filter(({ name, project, component }) => {
+    const standing = known.get(name);
+    return standing?.project !== project || standing.component !== component;
+  });
+  const moves = changed.some(({ name }) => known.has(name));
+  for (const { name } of listed) known.delete(name);
+  if (problems.length > 0) known.clear();
+  if (changed.length + known.size === 0) return;
+  async function update(transaction: Transaction): Promise<void> {
+    const last = await lastBuildId(transaction);
+    await Promise.all([
+      ...changed.map(({ name, project, component }) =>
+        transaction.update(standings, [name], (old) => ({
+          attempts: 0,
+          ...old,
+          name,
+          project,
+          component,
+          retired: undefined,
+          rebuild: old && isLeftOut(old, component, last) ? true : old?.rebuild,
+        })),
+      ),
+      ...[...known.keys()].map((name) =>
+        transaction.update(standings, [name], (old) =>
+          old?.attempts ? { ...old, retired: last } : undefined,
+        ),
+      ),
+    ]);
+  }
+  const record = () => store.transact('Update the package list', update);
+  // A repo that is being made may link to a package that leaves, and a purge has to learn that from `retired`.
+  await (moves || known.size > 0 ? whilePublishing(context, record) : record());
+}

@@ -1,0 +1,181 @@
+import { execFileSync } from 'node:child_process';
+import { mkdirSync, readFileSync, readdirSync, rmSync, truncateSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { afterAll, beforeAll, describe, expect, it } from 'vitest';
+import { parseConfig } from '../../src/config/config.js';
+import { openContext } from '../../src/context.js';
+import { silentReporter } from '../../src/host/reporter.js';
+import { auditBuilds } from '../../src/packages/diagnose.js';
+import { packagesJob } from '../../src/packages/job.js';
+import { notices } from '../../src/packages/notices/outbox.js';
+import { promote } from '../../src/packages/publish/promote.js';
+import { builds, buildsByCommit, commitKey } from '../../src/packages/state/builds.js';
+import { links, promotions } from '../../src/packages/state/links.js';
+import { recordPurge } from '../../src/packages/state/record.js';
+import { standings } from '../../src/packages/state/standings.js';
+import { buildVotes, latestVotes } from '../../src/packages/state/votes.js';
+import { numberKey } from '../../src/state/collection.js';
+import { counters } from '../../src/state/counters.js';
+import { leases, newClaim } from '../../src/state/leases.js';
+import { handIn, hashOf, projectsNamed } from '../support/distribution.js';
+import { makeFolder, writeFiles } from '../support/folders.js';
+import { lacksTools } from '../support/needs.js';
+import { buildRpms } from '../support/rpms.js';
+import { contextIn, tempFolder } from '../support/workspace.js';
+
+const CONFIG = { publish: { components: true }, projects: projectsNamed({ a: {}, b: {} }) };
+
+describe.skipIf(lacksTools('rpmbuild', 'createrepo_c'))('doctor', () => {
+  const original = makeFolder();
+  let [old, tested, failed, last] = [];
+
+  beforeAll(async () => {
+    const context = openContext(
+      parseConfig(JSON.stringify(CONFIG), join(original, 'ligase.yaml')),
+      silentReporter,
+    );
+    const [a, b] = ['a', 'b'].map((name) => buildRpms(join(original, 'rpms'), { name }));
+    old = await handIn(context, 'a', { rpms: a });
+    tested = await handIn(context, 'b', { rpms: b });
+    failed = await handIn(context, 'a');
+    last = await handIn(context, 'a', { rpms: a });
+    await promote(context, [{ build: tested, name: 'tested' }], 'me');
+    await context.store.close();
+  });
+  afterAll(() => rmSync(original, { recursive: true }));
+
+  /** A copy of the distribution, with ways to damage it. */
+  function copy() {
+    const folder = tempFolder();
+    execFileSync('cp', ['-a', join(original, '.ligase'), folder]);
+    const context = contextIn(folder, CONFIG);
+    const at = (...path) => join(context.config.reposDir, ...path);
+    return {
+      context,
+      at,
+      remove: (...path) => rmSync(at(...path), { recursive: true }),
+      change: (work) => context.store.transact('Damage', work),
+      metadata: ({ dir }, type) =>
+        at(
+          dir,
+          'repodata',
+          readdirSync(at(dir, 'repodata')).find((name) => name.includes(type)),
+        ),
+    };
+  }
+  const audit = async (context) =>
+    (await auditBuilds(context)).map(({ level, message, next }) => `${level}: ${message}. ${next}`);
+  const finds = (...patterns) => patterns.map((pattern) => expect.stringMatching(pattern));
+  const WELL = finds(/^ok: the records of 4 builds and the links match the files/);
+
+  it('finds nothing amiss, even once the packages have left the list', async () => {
+    const { context } = copy();
+    const unlisted = { ...context, config: { ...context.config, projects: [] } };
+    expect(await packagesJob.diagnose(unlisted)).toMatchObject([{ subject: 'hashed repos', level: 'ok' }]);
+  });
+
+  it.each([
+    [
+      "a flipped byte in a package's last success",
+      ({ at }) => {
+        const bytes = readFileSync(at(last.dir, last.rpms[0].file));
+        writeFileSync(at(last.dir, last.rpms[0].file), bytes.fill(7, bytes.length - 4));
+      },
+      /^error: .*the last success of a, has a a-1.0-1.noarch.rpm that is not the one.*--recheck --package-name a/,
+    ],
+    [
+      'a lost build that a promoted repo links to',
+      ({ remove }) => remove(old.dir),
+      /^error: .*which \w+ points to, lists a-1.0-1.noarch.rpm, which is missing or a dead link/,
+      /^warning: .*a build of a, is missing.*ligase purge/,
+    ],
+    ['a lost failure', ({ remove }) => remove(failed.dir), /^warning: .*_failed3, a build of a, is missing/],
+    [
+      'lost metadata',
+      ({ remove }) => remove(last.dir, 'repodata'),
+      /^error: .*lacks repodata\/repomd.xml.*next build/,
+    ],
+    [
+      'a cut file of metadata, and a lost one',
+      ({ metadata }) => (truncateSync(metadata(tested, 'filelists'), 20), rmSync(metadata(old, 'other'))),
+      /^error: .*has damaged metadata: .*filelists.*checksum.*promote another repo to tested/,
+      /^warning: .*lacks repodata\/\w+-other.xml.gz/,
+    ],
+    [
+      'a changed aggregate',
+      ({ at }) => writeFileSync(at('tested/delorean.repo'), ''),
+      /^error: tested\/.*does not match its hash/,
+    ],
+    [
+      'a lost symlink, and a folder in the place of another',
+      ({ at, remove }) => {
+        for (const name of ['current', 'tested']) remove('component/common', name);
+        mkdirSync(at('component/common/tested'));
+      },
+      /^error: component\/common\/tested should point to .*is a folder. Move the folder away/,
+      /^warning: component\/common\/current should point to .*`ligase run` puts the link back/,
+    ],
+  ])('reports %s, and changes nothing', async (_name, damage, ...patterns) => {
+    const site = copy();
+    damage(site);
+    const listing = () =>
+      execFileSync('find', [site.context.config.baseDir, '-printf', '%p %s %T@\n']).toString();
+    const before = listing();
+    expect(await audit(site.context)).toEqual(finds(...patterns));
+    expect(listing()).toBe(before);
+  });
+
+  it('reports each document that names what is not recorded', async () => {
+    const { context, change } = copy();
+    const commit = hashOf('other');
+    const vote = { job: 'j', url: '', success: true, inProgress: false, time: 1, notes: '' };
+    await change(async (state) => {
+      const landing = { number: 1, base: commit, patches: commit, review: { id: '1', revision: commit } };
+      await state.put(builds, numberKey(tested.id), { ...tested, landing });
+      await state.delete(builds, numberKey(failed.id));
+      await state.delete(buildsByCommit, commitKey(old.source.commit));
+      await state.put(buildsByCommit, commitKey(commit), { builds: [1] });
+      await state.delete(standings, ['a']);
+      await state.put(links, ['odd'], { name: 'odd', targets: [{ build: 1, dir: 'elsewhere' }] });
+      await state.update(promotions, numberKey(1), (promotion) => ({ ...promotion, build: 7 }));
+      await state.put(notices, ['a', 'x'], { kind: 'mail', build: 8 });
+      await state.put(latestVotes, ['j'], { latest: [{ ...vote, build: 9 }] });
+      await state.put(buildVotes, numberKey(10), { votes: [vote] });
+    });
+    expect(await audit(context)).toEqual(
+      finds(
+        /^error: Build 2 is of \w+, which is not what landings\/b\/main\/.* holds. Revert the commit/,
+        /package-builds\/000000\/000000003.json is missing/,
+        /package-commits\/.* names build 1, which is no success of that commit/,
+        /package-commits\/.* lacks build 1/,
+        /packages\/a.json does not name the package's last build, 4/,
+        /packages\/b.json differs from the record of build 2/,
+        /package-links\/odd.json points to elsewhere/,
+        /promotions\/ names build 7/,
+        /package-notices\/ names build 8/,
+        /ci-jobs\/ names build 9/,
+        /ci-votes\/ names build 10/,
+        /^warning: The state has no build for .*_failed3/,
+      ),
+    );
+    await change((state) => state.put(counters, [builds.name], { last: 1 }));
+    expect(await audit(context)).toContainEqual(expect.stringContaining('counter of builds stands at 1'));
+  });
+
+  it('is quiet about a publication, a promotion and a purge that were cut short', async () => {
+    const { context, at, remove, change } = copy();
+    const dir = `aa/bb/${hashOf('new')}_12345678`;
+    writeFiles(at(), { [`${dir}/commit.yaml`]: '', '.drafts/intent.json': JSON.stringify({ id: 5, dir }) });
+    remove('component/common/current');
+    expect(await audit(context)).toEqual(WELL);
+
+    for (const path of [dir, '.drafts']) remove(path);
+    await change(async (state) => {
+      await state.put(leases, ['publish'], newClaim(-1));
+      await recordPurge(state, failed.id, true);
+      await recordPurge(state, old.id, false);
+    });
+    remove(old.dir, 'repodata/repomd.xml');
+    expect(await audit(context)).toEqual(WELL);
+  });
+});
