@@ -7,12 +7,19 @@ import { truncate } from '../host/text.js';
 export class GitError extends LigaseError {}
 
 /** A ref was not where its lease expected it: somebody else pushed first. */
-export class StaleRefError extends TransientError {}
+export class StaleRefError extends TransientError {
+  /** A request whose connection broke is sent again by curl, and the host then refuses what it has just done. */
+  get mayHaveApplied(): boolean {
+    return this.message.includes('[remote rejected]');
+  }
+}
 
 const STALE =
   /\(stale info\)|cannot lock ref|\(fetch first\)|failed to (update ref|lock)|incorrect old value|atomic transaction failed|reference already exists/;
 const PASSING =
   /Could not resolve host|Connection (refused|reset|timed out|closed)|Failed to connect|Network is unreachable|Operation timed out|early EOF|hung up unexpectedly|unexpected disconnect|Empty reply from server|returned error: (429|5\d\d)|RPC failed; (HTTP (429|5\d\d)|curl)|Operation too slow|transfer closed|(Recv|Send) failure|No route to host|kex_exchange_identification|TLS connection was non-properly terminated|GnuTLS recv error|SSL_(read|ERROR_SYSCALL)|died of signal/i;
+
+const BOILERPLATE = /\n+Please make sure you have the correct access rights\nand the repository exists\./;
 
 const REMEDIES: [RegExp, string][] = [
   [
@@ -56,7 +63,7 @@ const REMEDIES: [RegExp, string][] = [
 export function gitFailure(action: string, result: ProcessResult): LigaseError {
   if (result.timedOut) return new TransientError(`Cannot ${action}: git got no answer in time`);
   const refusals = result.stdout.toString().match(/^!\t.*/gm) ?? [];
-  const output = [result.stderr.trim(), ...refusals].join('\n').trim();
+  const output = [result.stderr.replace(BOILERPLATE, '').trim(), ...refusals].join('\n').trim();
   const message = truncate(redact(`Cannot ${action}: ${output}`), 4000);
   if (NO_SPACE.test(output)) return new TransientError(message, { next: FREE_SPACE });
   const next = REMEDIES.find(([pattern]) => pattern.test(output))?.[1];

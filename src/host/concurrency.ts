@@ -27,3 +27,18 @@ export async function mapLimited<T, R>(
   await settleAll(Array.from({ length: Math.min(limit, items.length) }, lane));
   return results;
 }
+
+/** Lets callers who come at once share one read. Each still gets a read that started after it called. */
+export function sharedRead<T>(read: () => Promise<T>): () => Promise<T> {
+  let running: Promise<unknown> = Promise.resolve();
+  let next: Promise<T> | undefined;
+  return () => {
+    if (next) return next;
+    next = running.then(() => {
+      next = undefined;
+      return read();
+    });
+    running = next.catch(() => undefined);
+    return next;
+  };
+}

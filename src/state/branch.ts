@@ -2,6 +2,7 @@ import { join } from 'node:path';
 import { type Remote, remoteAt } from '../git/remote.js';
 import { Repository } from '../git/repository.js';
 import { fetchRefs, headRef, listHeads, pushAtomically } from '../git/transport.js';
+import { sharedRead } from '../host/concurrency.js';
 
 export interface StateLocation {
   baseDir: string;
@@ -37,14 +38,14 @@ async function remoteBranch(path: string, remote: Remote, branch: string): Promi
   let complete: string | undefined;
   return {
     repository,
-    async head() {
+    head: sharedRead(async () => {
       for (;;) {
         const head = (await listHeads(remote)).get(branch);
         if (head === undefined || head === complete || head === (await repository.resolve(ref))) return head;
         await fetchRefs(repository, remote, [`+${ref}:${ref}`]);
         if (await repository.resolve(head)) return (complete = head);
       }
-    },
+    }),
     async move(from, to) {
       const update = { ref, to, from: from ?? null };
       await pushAtomically(repository, remote, [update], { timeoutMs: PUSH_TIMEOUT_MS });

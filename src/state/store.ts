@@ -90,10 +90,13 @@ export class Store {
     try {
       await branch.move(parent, commit);
     } catch (error) {
-      if (error instanceof StaleRefError) return false;
+      if (error instanceof StaleRefError && !error.mayHaveApplied) return false;
       // The answer may have been lost after the push took effect.
       const head = await branch.head();
-      if (head === undefined || !(await branch.repository.isAncestor(commit, head))) throw error;
+      if (head === undefined || !(await branch.repository.isAncestor(commit, head))) {
+        if (error instanceof StaleRefError) return false;
+        throw error;
+      }
     }
     if (Math.random() < 1 / COMMITS_PER_PACKING) {
       await branch.repository.git(['gc', '--auto', '--quiet']).catch(() => undefined);

@@ -1,6 +1,6 @@
 import { setImmediate as turn } from 'node:timers/promises';
 import { expect, it } from 'vitest';
-import { mapLimited } from '../../src/host/concurrency.js';
+import { mapLimited, sharedRead } from '../../src/host/concurrency.js';
 
 it('maps in order, a few at a time', async () => {
   let [running, most] = [0, 0];
@@ -22,4 +22,18 @@ it('starts nothing after a fault, and waits for what is under way', async () => 
   });
   await expect(mapping).rejects.toThrow('bad');
   expect(ended).toEqual(['slow']);
+});
+
+it('shares a read, but never one that started before the call', async () => {
+  let reads = 0;
+  const read = sharedRead(async () => {
+    const number = ++reads;
+    await turn().then(turn);
+    if (number === 1) throw new Error('first');
+    return number;
+  });
+  const first = read().catch(({ message }) => message);
+  await turn();
+  expect(await Promise.all([first, read(), read()])).toEqual(['first', 2, 2]);
+  expect(await read()).toBe(3);
 });

@@ -110,6 +110,14 @@ it('does not repeat a transaction whose push took effect but was not answered', 
   expect(repo.git('rev-list', '--count', 'state')).toBe('1');
 });
 
+it('does not repeat a transaction whose push arrived twice', async () => {
+  const { store, repo } = setUp('remote');
+  const firstArrival = 'read old new ref; cp -rn "$GIT_QUARANTINE_PATH"/* objects; echo $new > $ref';
+  writeFiles(repo.path, { 'hooks/pre-receive': `#!/bin/sh\nrm "$0"\n${firstArrival}\n` });
+  expect(await store.transact('Count', (transaction) => nextNumber(transaction, 'n'))).toBe(1);
+  expect(repo.git('rev-list', '--count', 'state')).toBe('1');
+});
+
 it("leaves somebody else's branch alone", async () => {
   const folder = tempFolder();
   const repo = TestRepo.create(join(folder, 'code'));
