@@ -92,7 +92,8 @@ export class Invocation<Options> {
 }
 
 export function describeProblem({ subject, message, detail, next }: Problem): string {
-  const lines = [subject ? `${subject}: ${message}` : message];
+  // Only a problem's first line starts at the margin, so that it can be found among others.
+  const lines = [subject ? `${subject}: ${indent(message).trimStart()}` : message];
   if (detail) lines.push(indent(detail, '  | '));
   if (next) lines.push(`  Next: ${indent(next, '        ').trimStart()}`);
   return lines.join('\n');

@@ -3,6 +3,10 @@ import { TransientError, codeOf } from '../errors.js';
 import { missingTool } from '../host/tools.js';
 import { gitEnvironment } from './command.js';
 import { keepAlive } from './conversation.js';
+import { GitError } from './errors.js';
+
+/** An object is read into memory whole, and anybody who proposes a change can make one. */
+const MAX_BYTES = 64 * 1024 * 1024;
 
 export interface GitObject {
   id: string;
@@ -31,6 +35,7 @@ export function parseTree({ id, content }: GitObject): Map<string, TreeEntry> {
 }
 
 interface Request {
+  name: string;
   resolve(object: GitObject | undefined): void;
   reject(error: Error): void;
 }
@@ -42,6 +47,7 @@ export class ObjectReader {
   #answered = 0;
   #chunks: Buffer[] = [];
   #missingBytes = 0;
+  #unwantedBytes = 0;
 
   constructor(private readonly gitDir: string) {}
 
@@ -50,7 +56,7 @@ export class ObjectReader {
     if (name.includes('\n')) return Promise.resolve(undefined);
     return new Promise((resolve, reject) => {
       const { stdin } = (this.#child ??= this.#start());
-      if (this.#requests.push({ resolve, reject }) === 1) keepAlive(this.#child, true);
+      if (this.#requests.push({ name, resolve, reject }) === 1) keepAlive(this.#child, true);
       if (!stdin.writableCorked) {
         stdin.cork();
         process.nextTick(() => stdin.uncork());
@@ -80,7 +86,7 @@ export class ObjectReader {
       this.#child = undefined;
       this.#requests = [];
       this.#chunks = [];
-      this.#answered = this.#missingBytes = 0;
+      this.#answered = this.#missingBytes = this.#unwantedBytes = 0;
       for (const request of waiting) request.reject(error);
     };
     child.stdout.on('data', (chunk: Buffer) => this.#receive(chunk));
@@ -93,7 +99,9 @@ export class ObjectReader {
     return child;
   }
 
-  #receive(chunk: Buffer): void {
+  #receive(received: Buffer): void {
+    const chunk = received.subarray(this.#unwantedBytes);
+    this.#unwantedBytes -= received.length - chunk.length;
     this.#chunks.push(chunk);
     this.#missingBytes -= chunk.length;
     if (this.#missingBytes > 0) return;
@@ -103,6 +111,13 @@ export class ObjectReader {
       const [, id, type = '', size] =
         /^([0-9a-f]+) (\w+) (\d+)$/.exec(data.toString('latin1', at, end)) ?? [];
       const next = id === undefined ? end + 1 : end + Number(size) + 2;
+      if (Number(size) > MAX_BYTES) {
+        const request = this.#requests[this.#answered++];
+        request?.reject(new GitError(`${request.name} is larger than the limit of ${MAX_BYTES} bytes`));
+        at = Math.min(next, data.length);
+        this.#unwantedBytes = next - at;
+        continue;
+      }
       this.#missingBytes = next - data.length;
       if (this.#missingBytes > 0) break;
       const content = data.subarray(end + 1, next - 1);

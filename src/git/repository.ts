@@ -6,6 +6,8 @@ import { Conversation } from './conversation.js';
 import { gitFailure } from './errors.js';
 import { ObjectReader } from './objects.js';
 
+const CHECKOUT_TIMEOUT_MS = 30 * 60_000;
+
 export const shortId = (id: string): string => id.slice(0, 7);
 
 /** A bare repository on this machine. */
@@ -84,14 +86,18 @@ export class Repository {
   }
 
   /** Makes `folder` a work tree at `commit`. It has no remote, and borrows this repository's objects. */
-  async checkout(commit: string, folder: string): Promise<void> {
+  async checkout(commit: string, folder: string, signal?: AbortSignal): Promise<void> {
     await mkdir(folder, { recursive: true });
     await git(['init', '--quiet', '--template=', folder]);
     await writeFile(join(folder, '.git/objects/info/alternates'), `${join(this.path, 'objects')}\n`);
     // Tools such as pbr read the version from tags.
     const tags = await this.git(['for-each-ref', '--format=%(objectname) %(refname)', 'refs/tags/']);
     await writeFile(join(folder, '.git/packed-refs'), tags);
-    await git(['checkout', '--quiet', '--detach', commit], { cwd: folder });
+    await git(['checkout', '--quiet', '--detach', commit], {
+      cwd: folder,
+      signal,
+      timeoutMs: CHECKOUT_TIMEOUT_MS,
+    });
   }
 
   close(): void {

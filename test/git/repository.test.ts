@@ -36,6 +36,18 @@ it('reads many objects of any size at once, each in its place', async () => {
   });
 });
 
+it('refuses an object that is too large to hold, and reads on', async () => {
+  const { repository, commit } = await setUp();
+  const id = await commit('Large', { large: '\n'.repeat(64 * 1024 * 1024 + 1), small: 'x' });
+  const [large, small] = await Promise.allSettled(
+    ['large', 'small'].map((name) => repository.readFile(id, name)),
+  );
+  expect(large).toMatchObject({
+    reason: { message: expect.stringContaining(':large is larger than the limit') },
+  });
+  expect(small).toMatchObject({ value: Buffer.from('x') });
+});
+
 it('moves no ref when one lease is broken', async () => {
   const { repository, host, remote, commit } = await setUp();
   const [one, two] = [await commit('1'), await commit('2')];
