@@ -9,7 +9,7 @@ import { outputOf } from '../src/host/process.js';
 import { silentReporter } from '../src/host/reporter.js';
 import { contentOf, rpmsOf } from '../src/repos/content.js';
 import { importFiles } from '../src/repos/import.js';
-import { poolLocation } from '../src/repos/layout.js';
+import { linkedLocation } from '../src/repos/layout.js';
 import { linkOrCopy } from '../src/repos/pool.js';
 import { writeSnapshot } from '../src/rpm/snapshot.js';
 import { type CommandOptions, ligase, serve } from '../test/support/command.js';
@@ -100,7 +100,7 @@ async function measure(cwd: string, stamp: Stamp, { amount, rounds, ...targets }
       times.baseline.push(await timeMs(createrepo));
       const view = await context.store.view();
       const listed = await rpmsOf(view, (await contentOf(view, 'big')).builds);
-      const packages = listed.map((rpm) => ({ rpm, location: `toplink/${poolLocation(rpm.package, rpm)}` }));
+      const packages = listed.map((rpm) => ({ rpm, location: linkedLocation(rpm) }));
       times.snapshot.push(
         await timeMs(() => writeSnapshot(context.config.baseDir, join(cwd, `${round}`), { packages })),
       );

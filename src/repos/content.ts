@@ -4,7 +4,7 @@ import { asOf, packageOf, readBuild, shardOf } from './builds.js';
 import { type Entry, type Listing, listings, rpmLines } from './listings.js';
 import { inheritanceOf } from './tags.js';
 
-export interface ContentQuery {
+interface ContentQuery {
   /** Default: now. */
   event?: number | undefined;
   /** Whether ancestors' builds count; their blocks always do. Default: true. */

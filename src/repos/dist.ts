@@ -1,27 +1,31 @@
 import { cp, mkdir, readdir, stat, writeFile } from 'node:fs/promises';
 import { dirname, join, resolve } from 'node:path';
-import pLimit from 'p-limit';
 import type { Context } from '../context.js';
 import { LigaseError, UsageError } from '../errors.js';
+import { mapLimited } from '../host/concurrency.js';
 import { ifExists, placeAtomically } from '../host/files.js';
 import { Signer } from '../rpm/signing.js';
 import { writeSnapshot } from '../rpm/snapshot.js';
 import type { TaggedRpm } from './content.js';
-import { poolLocation, repoPath, repoUrl } from './layout.js';
+import { distLocation, poolLocation, repoPath, repoUrl } from './layout.js';
 import type { Parts } from './parts.js';
 import { linkOrCopy } from './pool.js';
 import type { Dist, Repo } from './repo.js';
 import { signedCopies } from './signed-copies.js';
 
 const KEY_FILE = 'RPM-GPG-KEY';
+/** It goes into the state and a published file, in which a space or a comma starts another URL. */
+const BASEURL = /^(https?|file|ftp):\/\/(?![^/]*@)[^\s,\p{Cc}]{1,2000}$/u;
 
 /** What to ask for a dist repo. It is checked now, rather than by a worker later. */
 export async function distOf(
   { config }: Context,
   { unsigned, baseurl }: { unsigned?: boolean; baseurl?: string },
 ): Promise<Dist> {
-  if (baseurl !== undefined && !/^(https?|file|ftp):\/\/\S+$/.test(baseurl)) {
-    throw new UsageError(`"${baseurl}" is not a URL`);
+  if (baseurl !== undefined && !BASEURL.test(baseurl)) {
+    throw new UsageError('The base URL is not valid', {
+      next: 'Give an http, https, ftp or file URL of at most 2000 characters, without credentials, spaces or commas.',
+    });
   }
   const place = { baseurl: baseurl?.replace(/\/+$/, '') };
   if (unsigned) return place;
@@ -40,15 +44,9 @@ export function repoFileOf(
   const [only, another] = arches;
   const checks = dist?.key ? ['gpgcheck=1', 'repo_gpgcheck=1', `gpgkey=${url}/${KEY_FILE}`] : ['gpgcheck=0'];
   const baseurl = `${url}/${only && !another ? only : '$basearch'}`;
-  // dnf allows no plus sign in a repo's id.
-  return [
-    `[${tag.replaceAll('+', '_')}]`,
-    `name=${tag}`,
-    `baseurl=${baseurl}`,
-    'enabled=1',
-    ...checks,
-    '',
-  ].join('\n');
+  // dnf allows no plus sign in a repo's id, and takes the section [main] for its own settings.
+  const id = tag === 'main' ? 'ligase-main' : tag.replaceAll('+', '_');
+  return [`[${id}]`, `name=${tag}`, `baseurl=${baseurl}`, 'enabled=1', ...checks, ''].join('\n');
 }
 
 function checkNames(rpms: readonly TaggedRpm[]): void {
@@ -82,12 +80,12 @@ export async function writeDistParts(
   });
   const distinct = [...new Set(parts.flatMap(({ rpms }) => rpms))];
   checkNames(distinct);
-  const copies = signer && (await signedCopies(context, signer, distinct.map(pooled)));
+  const copyOf = signer && (await signedCopies(context, signer, distinct.map(pooled)));
   for (const { arch, rpms, comps } of parts) {
     const archFolder = join(folder, arch);
-    const packages = await pLimit(16).map(rpms, async (rpm) => {
-      const { path, sha256 } = copies?.get(rpm.sha256) ?? pooled(rpm);
-      const location = `Packages/${rpm.file.charAt(0).toLowerCase()}/${rpm.file}`;
+    const packages = await mapLimited(rpms, 16, async (rpm) => {
+      const { path, sha256 } = copyOf ? copyOf(pooled(rpm)) : pooled(rpm);
+      const location = distLocation(rpm.file);
       await mkdir(dirname(join(archFolder, location)), { recursive: true });
       await linkOrCopy(path, join(archFolder, location));
       return { rpm: { name: rpm.name, sha256 }, location };

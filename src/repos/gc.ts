@@ -10,14 +10,14 @@ import { type Problem, problemOf } from '../job.js';
 import { numberKey } from '../state/collection.js';
 import type { Transaction, View } from '../state/transaction.js';
 import { eventTime } from './events.js';
-import { linkLatest } from './generate.js';
+import { isLinked, linkLatest } from './generate.js';
 import { sweepHolds } from './holds.js';
 import { tagFolder } from './layout.js';
 import { type Repo, findRepo, latestRepo, listRepos, moveRepo, readRepo, tagRepos } from './repo.js';
 import { repoRequests } from './requests.js';
 import { nextChange, tags } from './tags.js';
 
-export interface Collected {
+interface Collected {
   expired: Repo[];
   deleted: Repo[];
   /** Due, but in use. */
@@ -85,7 +85,8 @@ async function tidy(context: Context, view: View, place: Pick<Repo, 'tag' | 'dis
   const folder = tagFolder(context.config, place);
   const names = await ifExists(readdir(folder));
   if (!names) return;
-  await linkLatest(context, place);
+  // Reading the state anew for each of thousands of tags would ask its host as often.
+  if (!(await isLinked(context.config, view, place))) await linkLatest(context, place);
   for (const name of names) {
     const path = join(folder, name);
     const repo = /^\d+$/.test(name) ? await findRepo(view, Number(name)) : undefined;

@@ -1,16 +1,19 @@
-import { lstatSync } from 'node:fs';
+import { existsSync, lstatSync } from 'node:fs';
 import { mkdir, readlink, rm, symlink, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
+import type { Config } from '../config/config.js';
 import type { Context } from '../context.js';
 import { LigaseError } from '../errors.js';
+import { settleAll } from '../host/concurrency.js';
 import { createAtomically, ifExists, linkAtomically } from '../host/files.js';
 import { writeSnapshot } from '../rpm/snapshot.js';
+import type { View } from '../state/transaction.js';
 import { type Content, contentOf, rpmsOf } from './content.js';
 import { compsOf, mergeGroups } from './groups.js';
-import { poolLocation, repoPath, tagFolder } from './layout.js';
+import { linkedLocation, repoPath, tagFolder } from './layout.js';
 import { type Parts, partsOf } from './parts.js';
 import { type Repo, latestRepo } from './repo.js';
-import { inheritanceOf } from './tags.js';
+import { inheritanceOf, readTag } from './tags.js';
 
 const lines = (items: readonly string[]) => (items.length > 0 ? `${items.join('\n')}\n` : '');
 
@@ -18,15 +21,31 @@ const lines = (items: readonly string[]) => (items.length > 0 ? `${items.join('\
 async function writeLinkedParts({ config, signal }: Context, folder: string, parts: Parts, content: Content) {
   for (const { arch, rpms, comps } of parts) {
     const archFolder = join(folder, arch);
-    const packages = rpms.map((rpm) => ({ rpm, location: `toplink/${poolLocation(rpm.package, rpm)}` }));
+    const packages = rpms.map((rpm) => ({ rpm, location: linkedLocation(rpm) }));
     await mkdir(archFolder);
     await symlink('../../..', join(archFolder, 'toplink'));
-    await Promise.all([
+    await settleAll([
       writeFile(join(archFolder, 'pkglist'), lines(packages.map(({ location }) => location))),
       writeFile(join(archFolder, 'blocklist'), lines(content.blocked.map(({ name }) => name).sort())),
       writeSnapshot(config.baseDir, archFolder, { packages, comps, signal }),
     ]);
   }
+}
+
+/** Koji's `repo.json`. */
+export async function summaryOf(view: View, { id, tag, request, createEvent, options, custom }: Repo) {
+  return {
+    id,
+    tag,
+    tag_id: (await readTag(view, tag)).id,
+    task_id: request,
+    event_id: createEvent,
+    opts: options,
+    custom_opts: custom,
+    with_src: options.src,
+    with_separate_src: options.separate_src,
+    with_debuginfo: options.debuginfo,
+  };
 }
 
 /** Writes a repo's folder, whole or not at all, unless this machine has it already. */
@@ -54,28 +73,29 @@ export async function writeRepo(context: Context, repo: Repo): Promise<void> {
     }
     await mkdir(join(folder, 'groups'));
     await writeFile(join(folder, 'groups/comps.xml'), comps ?? compsOf([]));
-    const { id, tag, options } = repo;
-    const summary = {
-      ...{ id, tag, tag_id: chain[0].id, task_id: repo.request, event_id: event },
-      ...{ opts: options, custom_opts: repo.custom },
-      ...{
-        with_src: options.src,
-        with_separate_src: options.separate_src,
-        with_debuginfo: options.debuginfo,
-      },
-    };
-    await writeFile(join(folder, 'repo.json'), `${JSON.stringify(summary, null, 2)}\n`);
+    await writeFile(join(folder, 'repo.json'), `${JSON.stringify(await summaryOf(view, repo), null, 2)}\n`);
   });
 }
 
+type Place = Pick<Repo, 'tag' | 'dist'>;
+
+export const latestLink = (config: Config, place: Place): string => join(tagFolder(config, place), 'latest');
+
+/** Whether `latest` leads to the files of the repo that a view of the state names. */
+export async function isLinked(config: Config, view: View, place: Place): Promise<boolean> {
+  const link = latestLink(config, place);
+  const latest = await latestRepo(view, place.tag, place.dist !== undefined);
+  return (await ifExists(readlink(link))) === latest?.id.toString() && (!latest || existsSync(link));
+}
+
 /** Makes `latest` agree with the state. It looks again after a change, in case a newer repo got in between. */
-export async function linkLatest(context: Context, place: Pick<Repo, 'tag' | 'dist'>): Promise<void> {
-  const link = join(tagFolder(context.config, place), 'latest');
-  for (;;) {
-    const latest = await latestRepo(await context.store.view(), place.tag, place.dist !== undefined);
-    if (latest) await writeRepo(context, latest);
-    if ((await ifExists(readlink(link))) === latest?.id.toString()) return;
-    if (latest) await linkAtomically(link, repoPath(context.config, latest));
-    else await rm(link, { force: true });
+export async function linkLatest(context: Context, place: Place): Promise<void> {
+  const { config, store } = context;
+  for (let view = await store.view(); !(await isLinked(config, view, place)); view = await store.view()) {
+    const latest = await latestRepo(view, place.tag, place.dist !== undefined);
+    if (latest) {
+      await writeRepo(context, latest);
+      await linkAtomically(latestLink(config, place), repoPath(config, latest));
+    } else await rm(latestLink(config, place), { force: true });
   }
 }

@@ -1,12 +1,9 @@
 import { z } from 'zod';
 import { UsageError } from '../errors.js';
-import { printable } from '../host/text.js';
+import { truncate } from '../host/text.js';
 import { escapeXml } from '../rpm/metadata.js';
 
-const prose = z
-  .string()
-  .max(10_000)
-  .refine((text) => printable(text) === text, 'it holds a control character');
+const prose = z.string().max(10_000);
 const word = prose.regex(/^\S{1,200}$/, 'it must be one word');
 
 export const groupSchema = z
@@ -27,22 +24,37 @@ export const groupSchema = z
   .describe('A comps group.');
 export type Group = z.infer<typeof groupSchema>;
 
+/** What XML cannot hold, or a terminal would obey. */
+const UNWRITABLE = /(?![\n\t])[\p{Cc}\p{Cs}\uFFFE\uFFFF]/u;
+
 export function checkGroup(group: Record<keyof Group, unknown> & { id: string }): Group {
+  const invalid = (reason: string) =>
+    new UsageError(`The group "${truncate(group.id, 200)}" is not valid: ${truncate(reason, 1000)}`);
   const { data, error } = groupSchema.safeParse(group);
-  if (data) return data;
-  throw new UsageError(`The group "${group.id}" is not valid: ${z.prettifyError(error)}`);
+  if (!data) throw invalid(z.prettifyError(error));
+  const texts = [data.id, data.name, data.description];
+  if (
+    [...texts, ...data.packages.map(({ name, requires = '' }) => name + requires)].some((text) =>
+      UNWRITABLE.test(text),
+    )
+  ) {
+    throw invalid('it holds a control character');
+  }
+  return data;
 }
 
 /** Given in order of inheritance: the first tag describes a group, and every tag adds packages to it. */
 export function mergeGroups(groups: readonly Group[]): Group[] {
-  const merged = new Map<string, Group>();
+  const merged = new Map<string, { group: Group; known: Set<string> }>();
   for (const group of groups) {
-    const first = merged.get(group.id) ?? { ...group, packages: [] };
-    const known = new Set(first.packages.map(({ name }) => name));
-    first.packages.push(...group.packages.filter(({ name }) => !known.has(name)));
+    const first = merged.get(group.id) ?? { group: { ...group, packages: [] }, known: new Set() };
     merged.set(group.id, first);
+    for (const wanted of group.packages.filter(({ name }) => !first.known.has(name))) {
+      first.group.packages.push(wanted);
+      first.known.add(wanted.name);
+    }
   }
-  return [...merged.values()];
+  return [...merged.values()].map(({ group }) => group);
 }
 
 export function compsOf(groups: readonly Group[]): string {

@@ -1,5 +1,6 @@
 import { readdir, stat } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
+import { isDeepStrictEqual } from 'node:util';
 import type { Context } from '../context.js';
 import { UsageError } from '../errors.js';
 import { ifExists } from '../host/files.js';
@@ -14,22 +15,22 @@ import { type PoolFile, addToPool, withUsualName } from './pool.js';
 import { type Registration, registerBuilds } from './register.js';
 import { readTag } from './tags.js';
 
-export interface Refusal {
+interface RefusedFile {
   path: string;
   fault: string;
 }
 
-export interface ImportResult extends Registration {
+interface ImportResult extends Registration {
   /** Every build that the files belong to, known before or not. */
   builds: string[];
   tagged: string[];
-  refused: Refusal[];
+  refused: RefusedFile[];
 }
 
 /** A build as the files of one import make it up. */
 interface Candidate {
   draft: BuildDraft;
-  files: PoolFile[];
+  files: (PoolFile & Pick<BuildDraft, 'maven'>)[];
 }
 
 const MAX_FILES = 200_000;
@@ -65,7 +66,7 @@ async function gather({ config, signal }: Context, paths: readonly string[]) {
   );
   const artifacts = await inspectMavenFiles(paths.filter((path) => MAVEN_FILE.test(path)));
   const candidates = new Map<string, Candidate>();
-  const refused: Refusal[] = [];
+  const refused: RefusedFile[] = [];
   for (const one of [...rpms, ...artifacts]) {
     if ('fault' in one) {
       refused.push(one);
@@ -78,7 +79,7 @@ async function gather({ config, signal }: Context, paths: readonly string[]) {
     candidates.set(nvr, { draft, files });
     const isCopy = files.some((other) => other.file === file && other.sha256 === sha256);
     if (isCopy) continue;
-    files.push({ nvr, file, sha256, path: one.path });
+    files.push({ nvr, file, sha256, path: one.path, maven: 'maven' in one ? one.maven : undefined });
     if ('source' in described) draft.rpms.push(described);
     else if ('maven' in one)
       Object.assign(draft, { maven: one.maven, artifacts: [...(draft.artifacts ?? []), described] });
@@ -87,7 +88,15 @@ async function gather({ config, signal }: Context, paths: readonly string[]) {
 }
 
 /** One clash refuses all of a build's files, so that the RPMs of two builds are never mixed. */
-function refusalsOf({ draft, files }: Candidate, known: BuildDraft | undefined): Refusal[] {
+function refusalsOf({ draft, files }: Candidate, known: BuildDraft | undefined): RefusedFile[] {
+  // Dashes make names ambiguous: a-b:c and a:b-c are one build.
+  const [first, ...others] = [known, ...files].flatMap((one) => one?.maven ?? []);
+  if (others.some((maven) => !isDeepStrictEqual(maven, first))) {
+    return files.map(({ path }) => ({
+      path,
+      fault: `another Maven artifact has the build name ${draft.nvr}`,
+    }));
+  }
   const [stored] = clashes(known, draft);
   const [twice] = clashes(draft, draft);
   const clash = stored ?? twice;

@@ -1,6 +1,5 @@
-import { missingTool, findTool } from '../host/tools.js';
 import { count, table } from '../host/text.js';
-import { type Job, diagnose } from '../job.js';
+import type { Job } from '../job.js';
 import { describeRequest } from './describe.js';
 import { readQueue } from './requests.js';
 import { repoColumn, standingOf } from './standing.js';
@@ -43,16 +42,5 @@ export const reposJob: Job = {
     return { data: { tags, repoRequests: queue }, lines, problems };
   },
 
-  async diagnose({ config: { signing } }) {
-    if (!signing) return [];
-    const { Signer } = await import('../rpm/signing.js');
-    return [
-      await diagnose('signing', async () => {
-        if (!findTool('rpmsign')) throw missingTool('rpmsign');
-        const signer = await Signer.open(signing);
-        await signer.unlock();
-        return `gpg signs with the key ${signer.fingerprint}`;
-      }),
-    ];
-  },
+  diagnose: async (context) => (await import('./doctor/diagnose.js')).diagnoseRepos(context),
 };

@@ -21,6 +21,13 @@ export function poolLocation(
   return `${POOL}/${packageName}/${sha256.slice(0, 16)}/${file}`;
 }
 
+/** An RPM in a dist repo, from the folder of its arch. */
+export const distLocation = (file: string): string => `Packages/${file.charAt(0).toLowerCase()}/${file}`;
+
+/** The same in any other repo of a tag, where `toplink` leads to `<base-dir>/repos`. */
+export const linkedLocation = (rpm: { package: string; sha256: string; file: string }): string =>
+  `toplink/${poolLocation(rpm.package, rpm)}`;
+
 interface Place {
   tag: string;
   dist?: unknown;

@@ -1,21 +1,24 @@
 // Reads poms and jars for `import`.
-import { open } from 'node:fs/promises';
+import { open, stat } from 'node:fs/promises';
 import { basename, dirname } from 'node:path';
-import pLimit from 'p-limit';
 import { LigaseError, messageOf } from '../errors.js';
+import { mapLimited } from '../host/concurrency.js';
+import { truncate } from '../host/text.js';
 import { parseNvr } from '../rpm/rpm.js';
 import type { Artifact, Build } from './builds.js';
 import { digestsOf } from './pool.js';
-import { childNamed, childText, readXmlFile } from './xml.js';
+import { type XmlElement, childNamed, childText, readXmlFile } from './xml.js';
 
 type Coordinates = NonNullable<Build['maven']>;
 
-export type MavenInspection =
+type MavenInspection =
   { path: string; nvr: string; maven: Coordinates; artifact: Artifact } | { path: string; fault: string };
 
 const isPom = (path: string) => /(\.pom|(^|\/)pom\.xml)$/.test(path);
 
 const PART = /^\w[\w+-]*(\.[\w+-]+)*$/;
+const MAX_PART_LENGTH = 200;
+const MAX_PROPERTY_DEPTH = 10;
 const ZIP_END = Buffer.from('PK\x05\x06', 'latin1');
 /** A zip's closing record and the longest comment that may follow it. */
 const ZIP_TAIL_BYTES = 22 + 0xffff;
@@ -26,23 +29,33 @@ const nvrOf = ({ groupId, artifactId, version }: Coordinates) =>
 
 const stemOf = ({ artifactId, version }: Coordinates) => `${artifactId}-${version}`;
 
+/** Fills in the properties that the pom itself defines, empty and nested ones too. */
+function interpolate(project: XmlElement, text: string): string {
+  function lookUp(whole: string, key: string): string {
+    const ofParent = /^(?:project\.)?parent\.(\w+)$/.exec(key)?.[1];
+    const holder = childNamed(project, ofParent ? 'parent' : 'properties');
+    return truncate(childNamed(holder, ofParent ?? key)?.text.trim() ?? whole, MAX_PART_LENGTH);
+  }
+  let value = text;
+  for (let depth = 0; depth < MAX_PROPERTY_DEPTH; depth++) {
+    value = truncate(value, MAX_PART_LENGTH).replace(/\$\{([^}]*)\}/g, lookUp);
+  }
+  return value;
+}
+
 async function readCoordinates(path: string): Promise<Coordinates> {
   const project = await readXmlFile(path);
-  if (project.name !== 'project') throw new LigaseError(`its root is <${project.name}>, not <project>`);
+  if (project.name !== 'project')
+    throw new LigaseError(`its root is <${truncate(project.name, 80)}>, not <project>`);
   const parent = childNamed(project, 'parent');
   function field(name: string, inherited?: string): string {
-    const value = (childText(project, name) ?? inherited ?? '').replace(
-      /\$\{([^}]*)\}/g,
-      (whole, key: string) => {
-        const ofParent = /^(?:project\.)?parent\.(\w+)$/.exec(key)?.[1];
-        return (
-          (ofParent ? childText(parent, ofParent) : childText(childNamed(project, 'properties'), key)) ??
-          whole
-        );
-      },
-    );
+    const value = interpolate(project, childText(project, name) ?? inherited ?? '');
     if (PART.test(value)) return value;
-    throw new LigaseError(value ? `its ${name} "${value}" cannot be part of a path` : `it has no ${name}`);
+    throw new LigaseError(
+      value
+        ? `its ${name} "${truncate(value, 80)}" is too long, or cannot be part of a path`
+        : `it has no ${name}`,
+    );
   }
   const coordinates = {
     groupId: field('groupId', childText(parent, 'groupId')),
@@ -69,7 +82,8 @@ async function checkJar(path: string): Promise<void> {
 /** A jar belongs to the pom that it is named after, with or without a classifier. One beside it goes first. */
 function pomOf(jar: string, poms: ReadonlyMap<string, { path: string; maven: Coordinates }[]>): Coordinates {
   const name = basename(jar);
-  if (!PART.test(name)) throw new LigaseError('its name cannot be part of a URL');
+  if (!PART.test(name) || name.length > MAX_PART_LENGTH)
+    throw new LigaseError('its name is too long, or cannot be part of a URL');
   const parts = name.replace(/\.\w+$/, '').split('-');
   const named = parts.flatMap((_, at) => poms.get(parts.slice(0, parts.length - at).join('-')) ?? []);
   const beside = named.filter(({ path }) => dirname(path) === dirname(jar));
@@ -83,8 +97,10 @@ function pomOf(jar: string, poms: ReadonlyMap<string, { path: string; maven: Coo
 
 export async function inspectMavenFiles(paths: readonly string[]): Promise<MavenInspection[]> {
   const inspect = (files: string[], place: (path: string) => Promise<Coordinates>) =>
-    pLimit(8).map(files, async (path): Promise<MavenInspection> => {
+    mapLimited(files, 8, async (path): Promise<MavenInspection> => {
       try {
+        // Opening a pipe would wait for ever.
+        if (!(await stat(path)).isFile()) throw new LigaseError('it is not a file');
         const maven = await place(path);
         const file = isPom(path) ? `${stemOf(maven)}.pom` : basename(path);
         const [sha256 = '', sha1 = '', md5 = ''] = await digestsOf(path, 'sha256', 'sha1', 'md5');

@@ -1,8 +1,8 @@
 import { createHash } from 'node:crypto';
 import { mkdir, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import pLimit from 'p-limit';
 import type { Config } from '../config/config.js';
+import { mapLimited } from '../host/concurrency.js';
 import type { View } from '../state/transaction.js';
 import { asOf, readBuild } from './builds.js';
 import { contentOf } from './content.js';
@@ -44,7 +44,7 @@ export async function writeMavenRepo(config: Config, view: View, folder: string,
   const builds = await Promise.all([...nvrs].reverse().map((nvr) => readBuild(view, nvr)));
   const artifacts = new Map<string, Versions>();
   await mkdir(folder);
-  await pLimit(8).map(builds, async ({ nvr, maven, artifacts: files = [] }) => {
+  await mapLimited(builds, 8, async ({ nvr, maven, artifacts: files = [] }) => {
     if (!maven) return;
     const home = join(folder, ...maven.groupId.split('.'), maven.artifactId);
     artifacts.set(home, { ...maven, versions: [...(artifacts.get(home)?.versions ?? []), maven.version] });

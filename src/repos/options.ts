@@ -7,7 +7,7 @@ export const optionsSchema = z.object({
   maven: z.boolean().describe('There is a Maven repo, `maven`.'),
 });
 /** What goes into a repo, under Koji's names. */
-export type RepoOptions = z.infer<typeof optionsSchema>;
+type RepoOptions = z.infer<typeof optionsSchema>;
 
 export const someOptionsSchema = optionsSchema.partial();
 export type SomeOptions = z.infer<typeof someOptionsSchema>;

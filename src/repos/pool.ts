@@ -3,9 +3,9 @@ import { createHash } from 'node:crypto';
 import { constants, createReadStream, existsSync } from 'node:fs';
 import { chmod, copyFile, link, realpath, stat, utimes } from 'node:fs/promises';
 import { join } from 'node:path';
-import pLimit from 'p-limit';
 import type { Config } from '../config/config.js';
 import { LigaseError } from '../errors.js';
+import { mapLimited } from '../host/concurrency.js';
 import { placeAtomically } from '../host/files.js';
 import { type Rpm, nvrOf } from '../rpm/rpm.js';
 import { type BuildDraft, packageOf } from './builds.js';
@@ -29,9 +29,12 @@ export async function digestsOf(path: string, ...algorithms: string[]): Promise<
   return hashes.map((hash) => hash.digest('hex'));
 }
 
-/** The copy is one that a web server can read, and keeps the time that metadata records. */
+/**
+ * The copy is one that a web server can read, and keeps the time that metadata records. `to` must not exist:
+ * it could be a hard link into the pool.
+ */
 export async function copyWithTime(from: string, to: string): Promise<void> {
-  await copyFile(from, to, constants.COPYFILE_FICLONE);
+  await copyFile(from, to, constants.COPYFILE_FICLONE | constants.COPYFILE_EXCL);
   await chmod(to, 0o644);
   const { atime, mtime } = await stat(from);
   await utimes(to, atime, mtime);
@@ -63,7 +66,7 @@ export async function addToPool(
   how: 'link' | 'copy',
   signal?: AbortSignal,
 ): Promise<void> {
-  await pLimit(16).map(files, async (file) => {
+  await mapLimited(files, 16, async (file) => {
     signal?.throwIfAborted();
     const target = poolPath(config, file.nvr, file);
     if (existsSync(target)) return;

@@ -24,7 +24,7 @@ export function dueAt({ failures, changedAt }: RepoRequest, { retryDelay }: Repo
 }
 
 /** The requests to start now: as many as there is room for, and none that another's repo will satisfy. */
-export function startable(
+function startable(
   queue: readonly RepoRequest[],
   settings: ReposConfig,
   now: { time: number; event: number; running: readonly RepoRequest[] },
@@ -124,7 +124,7 @@ export async function finishTask(
   return repo;
 }
 
-/** Makes the repo a PROBLEM. The request ends once it has failed more often than it may be retried. */
+/** Makes the repo a PROBLEM. The request ends when it is out of retries, and an interrupted try uses up none. */
 export async function failTask(
   transaction: Transaction,
   config: Config,

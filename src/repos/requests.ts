@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import type { Config } from '../config/config.js';
-import { UsageError } from '../errors.js';
+import { TransientError, UsageError } from '../errors.js';
 import { Collection, numberKey } from '../state/collection.js';
 import { nextNumber } from '../state/counters.js';
 import { claimSchema } from '../state/leases.js';
@@ -44,6 +44,9 @@ export const repoRequests = new Collection(
   ['thousand', 'id'],
   requestSchema.describe('A repo request that has ended. `repo gc` removes old ones.'),
 );
+
+/** Each step of any request reads the whole queue. */
+const MAX_QUEUE = 10_000;
 
 const queueKey = (id: number) => numberKey(id).slice(1);
 
@@ -103,7 +106,8 @@ export async function fileRequest(transaction: Transaction, config: Config, ask:
   const repo = ask.force ? undefined : await bestRepo(transaction, need);
   if (repo) return { repo, duplicate: false };
   const { priority = 0, owner = 'ligase' } = ask;
-  const equal = (await readQueue(transaction)).find(
+  const queue = await readQueue(transaction);
+  const equal = queue.find(
     (other) =>
       sameKind(other, need) &&
       sameOptions(other.options, need.options) &&
@@ -114,6 +118,11 @@ export async function fileRequest(transaction: Transaction, config: Config, ask:
     const request =
       equal.priority > priority ? await saveRequest(transaction, { ...equal, priority }) : equal;
     return { request, duplicate: true };
+  }
+  if (queue.length >= MAX_QUEUE) {
+    throw new TransientError(`The queue is at its limit of ${MAX_QUEUE} repo requests`, {
+      next: 'Serve it: ligase repo regenerate',
+    });
   }
   const id = await nextNumber(transaction, 'repo-requests');
   const fresh = { id, ...need, priority, owner, createdAt: new Date().toISOString() };

@@ -2,6 +2,7 @@ import { lstatSync } from 'node:fs';
 import { join } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import type { Config } from '../config/config.js';
+import { ARCH } from '../config/sections/repos.js';
 import { UsageError } from '../errors.js';
 import type { Transaction, View } from '../state/transaction.js';
 import { hostArch } from './arches.js';
@@ -27,22 +28,25 @@ export function withParents(
   return [...priorities].map(([name, priority]) => ({ name, priority }));
 }
 
+/** Whether a new tag could not have the folder of that name to itself. */
+export const hasOtherUse = (config: Config, name: string): boolean =>
+  isReservedName(name) || lstatSync(join(config.reposDir, name), { throwIfNoEntry: false }) !== undefined;
+
 function checkName(config: Config, name: string): void {
   if (!TAG_NAME.test(name)) {
     throw new UsageError(`"${name}" cannot name a tag`, {
-      next: 'Use up to 200 letters, digits and ._+-, and start with a letter or a digit.',
+      next: 'Use up to 200 letters, digits and ._+-, and start with a letter, a digit or _.',
     });
   }
-  const path = join(config.reposDir, name);
-  if (isReservedName(name) || lstatSync(path, { throwIfNoEntry: false })) {
-    throw new UsageError(`"${name}" cannot name a tag: ${path} has another use`, {
+  if (hasOtherUse(config, name)) {
+    throw new UsageError(`"${name}" cannot name a tag: ${join(config.reposDir, name)} has another use`, {
       next: 'Choose another name.',
     });
   }
 }
 
 function checkArches(arches: readonly string[]): string[] {
-  const wrong = arches.find((arch) => !/^(?!(src|maven|groups)$)\w{1,20}$/.test(arch));
+  const wrong = arches.find((arch) => !ARCH.test(arch));
   if (wrong === undefined && arches.length > 0) return [...new Set(arches)];
   throw new UsageError(wrong === undefined ? 'A tag needs an arch' : `"${wrong}" cannot be a tag's arch`, {
     next: 'Give arches such as x86_64,aarch64.',

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Context } from '../context.js';
 import { removeTree } from '../host/files.js';
-import { type Problem, problemOf } from '../job.js';
+import { type Problem, inOneLine, problemOf } from '../job.js';
 import { linkLatest, writeRepo } from './generate.js';
 import { repoPath } from './layout.js';
 import { type Task, dueAt, failTask, finishTask, isRunning, renewTask, startTask } from './queue.js';
@@ -29,7 +29,10 @@ export function problemOfRequest({ id, tag, fault }: RepoRequest): Problem {
   };
 }
 
-/** Makes a claimed repo and records the outcome. Returns a problem if the request has failed for good. */
+/**
+ * Makes a claimed repo and records the outcome. Returns a problem if the request has failed for good.
+ * A passing fault, such as a full disk, is thrown on and leaves the request in the queue.
+ */
 export async function runTask(context: Context, task: Task): Promise<Problem | undefined> {
   const { store, config, log, signal } = context;
   const name = taskName(task);
@@ -41,12 +44,13 @@ export async function runTask(context: Context, task: Task): Promise<Problem | u
     await log.task(`Making ${name}`, () => writeRepo(context, task.repo));
     await store.transact(`Finish ${name}`, (transaction) => finishTask(transaction, config, task));
   } catch (error) {
-    const { message, next } = problemOf(name, error);
-    const failure = { fault: next ? `${message}. ${next}` : message, interrupted: signal.aborted };
+    const { message, next, transient = false } = problemOf(name, error);
+    const failure = { fault: inOneLine({ message, next }), interrupted: transient || signal.aborted };
     const request = await store.transact(`Fail ${name}`, (transaction) =>
       failTask(transaction, config, task, failure),
     );
     signal.throwIfAborted();
+    if (transient) throw error;
     if (request && !request.active) return problemOfRequest(request);
     log.warn(`Could not make ${name}, and will try again: ${message}`);
     return undefined;
@@ -57,7 +61,7 @@ export async function runTask(context: Context, task: Task): Promise<Problem | u
   return undefined;
 }
 
-/** Serves the queue, retries included, until all that is left is in other workers' hands. */
+/** Serves the queue, retries included, until all that is left is in other workers' hands or a passing fault strikes. */
 export async function workQueue(context: Context, claimed?: Task): Promise<Problem[]> {
   const { config, store, signal } = context;
   const problems: Problem[] = [];
@@ -73,7 +77,7 @@ export async function workQueue(context: Context, claimed?: Task): Promise<Probl
   }
   if (claimed) start(claimed);
   try {
-    for (;;) {
+    while (!problems.some(({ transient }) => transient)) {
       signal.throwIfAborted();
       const looked = Date.now();
       const busy = [...running];
@@ -83,11 +87,12 @@ export async function workQueue(context: Context, claimed?: Task): Promise<Probl
       else {
         const waiting = (await readQueue(await store.view())).filter((request) => !isRunning(request));
         const due = waiting.map((request) => dueAt(request, config.repos)).filter((time) => time > looked);
-        if (due.length === 0) return problems;
+        if (due.length === 0) break;
         await sleep(Math.max(Math.min(...due) - Date.now(), 1), undefined, { signal });
       }
     }
   } finally {
     await Promise.all(running);
   }
+  return problems;
 }

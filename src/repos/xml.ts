@@ -2,7 +2,7 @@ import { readFile } from 'node:fs/promises';
 import { SaxesParser } from 'saxes';
 import { UsageError, messageOf } from '../errors.js';
 import { readTextFile } from '../host/files.js';
-import { UNDECODABLE } from '../host/text.js';
+import { UNDECODABLE, truncate } from '../host/text.js';
 
 export interface XmlElement {
   name: string;
@@ -12,25 +12,28 @@ export interface XmlElement {
 }
 
 const MAX_DEPTH = 100;
+const MAX_ELEMENTS = 500_000;
 const MAX_FILE_BYTES = 16 * 1024 * 1024;
 
 /** The root element of a small document. No entity is fetched or expanded; an unknown one stays as it is. */
 export function parseXml(source: string): XmlElement {
   const document: XmlElement = { name: '', attributes: {}, children: [], text: '' };
   const open = [document];
+  let elements = 0;
   const parser = new SaxesParser();
   const addText = (text: string) => void ((open.at(-1) ?? document).text += text);
   parser.on('opentag', ({ name, attributes }) => {
     const element = { name, attributes, children: [], text: '' };
     open.at(-1)?.children.push(element);
     if (open.push(element) > MAX_DEPTH) parser.fail(`elements are nested more than ${MAX_DEPTH} deep`);
+    if (++elements > MAX_ELEMENTS) parser.fail(`there are more than ${MAX_ELEMENTS} elements`);
   });
   parser.on('closetag', () => open.pop());
   parser.on('text', addText);
   parser.on('cdata', addText);
   // Maven lets poms use HTML's entities.
-  parser.on('error', (error) => {
-    if (!error.message.includes('undefined entity')) throw error;
+  parser.ENTITIES = new Proxy(parser.ENTITIES, {
+    get: (known, name: string) => known[name] ?? (/^\w+$/.test(name) ? `&${name};` : undefined),
   });
   parser.write(source.trimStart()).close();
   return document.children[0] ?? document;
@@ -45,7 +48,7 @@ export async function readXmlFile(path: string): Promise<XmlElement> {
     }
     return parseXml(source);
   } catch (cause) {
-    throw new UsageError(`Cannot read ${path} as XML: ${messageOf(cause)}`, { cause });
+    throw new UsageError(`Cannot read ${path} as XML: ${truncate(messageOf(cause), 300)}`, { cause });
   }
 }
 

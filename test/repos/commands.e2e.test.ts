@@ -4,12 +4,14 @@ import { basename, join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
 import { importFiles } from '../../src/repos/import.js';
+import { reposJob } from '../../src/repos/job.js';
 import { obtainRepo } from '../../src/repos/obtain.js';
 import { createTag } from '../../src/repos/tag-settings.js';
 import { LIGASE, ligase, start } from '../support/command.js';
 import { Dnf } from '../support/dnf.js';
 import { makeFolder, writeFiles } from '../support/folders.js';
 import { signingKey } from '../support/gpg.js';
+import { ligaseHere } from '../support/in-process.js';
 import { lacksTools } from '../support/needs.js';
 import { buildRpms } from '../support/rpms.js';
 import { contextIn, tempFolder } from '../support/workspace.js';
@@ -43,7 +45,7 @@ describe.skipIf(lacksTools('rpmbuild', 'createrepo_c', 'dnf', 'gpg', 'rpmsign'))
       );
       if (paths.length > 0) await importFiles(context, paths, { tags: ['f40'] });
       async function cli(line: string, ...more: string[]) {
-        const result = await ligase([...line.split(' '), ...more], { cwd: folder });
+        const result = await ligaseHere([...line.split(' '), ...more], { cwd: folder });
         expect(result.status, result.stdout + result.stderr).toBe(0);
         return result;
       }
@@ -117,7 +119,7 @@ describe.skipIf(lacksTools('rpmbuild', 'createrepo_c', 'dnf', 'gpg', 'rpmsign'))
         '1.10-1\n1.0-1\n',
       );
 
-      const inherited = await ligase(['tag', 'remove', 'child', 'docs-1.10-1'], { cwd: folder });
+      const inherited = await ligaseHere(['tag', 'remove', 'child', 'docs-1.10-1'], { cwd: folder });
       expect(inherited).toMatchObject({
         status: 64,
         stderr: expect.stringContaining('inherits docs-1.10-1 from f40'),
@@ -134,7 +136,7 @@ describe.skipIf(lacksTools('rpmbuild', 'createrepo_c', 'dnf', 'gpg', 'rpmsign'))
       expect(await head()).toBe(before);
 
       writeFiles(folder, { 'cut.rpm': fs.readFileSync(at('i686/tool-1.0-1.i686.rpm')).subarray(0, -5) });
-      const result = await ligase(
+      const result = await ligaseHere(
         ['import', 'cut.rpm', at('other'), at('x86_64'), '--tag', 'f40', '--json'],
         { cwd: folder },
       );
@@ -153,9 +155,10 @@ describe.skipIf(lacksTools('rpmbuild', 'createrepo_c', 'dnf', 'gpg', 'rpmsign'))
     });
 
     it('makes one repo for processes that ask at once', async () => {
-      const { request } = await world([at('docs')]);
-      const answers = await Promise.all([1, 2, 3, 4].map(() => request('f40 --current')));
-      expect(answers.map(({ id }) => id)).toEqual([1, 1, 1, 1]);
+      const { folder } = await world([at('docs')]);
+      const ask = () => ligase('repo request f40 --current --wait --json'.split(' '), { cwd: folder });
+      const answers = await Promise.all([ask(), ask(), ask()]);
+      expect(answers.map(({ json }) => json().repo.id)).toEqual([1, 1, 1]);
     });
 
     it('leaves no READY repo incomplete when its maker is killed, and the next run finishes', async () => {
@@ -196,6 +199,17 @@ describe.skipIf(lacksTools('rpmbuild', 'createrepo_c', 'dnf', 'gpg', 'rpmsign'))
       const second = (await cli('repo dist f40 --json --force')).json().repo;
       const inode = ({ path }) => fs.statSync(join(path, 'i386/Packages/d/docs-1.10-1.noarch.rpm')).ino;
       expect(inode(second)).toBe(inode(repo));
+      // A cleaner that leaves the cache's folders costs a new signature, and lets no unsigned RPM out.
+      const cached = fs.readdirSync(join(context.config.baseDir, 'cache'), {
+        recursive: true,
+        withFileTypes: true,
+      });
+      for (const entry of cached) if (entry.isFile()) fs.rmSync(join(entry.parentPath, entry.name));
+      const third = (await cli('repo dist f40 --json --force')).json().repo;
+      expect(fs.readFileSync(join(third.path, 'i386/Packages/d/docs-1.10-1.noarch.rpm'))).not.toEqual(
+        fs.readFileSync(at('docs/docs-1.10-1.noarch.rpm')),
+      );
+      expect((await reposJob.diagnose(context)).map(({ level }) => level)).toEqual(['ok', 'ok', 'ok']);
       const pooled = await obtainRepo(context, { tag: 'f40' });
       const toplink = join(context.config.reposDir, 'f40', String(pooled.id), 'i386');
       const location = fs.readFileSync(join(toplink, 'pkglist'), 'utf8').trim();

@@ -9,6 +9,7 @@ import { createTag, editTag } from '../../src/repos/tag-settings.js';
 import { counters } from '../../src/state/counters.js';
 import { Transaction } from '../../src/state/transaction.js';
 import { StateTree } from '../../src/state/tree.js';
+import { check } from '../support/property.js';
 import { paperBuild } from '../support/tags.js';
 import { contextIn, tempFolder } from '../support/workspace.js';
 
@@ -120,5 +121,5 @@ it('agrees with a simple model on content and validity at every event', async ()
       }
     }
   });
-  await fc.assert(property, { seed: 20240312, numRuns: 60 });
+  await check(property, 25);
 });

@@ -15,6 +15,7 @@ import { repos } from '../../src/repos/repo.js';
 import { findRequest, readQueue } from '../../src/repos/requests.js';
 import { createTag, editTag, ensureTag } from '../../src/repos/tag-settings.js';
 import { claimTask, runTask, workQueue } from '../../src/repos/worker.js';
+import { HOSTILE } from '../support/hostile.js';
 import { paperBuild } from '../support/tags.js';
 import { contextIn, tempFolder } from '../support/workspace.js';
 
@@ -53,12 +54,25 @@ describe('tags', () => {
     fs.mkdirSync(context.config.reposDir);
     fs.symlinkSync('ab/cd/gone', join(context.config.reposDir, 'promoted'));
     const names = 'ab 07 current consistent component packages report.html promoted .. a/b -x'.split(' ');
-    for (const name of [...names, '', 'x'.repeat(201)]) {
+    for (const name of [
+      ...names,
+      ...Object.values(HOSTILE).filter((text) => text !== '__proto__'),
+      '',
+      'x'.repeat(201),
+    ]) {
       await expect(write((t) => createTag(t, context.config, name))).rejects.toThrow(/cannot name a tag/);
     }
     await write((t) =>
       createTag(t, context.config, `module-${'x'.repeat(150)}-1.0+b-20240101-6c81f848-build`),
     );
+  });
+
+  it.each(['__proto__', 'constructor'])('takes %s as any other name', async (tag) => {
+    const { context, write, current } = await world();
+    await write((t) => createTag(t, context.config, tag));
+    await write((t) => setBlocked(t, tag, [tag], true));
+    const blocklist = join(repoPath(context.config, await current({ tag })), 'x86_64/blocklist');
+    expect(fs.readFileSync(blocklist, 'utf8')).toBe(`${tag}\n`);
   });
 
   it("takes a parent's arches, refuses equal priorities, and records no event for no change", async () => {
@@ -168,6 +182,17 @@ describe('requests', () => {
     expect((await claimTask(context)).repo.id).toBe(2);
   });
 
+  it('keeps a request through a passing fault, however few retries it has', async () => {
+    const { context, ask, current, states } = await world({ retries: 0 });
+    const full = Object.assign(new Error('No space left on device'), { code: 'ENOSPC' });
+    const cramped = { ...context, log: { ...context.log, task: () => Promise.reject(full) } };
+    await ask();
+    expect(await workQueue(cramped)).toContainEqual(expect.objectContaining({ transient: true }));
+    await expect(obtainRepo(cramped, { tag: 'f40' })).rejects.toBe(full);
+    expect(await current()).toMatchObject({ request: 1 });
+    expect((await states()).at(-1)).toBe('READY');
+  });
+
   it('retries a request that fails, reports it, and serves the others', async () => {
     const { context, write, ask, current, states } = await world(
       { retries: 2, 'retry-delay': '5ms' },
@@ -275,6 +300,14 @@ describe('gc', () => {
     expect(await after(100)).toEqual(['DELETED', 'READY']);
     expect([fs.readdirSync(join(context.config.reposDir, 'f40')), latest()]).toEqual([['2', 'latest'], '2']);
     expect(await findRequest(await context.store.view(), 1)).toBeUndefined();
+  });
+
+  it('reads the state no more often for more tags', async () => {
+    const { context, current } = await world({}, { f40: {}, a: {}, b: {} });
+    for (const tag of ['f40', 'a', 'b']) await current({ tag });
+    const view = vi.spyOn(context.store, 'view');
+    await collectRepos(context);
+    expect(view).toHaveBeenCalledOnce();
   });
 
   it('leaves a repo that is in use', async () => {

@@ -27,6 +27,3 @@ export function optionsOf({ src, debuginfo, separateSrc, maven }: ContentFlags):
   const entries = Object.entries({ src, debuginfo, separate_src: separateSrc, maven });
   return Object.fromEntries(entries.filter(([, value]) => value !== undefined));
 }
-
-/** The name on the builds and requests that a command makes. */
-export const ownerName = (): string => process.env['USER'] || process.env['LOGNAME'] || 'ligase';

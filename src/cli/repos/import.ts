@@ -1,11 +1,11 @@
+import { localUser } from '../../host/identity.js';
 import { count } from '../../host/text.js';
 import { importFiles } from '../../repos/import.js';
 import type { Invocation, Outcome } from '../invocation.js';
-import { ownerName } from './flags.js';
 
 export async function importPaths(invocation: Invocation<{ tag?: string[] }>): Promise<Outcome> {
   const tags = invocation.options.tag ?? [];
-  const result = await importFiles(await invocation.context(), invocation.args, { tags, owner: ownerName() });
+  const result = await importFiles(await invocation.context(), invocation.args, { tags, owner: localUser() });
   const { builds, added, extended, tagged, refused } = result;
   const parts = [
     `${added.length} new`,

@@ -1,11 +1,12 @@
 import { resolve } from 'node:path';
 import type { Context } from '../../context.js';
+import { localUser } from '../../host/identity.js';
 import { describeRequest, repoReport } from '../../repos/describe.js';
 import { obtainRepo, requestRepo, waitForRepo } from '../../repos/obtain.js';
 import type { Repo } from '../../repos/repo.js';
 import type { Ask } from '../../repos/requests.js';
 import type { Invocation, Outcome } from '../invocation.js';
-import { type ContentFlags, optionsOf, ownerName } from './flags.js';
+import { type ContentFlags, optionsOf } from './flags.js';
 
 interface RequestFlags extends ContentFlags {
   atEvent?: number;
@@ -15,7 +16,7 @@ interface RequestFlags extends ContentFlags {
 
 function askOf({ args: [tag = ''], options }: Invocation<RequestFlags>): Ask {
   const { atEvent, priority, force } = options;
-  return { tag, atEvent, priority, force, options: optionsOf(options), owner: ownerName() };
+  return { tag, atEvent, priority, force, options: optionsOf(options), owner: localUser() };
 }
 
 async function outcomeOf({ store, config, log }: Context, ask: Ask, repo: Repo) {

@@ -1,8 +1,13 @@
 import type { z } from 'zod';
 import { duration, integer, list, matching, section, timeLimit } from '../values.js';
 
+/** Each arch is a folder of a repo, beside those of other uses. */
+export const ARCH = /^(?!(src|maven|groups|__proto__)$)\w{1,20}$/;
+
+export const arches = () => list(matching(ARCH, 'an architecture, such as x86_64'));
+
 export const reposSchema = section({
-  arches: list(matching(/^(?!src$)\w{1,20}$/, 'an architecture, such as x86_64'))
+  arches: arches()
     .default([])
     .describe("The arches of a new tag that names none and has no parent. Default: this machine's."),
   capacity: integer(1, 256).default(10).describe('How many repos are made at once, by all workers together.'),

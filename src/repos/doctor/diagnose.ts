@@ -1,0 +1,31 @@
+import type { SigningConfig } from '../../config/sections/signing.js';
+import type { Context } from '../../context.js';
+import { findTool, missingTool } from '../../host/tools.js';
+import { type Diagnosis, diagnose } from '../../job.js';
+import { Signer } from '../../rpm/signing.js';
+import { registeredBuilds } from '../builds.js';
+import { events } from '../events.js';
+import { tags } from '../tags.js';
+import { checkBuilds } from './builds.js';
+import { Findings } from './findings.js';
+import { checkRepos } from './repos.js';
+
+async function checkSigning(signing: SigningConfig): Promise<string> {
+  if (!findTool('rpmsign')) throw missingTool('rpmsign');
+  const signer = await Signer.open(signing);
+  await signer.unlock();
+  return `gpg signs with the key ${signer.fingerprint}`;
+}
+
+export async function diagnoseRepos(context: Context): Promise<Diagnosis[]> {
+  const { signing } = context.config;
+  const found = signing ? [await diagnose('signing', () => checkSigning(signing))] : [];
+  const view = await context.store.view();
+  const used = await Promise.all([tags, events, registeredBuilds].map((kind) => view.fingerprint(kind)));
+  if (!used.some(Boolean)) return found;
+  return [
+    ...found,
+    ...(await Findings.of('tags', (findings) => checkBuilds(context, view, findings))),
+    ...(await Findings.of('tag repos', (findings) => checkRepos(context, view, findings))),
+  ];
+}

@@ -1,0 +1,159 @@
+// Repos against their requests, their index and their folders.
+import { existsSync, lstatSync } from 'node:fs';
+import { readFile, readdir } from 'node:fs/promises';
+import { join } from 'node:path';
+import { isDeepStrictEqual } from 'node:util';
+import type { Config } from '../../config/config.js';
+import type { Context } from '../../context.js';
+import { LigaseError, messageOf } from '../../errors.js';
+import { ifExists } from '../../host/files.js';
+import { count } from '../../host/text.js';
+import type { View } from '../../state/transaction.js';
+import { contentOf, rpmsOf } from '../content.js';
+import { isLinked, latestLink, summaryOf } from '../generate.js';
+import { distLocation, linkedLocation, repoPath, tagFolder } from '../layout.js';
+import { partsOf } from '../parts.js';
+import { type Repo, findRepo, repos, tagRepos } from '../repo.js';
+import { readQueue, repoRequests } from '../requests.js';
+import { tags } from '../tags.js';
+import type { Findings, Flaw } from './findings.js';
+import { checkMetadata, checkPresent, readLocations } from './repodata.js';
+
+/** Repos are compared with their tags, newest first, until they add up to this many packages. */
+const MAX_COMPARED = 250_000;
+/** A `latest` that lags for less than this may be a worker's next step. */
+const LINK_GRACE_MS = 60 * 60_000;
+
+const ABSENT: Flaw = {
+  level: 'warning',
+  message: 'These READY repos are not on this machine',
+  next: 'A request that one of them satisfies writes it again: ligase repo request TAG --wait',
+};
+const DAMAGED: Flaw = {
+  message: 'These READY repos are damaged',
+  next: 'Run `ligase repo expire ID`, then `ligase repo request TAG --current --wait` or `ligase repo dist TAG`.',
+};
+const DEAD_LINK: Flaw = { message: 'These links lead nowhere', next: 'Run: ligase repo gc' };
+const STALE_LINK: Flaw = {
+  level: 'warning',
+  message: "These links do not lead to their tag's latest repo",
+  next: DEAD_LINK.next,
+};
+const STRAY: Flaw = {
+  level: 'warning',
+  message: 'The state does not know these repos',
+  next: 'The state is older than the files. Move them away, or new repos with those ids will replace them.',
+};
+
+const labelOf = ({ id, tag }: Repo) => `${id} of ${tag}`;
+
+async function checkRecords(view: View, all: readonly Repo[], findings: Findings): Promise<void> {
+  const names = new Set(await view.children(tags));
+  const ids = new Set(all.map(({ id }) => id));
+  const indexed = new Set((await view.list(tagRepos)).map(({ id }) => id));
+  const queue = await readQueue(view);
+  const started = new Set(queue.map(({ task }) => task?.repo));
+  for (const repo of all) {
+    const label = labelOf(repo);
+    if (!names.has(repo.tag)) findings.contradiction('Repos have no tag', label);
+    if (indexed.has(repo.id) === (repo.state === 'DELETED')) {
+      findings.contradiction('The index of repos is wrong for', label);
+    }
+    if (repo.state === 'INIT' && !started.has(repo.id))
+      findings.contradiction('INIT repos have no request', label);
+  }
+  const requests = [...(await view.list(repoRequests)), ...queue];
+  for (const id of [...indexed, ...requests.flatMap(({ repo, task }) => repo ?? task?.repo ?? [])]) {
+    if (!ids.has(id)) findings.contradiction('Repos are missing', String(id));
+  }
+  for (const { id, tag } of queue) {
+    if (!names.has(tag)) findings.contradiction('Requests have no tag', `${id} for ${tag}`);
+  }
+  await findings.checkCounter(view, 'repos', all.at(-1)?.id ?? 0);
+  await findings.checkCounter(
+    view,
+    'repo-requests',
+    requests.reduce((most, { id }) => Math.max(most, id), 0),
+  );
+}
+
+/** Throws what is wrong with a repo's folder. Returns how many packages it compared with the tag. */
+async function checkFolder(config: Config, view: View, repo: Repo, compare: boolean): Promise<number> {
+  const top = repoPath(config, repo);
+  const summary = join(top, 'repo.json');
+  if (!isDeepStrictEqual(JSON.parse(await readFile(summary, 'utf8')), await summaryOf(view, repo))) {
+    throw new LigaseError(`${summary} describes another repo`);
+  }
+  if (repo.options.maven) checkPresent(top, ['maven']);
+  const event = repo.createEvent;
+  const builds = compare ? (await contentOf(view, repo.tag, { event })).builds : [];
+  let compared = 0;
+  for (const { arch, rpms } of partsOf(repo, await rpmsOf(view, builds, event))) {
+    const folder = join(top, arch);
+    const wanted = rpms.map((rpm) => (repo.dist ? distLocation(rpm.file) : linkedLocation(rpm)));
+    // What lies behind `toplink` is checked with the pool.
+    checkPresent(folder, repo.dist ? wanted : [`toplink/${repo.tag}/${repo.id}`]);
+    if (repo.dist?.key) checkPresent(folder, ['repodata/repomd.xml.asc']);
+    if (!compare) await checkMetadata(folder);
+    else if (!isDeepStrictEqual((await readLocations(folder)).sort(), wanted.sort())) {
+      throw new LigaseError(`${folder} lists other packages than the tag had at event ${event}`);
+    }
+    compared += wanted.length;
+  }
+  return compared;
+}
+
+async function checkLinks(context: Context, view: View, all: readonly Repo[], findings: Findings) {
+  const { config, store } = context;
+  const owners = new Map(all.map(({ id, tag }) => [id, tag]));
+  const recent = all.filter(({ changedAt }) => Date.now() - Date.parse(changedAt) < LINK_GRACE_MS);
+  const busy = new Set(recent.map(({ tag }) => tag));
+  const strays = [];
+  for (const tag of await view.children(tags)) {
+    for (const place of [{ tag }, { tag, dist: {} }]) {
+      const names = await ifExists(readdir(tagFolder(config, place)));
+      if (!names) continue;
+      const link = latestLink(config, place);
+      if (lstatSync(link, { throwIfNoEntry: false }) && !existsSync(link)) findings.add(DEAD_LINK, link);
+      else if (!busy.has(tag) && !(await isLinked(config, view, place))) findings.add(STALE_LINK, link);
+      const ids = names.filter((name) => /^\d{1,15}$/.test(name)).map(Number);
+      strays.push(...ids.flatMap((id) => (owners.get(id) === tag ? [] : { ...place, id })));
+    }
+  }
+  // Workers may have made repos since the view was taken.
+  const now = await store.view();
+  for (const stray of strays) {
+    if ((await findRepo(now, stray.id))?.tag !== stray.tag) findings.add(STRAY, repoPath(config, stray));
+  }
+}
+
+export async function checkRepos(context: Context, view: View, findings: Findings): Promise<string> {
+  const { config, store, signal } = context;
+  const all = await view.list(repos);
+  await checkRecords(view, all, findings);
+  await checkLinks(context, view, all, findings);
+
+  const ready = all.filter(({ state }) => state === 'READY').reverse();
+  const suspects = [];
+  let [packages, compared] = [0, 0];
+  for (const repo of ready) {
+    signal.throwIfAborted();
+    if (!existsSync(repoPath(config, repo))) {
+      suspects.push({ repo, flaw: ABSENT, instance: labelOf(repo) });
+      continue;
+    }
+    const compare = packages < MAX_COMPARED;
+    if (compare) compared++;
+    try {
+      packages += await checkFolder(config, view, repo, compare);
+    } catch (error) {
+      suspects.push({ repo, flaw: DAMAGED, instance: `${labelOf(repo)} (${messageOf(error)})` });
+    }
+  }
+  // `repo gc` may have retired some meanwhile.
+  const now = await store.view();
+  for (const { repo, flaw, instance } of suspects) {
+    if ((await findRepo(now, repo.id))?.state === 'READY') findings.add(flaw, instance);
+  }
+  return `${count(ready.length, 'READY repo')} on disk, ${compared} compared with the tag package by package`;
+}
