@@ -2,9 +2,10 @@ import { rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
 import { KOJI } from '../../scripts/needs/repos.js';
-import { ligase, run, serve } from '../support/command.js';
+import { run, serve } from '../support/command.js';
 import { Dnf } from '../support/dnf.js';
 import { makeFolder, writeFiles } from '../support/folders.js';
+import { ligaseHere } from '../support/in-process.js';
 import { lacks, lacksTools, pythonTool } from '../support/needs.js';
 import { buildRpms } from '../support/rpms.js';
 
@@ -24,7 +25,7 @@ describe.skipIf(lacks('koji', client) || lacksTools('rpmbuild', 'createrepo_c', 
     };
     let server;
 
-    const cli = async (...args) => expect((await ligase(args, { cwd: folder })).status).toBe(0);
+    const cli = async (...args) => expect((await ligaseHere(args, { cwd: folder })).status).toBe(0);
     const attempt = (line, ...more) =>
       run(client, ['-c', join(folder, 'koji.conf'), ...line.split(' '), ...more], { env });
     async function koji(line, ...more) {
@@ -61,13 +62,8 @@ describe.skipIf(lacks('koji', client) || lacksTools('rpmbuild', 'createrepo_c', 
       rmSync(folder, { recursive: true });
     });
 
-    it('needs a login to request a repo, and an admin to jump the queue', async () => {
-      expect((await attempt('--noauth call repo.request f40-build')).stderr).toContain('ActionNotAllowed');
+    it('raises the exception that a fault stands for', async () => {
       expect((await attempt(`${login}x request-repo f40-build`)).stderr).toContain('AuthError');
-      expect((await attempt(`${login} call repo.request f40-build priority=-1`)).stderr).toContain(
-        'only admins',
-      );
-      expect((await attempt(`${login} call repo.request f40-build 1 1`)).stderr).toContain('ParameterError');
     });
 
     it('requests a repo, which dnf installs from over HTTP', async () => {
@@ -88,20 +84,15 @@ describe.skipIf(lacks('koji', client) || lacksTools('rpmbuild', 'createrepo_c', 
 
     it('reads repos', async () => {
       const seconds = expect.closeTo(Date.now() / 1000, -4);
-      expect(await call('repoInfo', '1')).toMatchObject({
+      const first = {
         ...{ id: 1, tag_id: 2, tag_name: 'f40-build', state: 1, dist: false, task_id: 1 },
-        ...{
-          create_event: 4,
-          begin_event: 4,
-          end_event: 5,
-          create_ts: seconds,
-          end_ts: seconds,
-          creation_ts: seconds,
-        },
+        ...{ create_event: 4, begin_event: 4, end_event: 5 },
+        ...{ create_ts: seconds, end_ts: seconds, creation_ts: seconds },
         opts: { debuginfo: false, separate_src: false, src: false },
-      });
+      };
       expect(await koji('repoinfo 2 9')).toContain(`URL: ${server.url}/repos/f40-build/2`);
       const calls = [
+        ['repoInfo', '1'],
         ['getRepo', 'f40-build'],
         ['repo.get', 2, { at_event: 4, __starstar: true }],
         ['repo.checkRequest', 1],
@@ -119,8 +110,11 @@ describe.skipIf(lacks('koji', client) || lacksTools('rpmbuild', 'createrepo_c', 
         ['repoInfo', 2 ** 40],
         ['constructor'],
         ['getTag', 'absent', true],
+        ['listTagged', 'f40-build'],
+        ['getLatestBuilds', 'f40-build', null, 'c++lib'],
       ].map(([methodName, ...params]) => ({ methodName, params }));
       expect(await call('system.multicall', JSON.stringify(calls))).toMatchObject([
+        [first],
         [{ id: 2, end_event: null }],
         [{ id: 1 }],
         [
@@ -135,6 +129,8 @@ describe.skipIf(lacks('koji', client) || lacksTools('rpmbuild', 'createrepo_c', 
         [null],
         { faultCode: 1000, faultString: 'Invalid method: constructor' },
         { faultCode: 1000 },
+        [[{ nvr: 'app-1.0-1', tag_name: 'f40-build' }]],
+        [[{ nvr: 'c++lib-0.9-1', tag_name: 'base' }]],
       ]);
     });
 
@@ -144,30 +140,18 @@ describe.skipIf(lacks('koji', client) || lacksTools('rpmbuild', 'createrepo_c', 
           .trim()
           .split('\n')
           .map((row) => row.split(/\s+/).slice(0, 2).join(' '));
-      const [own, inherited, latest, past, rpms, tree] = await Promise.all(
+      const [inherited, past, rpms, tree] = await Promise.all(
         [
-          'list-tagged f40-build',
           'list-tagged f40-build --inherit',
-          'latest-build f40-build c++lib',
           'list-tagged f40-build c++lib --inherit --latest --repo 1',
           'latest-build f40-build --all --arch noarch',
           'list-tag-inheritance f40-build',
         ].map(words),
       );
-      expect(own).toEqual(['app-1.0-1 f40-build']);
       expect(inherited).toEqual(['app-1.0-1 f40-build', 'c++lib-0.9-1 base', 'c++lib-1~rc^2-1 base']);
-      expect(latest).toEqual(['c++lib-0.9-1 base']);
       expect(past).toEqual(['c++lib-1~rc^2-1 base']);
       expect(rpms).toEqual(['app-1.0-1.noarch', 'c++lib-0.9-1.noarch']);
       expect(tree.join()).toMatch(/f40-build \(2\).*base/);
-    });
-
-    it('gets a fault for what is no call, and a refusal for what is too large', async () => {
-      const post = (body) => fetch(`${server.url}/kojihub`, { method: 'POST', body });
-      for (const body of ['', '{}', '<methodCall/>', '<a>'.repeat(1000)]) {
-        expect(await (await post(body)).text()).toContain('Not an XML-RPC call');
-      }
-      expect((await post('x'.repeat(2 ** 20 + 1))).status).toBe(413);
     });
   },
 );

@@ -2,19 +2,25 @@ import { z } from 'zod';
 import type { Context } from '../../context.js';
 import { LigaseError, messageOf } from '../../errors.js';
 import { redact } from '../../host/secrets.js';
+import type { View } from '../../state/transaction.js';
 import { signIn } from '../auth.js';
 import { buildMethods } from './build-methods.js';
 import { type Method, flag, method } from './method.js';
 import { repoMethods } from './repo-methods.js';
 import { Sessions } from './sessions.js';
 import { tagMethods } from './tag-methods.js';
-import { type Call, Fault, FaultCode, decodeCall, encodeResponse } from './xmlrpc.js';
+import { type Call, Encoded, Fault, FaultCode, decodeCall, encodeResponse } from './xmlrpc.js';
 
 /** The first release of Koji with repo requests, which its client checks for. */
 const KOJI_VERSION = '1.35.0';
 const MAX_CALLS = 1000;
+const MAX_ANSWER_LENGTH = 32 * 1024 * 1024;
 
-const callSchema = z.object({ methodName: z.string(), params: z.array(z.unknown()) });
+const callsSchema = z
+  .array(
+    z.object({ methodName: z.string().refine((name) => name !== 'login'), params: z.array(z.unknown()) }),
+  )
+  .max(MAX_CALLS);
 
 /** Koji's hub, as far as tags and repos go. */
 export class Hub {
@@ -57,29 +63,46 @@ export class Hub {
     return encodeResponse(
       await this.#orFault(async () => {
         const call = decodeCall(body);
-        if (!['multiCall', 'system.multicall'].includes(call.methodName)) return this.#call(call, headers);
-        const calls = z.array(callSchema).max(MAX_CALLS).safeParse(call.params[0]).data;
-        if (!calls)
-          throw new Fault(FaultCode.parameter, `multiCall takes a list of at most ${MAX_CALLS} calls`);
-        const results = [];
-        for (const one of calls) {
-          const result = await this.#orFault(() => this.#call(one, headers));
-          results.push(result instanceof Fault ? { ...result.struct, traceback: [] } : [result]);
-        }
-        return results;
+        return ['multiCall', 'system.multicall'].includes(call.methodName)
+          ? this.#callAll(call.params[0], headers)
+          : this.#call(call, headers, await this.context.store.view());
       }),
     );
   }
 
-  async #call({ methodName, params }: Call, headers: Headers): Promise<unknown> {
-    const { context } = this;
+  #call({ methodName, params }: Call, headers: Headers, view: View): unknown {
     const run = this.#methods.get(methodName);
     if (!run) throw new Fault(FaultCode.generic, `Invalid method: ${methodName}`);
-    const view = await context.store.view();
-    return run(params, { context, view, headers, user: () => this.#sessions.require(headers) });
+    return run(params, { context: this.context, view, headers, user: () => this.#sessions.require(headers) });
   }
 
-  async #orFault(work: () => Promise<unknown>): Promise<unknown> {
+  /** Anyone may send it, so it cannot multiply guesses of a password, reads of the state or the answer's size. */
+  async #callAll(given: unknown, headers: Headers): Promise<Encoded[]> {
+    const { store } = this.context;
+    const calls = callsSchema.safeParse(given).data;
+    if (!calls) {
+      throw new Fault(
+        FaultCode.parameter,
+        `multiCall takes a list of at most ${MAX_CALLS} calls, and no login`,
+      );
+    }
+    const results = [];
+    let view = await store.view();
+    let size = 0;
+    for (const call of calls) {
+      if (size > MAX_ANSWER_LENGTH) {
+        throw new Fault(FaultCode.generic, `The answer passes the limit of ${MAX_ANSWER_LENGTH} characters`);
+      }
+      const result = await this.#orFault(() => this.#call(call, headers, view));
+      const encoded = new Encoded(result instanceof Fault ? { ...result.struct, traceback: [] } : [result]);
+      results.push(encoded);
+      size += encoded.xml.length;
+      if (call.methodName === 'repo.request' && !(result instanceof Fault)) view = await store.view();
+    }
+    return results;
+  }
+
+  async #orFault(work: () => unknown): Promise<unknown> {
     try {
       return await work();
     } catch (error) {

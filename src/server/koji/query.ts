@@ -12,10 +12,10 @@ export const queryShape = {
     .array(z.union([z.tuple([z.string(), z.unknown()]), z.tuple([z.string(), z.string(), z.unknown()])]))
     .max(100)
     .default([]),
-  fields: z.union([z.string().transform((field) => [field]), z.array(z.string())]).default([]),
+  fields: z.union([z.string().transform((field) => [field]), z.array(z.string()).max(100)]).default([]),
   opts: z
     .strictObject({
-      order: z.string().nullish(),
+      order: z.string().max(200).nullish(),
       limit: z.int().nonnegative().nullish(),
       offset: z.int().nonnegative().nullish(),
       countOnly: flag,

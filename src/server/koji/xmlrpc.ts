@@ -1,6 +1,6 @@
 // XML-RPC as Koji speaks it, with `<nil/>` and `<i8>`.
 import { messageOf } from '../../errors.js';
-import { printable } from '../../host/text.js';
+import { printable, truncate } from '../../host/text.js';
 import { type XmlElement, childNamed, childText, childrenNamed, parseXml } from '../../repos/xml.js';
 import { escapeXml } from '../../rpm/metadata.js';
 
@@ -22,7 +22,7 @@ export class Fault extends Error {
   }
 
   get struct() {
-    return { faultCode: this.code, faultString: this.message };
+    return { faultCode: this.code, faultString: truncate(this.message, 2000) };
   }
 }
 
@@ -56,7 +56,7 @@ function decodeValue(value: XmlElement | undefined): unknown {
     case 'struct':
       return Object.fromEntries(
         childrenNamed(typed, 'member').map((member) => [
-          childText(member, 'name') ?? '',
+          childNamed(member, 'name')?.text ?? '',
           decodeValue(childNamed(member, 'value')),
         ]),
       );
@@ -78,20 +78,32 @@ export function decodeCall(source: string): Call {
 
 const element = (name: string, content: string | number) => `<${name}>${content}</${name}>`;
 
+/** XML has no way to write the characters that are left out. */
+const encodeText = (text: string) => escapeXml(printable(text).replace(/[\uFFFE\uFFFF]/g, ''));
+
+/** A value that is XML already. */
+export class Encoded {
+  readonly xml: string;
+
+  constructor(value: unknown) {
+    this.xml = encodeValue(value);
+  }
+}
+
 function encodeValue(value: unknown): string {
-  return element('value', encodeTyped(value));
+  return value instanceof Encoded ? value.xml : element('value', encodeTyped(value));
 }
 
 function encodeTyped(value: unknown): string {
-  if (typeof value === 'string') return element('string', escapeXml(printable(value)));
+  if (typeof value === 'string') return element('string', encodeText(value));
   if (typeof value === 'boolean') return element('boolean', Number(value));
   if (typeof value === 'number') {
-    return element(!Number.isInteger(value) ? 'double' : Math.abs(value) < 2 ** 31 ? 'int' : 'i8', value);
+    return element(!Number.isSafeInteger(value) ? 'double' : Math.abs(value) < 2 ** 31 ? 'int' : 'i8', value);
   }
   if (Array.isArray(value)) return element('array', element('data', value.map(encodeValue).join('')));
   if (typeof value !== 'object' || value === null) return '<nil/>';
   const members = Object.entries(value).map(([name, member]) =>
-    element('member', element('name', escapeXml(name)) + encodeValue(member)),
+    element('member', element('name', encodeText(name)) + encodeValue(member)),
   );
   return element('struct', members.join(''));
 }
