@@ -1,4 +1,4 @@
-export interface Ordered {
+interface Ordered {
   key: string;
   buildorder: number;
   buildafter: readonly string[];

@@ -35,15 +35,15 @@ export async function addToCatalog(transaction: Transaction, build: ModuleBuild)
   const added = { id, name, stream, version, context, commit, platform, requires };
   await transaction.update(moduleCatalog, [name], (entry) => {
     const modules = [...(entry?.modules.filter((module) => module.id !== id) ?? []), added];
-    const isOutdated = (module: KnownModule) =>
-      modules.some(
-        (other) =>
-          other.stream === module.stream &&
-          other.platform === module.platform &&
-          compareVersions(other.version, module.version) > 0,
-      );
+    const newest = new Map<string, string>();
+    const keyOf = (module: KnownModule) => `${module.stream}:${module.platform ?? ''}`;
+    for (const module of modules.toSorted((a, b) => compareVersions(a.version, b.version))) {
+      newest.set(keyOf(module), module.version);
+    }
     return {
-      modules: modules.filter((module) => !isOutdated(module)).sort((a, b) => (a.id ?? 0) - (b.id ?? 0)),
+      modules: modules
+        .filter((module) => module.version === newest.get(keyOf(module)))
+        .sort((a, b) => (a.id ?? 0) - (b.id ?? 0)),
     };
   });
 }

@@ -6,6 +6,7 @@ import { GitError } from '../git/errors.js';
 import type { Remote } from '../git/remote.js';
 import { type Repository, withClone } from '../git/repository.js';
 import { fetchRefs } from '../git/transport.js';
+import { truncate } from '../host/text.js';
 import { Refusal } from './errors.js';
 import { repositoryName } from './scmurl.js';
 
@@ -28,7 +29,7 @@ export function withCloneOf<T>(
 }
 
 /** A repository that is not there, or not readable, is the submitter's to mend. */
-export function unreachable(error: unknown): never {
+function unreachable(error: unknown): never {
   throw error instanceof GitError ? new Refusal('unprocessable', error.message, error.next) : error;
 }
 
@@ -37,7 +38,10 @@ async function listRefs({ signal }: Context, remote: Remote): Promise<Map<string
   const args = ['ls-remote', '--', remote.url, 'HEAD', 'refs/heads/*', 'refs/tags/*'];
   const output = await git(args, { remote, signal, timeoutMs: LIST_TIMEOUT_MS }).catch(unreachable);
   return new Map(
-    [...output.matchAll(/^(\w+)\t(.+?)(?:\^\{\})?$/gm)].map(([, id = '', ref = '']) => [ref, id]),
+    output.split('\n').map((line) => {
+      const [id = '', ref = ''] = line.split('\t');
+      return [ref.replace(/\^\{\}$/, ''), id];
+    }),
   );
 }
 
@@ -49,7 +53,7 @@ export function fetchAll({ signal }: Context, clone: Repository, remote: Remote)
 function lacks({ url }: Remote, ref: string): Refusal {
   return new Refusal(
     'unprocessable',
-    `${url} has no branch, tag or commit "${ref}"`,
+    `${url} has no branch, tag or commit "${truncate(ref, 200)}"`,
     'Push it, or correct the ref.',
   );
 }
@@ -82,9 +86,11 @@ export async function keepCommit(
   ref?: string,
 ): Promise<void> {
   const kept = `refs/pinned/${commit}`;
-  if (await clone.resolve(kept)) return;
+  const isKept = async () => (await clone.resolve(kept)) === commit;
+  if (await isKept()) return;
   if (ref === undefined) await fetchAll(context, clone, remote);
-  else await fetchRefs(clone, remote, [`+${ref}:refs/fetched`], context.signal).catch(unreachable);
+  else await fetchRefs(clone, remote, [`+${ref}:${kept}`], context.signal).catch(unreachable);
+  if (await isKept()) return;
   if ((await clone.resolve(commit)) !== commit) throw lacks(remote, commit);
   // The builds of one expansion get here together.
   await clone.git(['-c', 'core.filesRefLockTimeout=6000', 'update-ref', kept, commit]);

@@ -1,10 +1,10 @@
 // What the `module` commands do.
 import { statSync } from 'node:fs';
-import { userInfo } from 'node:os';
 import { pathToFileURL } from 'node:url';
 import type { Context } from '../context.js';
 import { isLocalPath } from '../git/remote.js';
 import { readTextFile } from '../host/files.js';
+import { localUser } from '../host/identity.js';
 import { table } from '../host/text.js';
 import { type Problem, problemOf } from '../job.js';
 import { readTag } from '../repos/tags.js';
@@ -27,15 +27,6 @@ export interface Request extends BuildOptions {
   /** An SCM URL, the folder of a repository, or a modulemd file. */
   target: string;
   branch?: string | undefined;
-}
-
-/** Who runs the command. A container's user may have no name. */
-function localUser(): string {
-  try {
-    return userInfo().username;
-  } catch {
-    return process.env['USER'] ?? 'ligase';
-  }
 }
 
 async function sourceOf(context: Context, { target, branch }: Request): Promise<Source> {
@@ -104,8 +95,8 @@ export async function buildModule(context: Context, request: Request, wait: bool
 export async function importFiles(context: Context, paths: readonly string[], tag: string | undefined) {
   if (tag !== undefined) await readTag(await context.store.view(), tag);
   const files = [];
-  for (const path of paths) files.push(...readModulemds(path, await readTextFile(path, MAX_IMPORT_BYTES)));
-  const builds = await importModules(context, files, { owner: localUser(), tag });
+  for (const path of paths) files.push(readModulemds(path, await readTextFile(path, MAX_IMPORT_BYTES)));
+  const builds = await importModules(context, files.flat(), { owner: localUser(), tag });
   return { data: builds.map((build) => summaryJson(context.config, build)), lines: buildTable(builds) };
 }
 

@@ -13,6 +13,7 @@ import { readRpms } from '../rpm/read.js';
 import type { Rpm } from '../rpm/rpm.js';
 import { Signer } from '../rpm/signing.js';
 import { keepCommit, withCloneOf } from './clones.js';
+import { Refusal } from './errors.js';
 import { logOf } from './ledger.js';
 import { fetchSources } from './lookaside.js';
 import { macrosPackage } from './macros.js';
@@ -40,7 +41,12 @@ async function stage(
     return;
   }
   await withCloneOf(context, source.repository, async (clone) => {
-    await keepCommit(context, clone, { url: source.repository }, source.commit);
+    const keep = (ref?: string) => keepCommit(context, clone, { url: source.repository }, source.commit, ref);
+    // It was on a branch when it was pinned. If that was rewritten and the clone lost, the host may still have it.
+    await keep().catch((error: unknown) => {
+      if (error instanceof Refusal) return keep(source.commit);
+      throw error;
+    });
     await clone.checkout(source.commit, folder);
   });
   await fetchSources(context, source.cache, folder);

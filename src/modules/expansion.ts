@@ -19,7 +19,7 @@ export interface Variant {
   modulemd: Modulemd;
 }
 
-export interface Expansion {
+interface Expansion {
   variants: Variant[];
   /** Why combinations that the modulemd asks for are not built. */
   skipped: string[];

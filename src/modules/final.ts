@@ -4,7 +4,7 @@ import { type Rpm, nevraOf } from '../rpm/rpm.js';
 import type { Modulemd } from './modulemd/schema.js';
 import type { Component } from './records.js';
 
-export interface Built {
+interface Built {
   component: Component;
   rpms: readonly Rpm[];
 }

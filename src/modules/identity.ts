@@ -17,13 +17,13 @@ export interface Nsvc {
 export const nsvcOf = ({ name, stream, version, context }: Nsvc, separator = ':'): string =>
   [name, stream, version, context].join(separator);
 
-/** Whether a name, stream or context is safe in a tag, a path, an RPM macro and `N:S:V:C`. */
-export const isIdentifier = (word: string): boolean => /^[A-Za-z0-9_][\w.+-]{0,99}$/.test(word);
+/** Whether a name, stream or context is safe in a tag, a path, an RPM macro, `N:S:V:C` and as a key. */
+export const isIdentifier = (word: string): boolean => /^(?!__proto__$)\w[\w.+-]{0,99}$/.test(word);
 
 const sha1 = (text: string) => createHash('sha1').update(text).digest('hex');
 
 /** Hashes a map as Python's `json.dumps` spells it, with sorted keys. */
-function digestOf(map: Record<string, string | readonly string[]>): string {
+function hashOfMap(map: Record<string, string | readonly string[]>): string {
   const quote = (text: string) =>
     JSON.stringify(text).replace(
       /[^ -~]/g,
@@ -37,8 +37,8 @@ function digestOf(map: Record<string, string | readonly string[]>): string {
 
 /** `buildrequires` has the stream of every module in the buildroot, transitive ones included. */
 export function contextsOf(buildrequires: Record<string, string>, requires: Requirements) {
-  const buildContext = digestOf(buildrequires);
-  const runtimeContext = digestOf(requires);
+  const buildContext = hashOfMap(buildrequires);
+  const runtimeContext = hashOfMap(requires);
   return { buildContext, runtimeContext, context: sha1(`${buildContext}:${runtimeContext}`).slice(0, 8) };
 }
 

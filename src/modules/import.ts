@@ -2,8 +2,9 @@ import type { Context } from '../context.js';
 import { count } from '../host/text.js';
 import { numberKey } from '../state/collection.js';
 import type { Transaction } from '../state/transaction.js';
+import { Refusal } from './errors.js';
 import { DEFAULT_CONTEXT, PLATFORM, contextsOf, isIdentifier } from './identity.js';
-import { findBuild, nextBuildId, saveBuild } from './ledger.js';
+import { findByNsvc, nextBuildId, saveBuild } from './ledger.js';
 import type { ModulemdFile } from './modulemd/read.js';
 import { writeModulemd } from './modulemd/write.js';
 import { type ModuleBuild, modulemds } from './records.js';
@@ -12,8 +13,9 @@ import { duplicateOf } from './submit.js';
 import { provenanceOf } from './xmd.js';
 
 export const MAX_IMPORT_BYTES = 16 * 1024 * 1024;
+const MAX_IMPORTED = 5000;
 
-export interface ImportOptions {
+interface ImportOptions {
   owner: string;
   /** The tag that holds the modules' builds. Default: `xmd.mbs.koji_tag`. */
   tag?: string | undefined;
@@ -60,7 +62,7 @@ async function importOne(
   transaction: Transaction,
   { fields, expanded }: ReturnType<typeof describe>,
 ) {
-  const before = await findBuild(transaction, fields);
+  const before = await findByNsvc(transaction, fields);
   if (before && before.origin !== 'import') throw duplicateOf(before);
   if (before?.digest === fields.digest && before.tag === fields.tag) return before;
   const build: ModuleBuild = {
@@ -76,6 +78,8 @@ async function importOne(
 
 /** Makes modules that were built elsewhere known to expansion: all of them, or none. */
 export function importModules(context: Context, files: readonly ModulemdFile[], options: ImportOptions) {
+  if (files.length > MAX_IMPORTED)
+    throw new Refusal('unprocessable', `One import takes at most ${MAX_IMPORTED} modules`);
   const modules = files.map((file) => describe(file, options));
   return context.store.transact(`Import ${count(modules.length, 'module')}`, async (transaction) => {
     const builds: ModuleBuild[] = [];

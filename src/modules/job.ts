@@ -1,13 +1,10 @@
 import pLimit from 'p-limit';
 import type { Context } from '../context.js';
-import { listHeads } from '../git/transport.js';
-import { count } from '../host/text.js';
-import { type Diagnosis, type Job, type Problem, type Selection, diagnose, problemOf } from '../job.js';
-import { readTag } from '../repos/tags.js';
+import { type Job, type Problem, type Selection, problemOf } from '../job.js';
 import { LeaseHeldError } from '../state/leases.js';
 import { queuedIds } from './ledger.js';
 import type { ModuleBuild } from './records.js';
-import { forgeOf, labelOf } from './repositories.js';
+import { labelOf } from './repositories.js';
 import { moduleStatus, problemsOfBranches, problemsOfBuilds } from './status.js';
 
 const BUILDS_AT_ONCE = 8;
@@ -54,22 +51,8 @@ async function work(context: Context, { projects, noFetch }: Selection): Promise
   return [...new Map(problems.map((problem) => [problem.subject, problem])).values()];
 }
 
-function diagnoseModules(context: Context): Promise<Diagnosis[]> {
-  const { repositories, platformTags } = context.config.modules;
-  return Promise.all([
-    ...repositories.map((repository) =>
-      diagnose(`module repository ${labelOf(repository)}`, async () => {
-        const heads = await listHeads(await (await forgeOf(context, repository)).remote(), context.signal);
-        return `has ${count(heads.size, 'branch', 'branches')}`;
-      }),
-    ),
-    ...Object.entries(platformTags).map(([platform, tag]) =>
-      diagnose(
-        `platform ${platform}`,
-        async () => `has the tag ${(await readTag(await context.store.view(), tag)).name}`,
-      ),
-    ),
-  ]);
-}
-
-export const modulesJob: Job = { work, status: moduleStatus, diagnose: diagnoseModules };
+export const modulesJob: Job = {
+  work,
+  status: moduleStatus,
+  diagnose: async (context) => (await import('./diagnose.js')).diagnoseModules(context),
+};

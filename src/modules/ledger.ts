@@ -31,7 +31,7 @@ export async function entriesOf(view: View, { name, stream }: Pick<Nsvc, 'name' 
   return (await view.get(moduleStreams, [name, stream]))?.builds ?? [];
 }
 
-export async function findBuild(view: View, nsvc: Nsvc): Promise<ModuleBuild | undefined> {
+export async function findByNsvc(view: View, nsvc: Nsvc): Promise<ModuleBuild | undefined> {
   const entries = await entriesOf(view, nsvc);
   const entry = entries.find(({ version, context }) => version === nsvc.version && context === nsvc.context);
   return entry && getBuild(view, entry.id);
@@ -81,7 +81,7 @@ export async function saveBuild(
   return build;
 }
 
-export function recordEvent(
+export function applyEvent(
   context: Context,
   transaction: Transaction,
   build: ModuleBuild,
@@ -97,6 +97,6 @@ export function cancelBuild(context: Context, id: number, user: { name: string; 
     if (build.owner !== user.name && !user.admin) {
       throw new Refusal('forbidden', 'You are not owner of this build and therefore cannot modify it.');
     }
-    return recordEvent(context, transaction, build, { type: 'failed', reason: `Canceled by ${user.name}.` });
+    return applyEvent(context, transaction, build, { type: 'failed', reason: `Canceled by ${user.name}.` });
   });
 }

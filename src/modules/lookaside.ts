@@ -1,22 +1,23 @@
 // The files that a distgit's `sources` lists, from a lookaside cache laid out as fedpkg expects.
 import { createHash } from 'node:crypto';
-import { constants, createReadStream, createWriteStream, existsSync } from 'node:fs';
+import { constants, createWriteStream, existsSync } from 'node:fs';
 import { copyFile, lstat, mkdir, rename, rm } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
-import { fileURLToPath } from 'node:url';
+import { NotFoundError, readUrl } from '../builders/download.js';
 import type { Context } from '../context.js';
-import { LigaseError, TransientError, codeOf, messageOf } from '../errors.js';
+import { LigaseError } from '../errors.js';
 import { ifExists, readTextFile } from '../host/files.js';
 import { withScratch } from '../host/scratch.js';
 import { truncate } from '../host/text.js';
 
 const MAX_LIST_BYTES = 1024 * 1024;
-const MAX_FILE_BYTES = 8 * 1024 ** 3;
-const TIMEOUT_MS = 60 * 60_000;
+const MAX_FILES = 1000;
+const MAX_LINE_LENGTH = 500;
+const MAX_NAME_BYTES = 255;
 const ALGORITHMS: Partial<Record<number, string>> = { 32: 'md5', 40: 'sha1', 64: 'sha256', 128: 'sha512' };
 
-export interface SourceFile {
+interface SourceFile {
   name: string;
   algorithm: string;
   checksum: string;
@@ -24,64 +25,57 @@ export interface SourceFile {
 
 /** Reads lines of `SHA512 (NAME) = CHECKSUM`, and the older `CHECKSUM  NAME`. */
 export function parseSources(text: string): SourceFile[] {
-  return text.split('\n').flatMap((raw, at) => {
+  const files = text.split('\n').flatMap((raw, at) => {
     const line = raw.trim();
     if (line === '' || line.startsWith('#')) return [];
+    const short = line.length <= MAX_LINE_LENGTH ? line : '';
     const match =
-      /^\w+ ?\((?<name>.+)\) ?= ?(?<checksum>[0-9a-f]+)$/i.exec(line) ??
-      /^(?<checksum>[0-9a-f]+)\s+\*?(?<name>.+)$/i.exec(line);
+      /^\w+ ?\((?<name>.+)\) ?= ?(?<checksum>[0-9a-f]+)$/i.exec(short) ??
+      /^(?<checksum>[0-9a-f]+)\s+\*?(?<name>.+)$/i.exec(short);
     const { name = '', checksum = '' } = match?.groups ?? {};
     const algorithm = ALGORITHMS[checksum.length];
-    if (!algorithm || /^\.(\.|git)?$|[/\p{Cc}]/u.test(name)) {
+    if (
+      !algorithm ||
+      /^\.(\.|git)?$|[/\p{Cc}\p{Cs}]/u.test(name) ||
+      Buffer.byteLength(name) > MAX_NAME_BYTES
+    ) {
       throw new LigaseError(
         `sources:${at + 1}: "${truncate(line, 80)}" is not of the form SHA512 (FILE) = CHECKSUM`,
       );
     }
     return { name, algorithm, checksum: checksum.toLowerCase() };
   });
+  if (files.length > MAX_FILES)
+    throw new LigaseError(`sources lists more than the limit of ${MAX_FILES} files`);
+  return files;
 }
 
-async function openUrl(url: string, signal: AbortSignal): Promise<AsyncIterable<Uint8Array> | undefined> {
-  if (url.startsWith('file:'))
-    return existsSync(fileURLToPath(url)) ? createReadStream(fileURLToPath(url)) : undefined;
-  // A tarball that is served with Content-Encoding would be unpacked on the way.
-  const response = await fetch(url, { signal, headers: { 'accept-encoding': 'identity' } });
-  if (response.ok) return response.body ?? undefined;
-  await response.body?.cancel();
-  if (response.status === 404) return undefined;
-  const Failure = response.status >= 500 || response.status === 429 ? TransientError : LigaseError;
-  throw new Failure(`${url} answered with status ${response.status}`);
-}
-
-async function download(context: Context, cache: string, file: SourceFile, target: string): Promise<void> {
+async function download({ signal }: Context, cache: string, file: SourceFile, target: string): Promise<void> {
+  if (!/^(https?|file):/.test(cache) || !URL.canParse(cache)) {
+    throw new LigaseError(`The lookaside cache ${cache} is not at an http, https or file URL`);
+  }
   const { algorithm, checksum } = file;
   const name = encodeURIComponent(file.name);
-  const url = `${cache}/${name}/${algorithm}/${checksum}/${name}`;
-  const signal = AbortSignal.any([context.signal, AbortSignal.timeout(TIMEOUT_MS)]);
-  const hash = createHash(algorithm);
-  async function* measure(chunks: AsyncIterable<Uint8Array>) {
-    let size = 0;
-    for await (const chunk of chunks) {
-      size += chunk.length;
-      if (size > MAX_FILE_BYTES)
-        throw new LigaseError(`${url} is larger than the limit of ${MAX_FILE_BYTES} bytes`);
-      hash.update(chunk);
-      yield chunk;
+  const usual = `${cache}/${name}/${algorithm}/${checksum}/${name}`;
+  for (const url of [usual, `${cache}/${name}/${checksum}/${name}`]) {
+    const hash = createHash(algorithm);
+    async function* hashed() {
+      for await (const chunk of readUrl(new URL(url), signal)) {
+        hash.update(chunk);
+        yield chunk;
+      }
     }
-  }
-  try {
-    const content =
-      (await openUrl(url, signal)) ?? (await openUrl(`${cache}/${name}/${checksum}/${name}`, signal));
-    if (!content) throw new LigaseError(`The lookaside cache has no ${url}`);
-    await pipeline(measure(content), createWriteStream(target), { signal });
-  } catch (cause) {
-    if (cause instanceof LigaseError) throw cause;
-    const reason = (cause instanceof Error && codeOf(cause.cause)) || messageOf(cause);
-    throw new TransientError(`Cannot download ${url}: ${reason}`, { cause });
-  }
-  const found = hash.digest('hex');
-  if (found !== checksum)
+    try {
+      await pipeline(hashed, createWriteStream(target));
+    } catch (error) {
+      if (error instanceof NotFoundError) continue;
+      throw error;
+    }
+    const found = hash.digest('hex');
+    if (found === checksum) return;
     throw new LigaseError(`${url} has the ${algorithm} checksum ${found}, not the one in sources`);
+  }
+  throw new LigaseError(`The lookaside cache has no ${usual}`);
 }
 
 /** Adds the files that `<folder>/sources` lists to that folder. Each is downloaded and checked once. */

@@ -1,13 +1,15 @@
 // From a modulemd's components to batches of commits.
-import pLimit from 'p-limit';
 import type { ModulesConfig } from '../config/sections/modules.js';
 import type { Context } from '../context.js';
+import { mapLimited } from '../host/concurrency.js';
+import { truncate } from '../host/text.js';
 import { layersOf } from './batches.js';
 import { keepCommit, resolveRef, withCloneOf } from './clones.js';
 import { Refusal } from './errors.js';
 import { isIdentifier } from './identity.js';
 import { MACROS } from './macros.js';
 import { readModulemd } from './modulemd/read.js';
+import { MAX_COMPONENTS } from './modulemd/rules.js';
 import type { Modulemd, RpmComponent } from './modulemd/schema.js';
 import type { Pin } from './records.js';
 import { allowedUrl } from './scmurl.js';
@@ -25,11 +27,30 @@ export interface Placed extends RpmComponent {
   install: string[];
 }
 
+/** The name of a package, or of what one provides. dnf would take anything else for an option, a file or a pattern. */
+export const isPackageName = (word: string): boolean =>
+  /^\w[\w.+():-]{0,229}$/.test(word) && !word.endsWith('.rpm');
+
+/** What a profile has installed in buildroots. */
+export function packagesOf(
+  profiles: Modulemd['profiles'],
+  profile: (typeof BUILDROOT_PROFILES)[number],
+): string[] {
+  const { rpms = [] } = profiles[profile] ?? {};
+  const wrong = rpms.find((name) => !isPackageName(name));
+  if (wrong === undefined) return rpms;
+  throw new Refusal(
+    'unprocessable',
+    `"${truncate(wrong, 200)}" in the profile ${profile} is not a package's name`,
+  );
+}
+
 /** Where a component's distgit and lookaside cache are. A modulemd may only name places that are allowed. */
 export function locate(config: ModulesConfig, key: string, component: RpmComponent) {
   const { name = key, repository, cache } = component;
   const wrong = [key, name].find((word) => !isIdentifier(word) || word === MACROS);
-  if (wrong !== undefined) throw new Refusal('unprocessable', `"${wrong}" cannot be the name of a component`);
+  if (wrong !== undefined)
+    throw new Refusal('unprocessable', `"${truncate(wrong, 200)}" cannot be the name of a component`);
   const place = (own: string | undefined, prefix: string | undefined) =>
     own === undefined
       ? prefix && prefix + name
@@ -97,9 +118,18 @@ export async function placeComponents(
       for (const { key, rpm, repository, ref } of layer) {
         if (rpm) {
           if (placed.has(key))
-            throw new Refusal('unprocessable', `An included module repeats the component ${key}`);
-          const install = BUILDROOT_PROFILES.flatMap(
-            (profile) => (rpm[profile] && profiles[profile]?.rpms) || [],
+            throw new Refusal(
+              'unprocessable',
+              `An included module repeats the component ${truncate(key, 200)}`,
+            );
+          if (placed.size >= MAX_COMPONENTS) {
+            throw new Refusal(
+              'unprocessable',
+              `With those it includes, the module passes the limit of ${MAX_COMPONENTS} components`,
+            );
+          }
+          const install = BUILDROOT_PROFILES.flatMap((profile) =>
+            rpm[profile] ? packagesOf(profiles, profile) : [],
           );
           placed.set(key, {
             ...rpm,
@@ -132,7 +162,7 @@ export async function placeComponents(
 
 /** Pins each ref to the commit that it names now. */
 export function pinComponents(context: Context, placed: readonly Placed[]): Promise<Pin[]> {
-  return pLimit(REMOTES_AT_ONCE).map(placed, async (component) => {
+  return mapLimited(placed, REMOTES_AT_ONCE, async (component) => {
     const { key, name, batch, ref, arches, multilib, buildonly, install } = component;
     const { repository, cache } = locate(context.config.modules, key, component);
     const source = { repository, cache, commit: await resolveRef(context, { url: repository }, ref) };

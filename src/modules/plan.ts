@@ -1,15 +1,17 @@
 // What a modulemd would become. Nothing here writes to the state.
 import { machine } from 'node:os';
 import type { Context } from '../context.js';
+import { truncate } from '../host/text.js';
+import { numberKey } from '../state/collection.js';
 import type { View } from '../state/transaction.js';
 import { loadCatalog } from './catalog.js';
 import { Refusal } from './errors.js';
 import { type Variant, expand } from './expansion.js';
 import { type Nsvc, PLATFORM, isIdentifier, versionOn } from './identity.js';
-import { findBuild, getBuild } from './ledger.js';
+import { findByNsvc } from './ledger.js';
 import type { Modulemd, Requirements } from './modulemd/schema.js';
 import { archesOf } from './pins.js';
-import type { RebuildStrategy } from './records.js';
+import { type RebuildStrategy, moduleBuilds } from './records.js';
 import type { Taker } from './reuse.js';
 import type { Source } from './source.js';
 
@@ -35,7 +37,7 @@ function checkIdentifier(what: string, word: string): void {
   if (isIdentifier(word)) return;
   throw new Refusal(
     'unprocessable',
-    `"${word}" cannot be a module's ${what}. Use at most 100 letters, digits and ._+-`,
+    `"${truncate(word, 200)}" cannot be a module's ${what}. Use at most 100 letters, digits and ._+-`,
   );
 }
 
@@ -45,7 +47,9 @@ function withOverrides(modulemd: Modulemd, { overrides }: BuildOptions): Modulem
     for (const [name, streams] of Object.entries(overrides?.[kind] ?? {})) {
       const lists = dependencies.map((entry) => entry[kind]).filter((list) => Object.hasOwn(list, name));
       if (lists.length === 0)
-        throw new Refusal('invalid', `The module's ${kind} have no ${name} to override`);
+        throw new Refusal('invalid', `The module's ${kind} have no ${truncate(name, 200)} to override`);
+      const wrong = streams.find((stream) => !isIdentifier(stream.replace(/^-/, '')));
+      if (wrong !== undefined) throw new Refusal('invalid', `"${truncate(wrong, 200)}" cannot be a stream`);
       if (new Set(streams.map((stream) => stream.startsWith('-'))).size > 1) {
         throw new Refusal('invalid', `The override of ${name} mixes streams and exclusions`);
       }
@@ -61,10 +65,12 @@ async function namedDonor(view: View, { donor, strategy }: BuildOptions): Promis
     throw new Refusal('invalid', 'The strategy "all" reuses nothing, so it takes no build to reuse from');
   const [name = '', stream = '', version = '', context = ''] = String(donor).split(':');
   const found = /^\d{1,15}$/.test(String(donor))
-    ? await getBuild(view, Number(donor)).catch(() => undefined)
-    : name && stream && (await findBuild(view, { name, stream, version, context }));
+    ? await view.get(moduleBuilds, numberKey(Number(donor)))
+    : isIdentifier(name) &&
+      isIdentifier(stream) &&
+      (await findByNsvc(view, { name, stream, version, context }));
   if (!found || found.state !== 'ready')
-    throw new Refusal('invalid', `${donor} is not a module build in the ready state`);
+    throw new Refusal('invalid', `${truncate(String(donor), 500)} is not a module build in the ready state`);
   return found.id;
 }
 

@@ -1,6 +1,8 @@
 import { mkdir, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { Context } from '../context.js';
+import { LigaseError } from '../errors.js';
+import { mapLimited } from '../host/concurrency.js';
 import { createAtomically } from '../host/files.js';
 import { readBuild } from '../repos/builds.js';
 import { linkOrCopy, poolPath } from '../repos/pool.js';
@@ -27,6 +29,19 @@ function licenseIn(primary: string): string | undefined {
   );
 }
 
+function checkDistinct(rpms: readonly Rpm[]): void {
+  const sources = new Map<string, string>();
+  for (const { file, source } of rpms) {
+    const other = sources.get(file);
+    if (other) {
+      throw new LigaseError(`Both ${other} and ${source} make ${file}`, {
+        next: 'Rename one of the packages, or make one of the components buildonly.',
+      });
+    }
+    sources.set(file, source);
+  }
+}
+
 /** Writes a dnf repo with module metadata for each architecture, all or none. */
 export async function publishModule(context: Context, build: ModuleBuild, tag: string) {
   const { config, signal } = context;
@@ -39,6 +54,7 @@ export async function publishModule(context: Context, build: ModuleBuild, tag: s
       .filter(({ key }) => key !== MACROS)
       .map(async (component) => ({ component, rpms: (await readBuild(view, component.nvr ?? '')).rpms })),
   );
+  for (const arch of build.arches) checkDistinct(artifactsOf(modulemd, built, arch));
 
   const pathOf = (rpm: Rpm) => poolPath(config, rpm.source, rpm);
   const primaryOf = (rpm: Rpm) => loadPackageXml(config.baseDir, rpm.sha256)?.[0];
@@ -63,7 +79,7 @@ export async function publishModule(context: Context, build: ModuleBuild, tag: s
         location: `Packages/${rpm.file}`,
       }));
       await mkdir(join(folder, 'Packages'), { recursive: true });
-      await Promise.all(packages.map(({ rpm, location }) => linkOrCopy(pathOf(rpm), join(folder, location))));
+      await mapLimited(packages, 16, ({ rpm, location }) => linkOrCopy(pathOf(rpm), join(folder, location)));
       await writeFile(join(folder, 'modules.yaml'), text);
       await writeSnapshot(config.baseDir, folder, { packages, modules: text + defaults, signal });
       await signer?.signRepomd(folder);

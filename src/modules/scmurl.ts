@@ -2,7 +2,7 @@ import { truncate } from '../host/text.js';
 import { Refusal } from './errors.js';
 
 /** `REPOSITORY[/FILE.yaml][?FILE][#REVISION]`, as MBS's clients write it. */
-export interface ScmUrl {
+interface ScmUrl {
   repository: string;
   file?: string | undefined;
   revision?: string | undefined;
@@ -10,6 +10,9 @@ export interface ScmUrl {
 
 const SCHEMES = /^(git|https?|ssh|file):$/;
 const MAX_LENGTH = 2000;
+
+/** A refused URL may hold a password, whatever its scheme. */
+const shown = (text: string) => truncate(text.slice(0, MAX_LENGTH).replace(/\/\/[^/]*@/, '//***@'), 200);
 
 function decoded(text: string): string | undefined {
   try {
@@ -43,24 +46,26 @@ export function allowedUrl(text: string, prefixes: readonly (string | undefined)
   }
   throw new Refusal(
     'forbidden',
-    `The URL ${text} is not allowed`,
+    `The URL ${shown(text)} is not allowed`,
     `List the folder that holds it in ${key}.`,
   );
 }
 
 /** Only takes it apart: `allowedUrl` decides whether the repository may be read. */
 export function parseScmUrl(text: string): ScmUrl {
-  if (text.length > MAX_LENGTH || !text.includes(':')) {
-    throw new Refusal('invalid', `The submitted scmurl ${truncate(text, 200)} is not valid`);
-  }
+  const invalid = () => new Refusal('invalid', `The submitted scmurl ${shown(text)} is not valid`);
+  if (text.length > MAX_LENGTH || !text.includes(':')) throw invalid();
   const [, location = '', query, revision] = /^([^?#]*)(?:\?([^#]*))?(?:#(.*))?$/s.exec(text.trim()) ?? [];
   const [, repository = location, inPath] =
     /^(.*\.git)\/(.+\.ya?ml)$/.exec(location) ?? /^(.*)\/([^/]+\.ya?ml)$/.exec(location) ?? [];
-  return {
-    repository,
-    file: decoded(inPath ?? query ?? '') || undefined,
-    revision: revision || undefined,
-  };
+  const file = decoded(inPath ?? query ?? '');
+  if (file === undefined) throw invalid();
+  return { repository, file: file || undefined, revision: revision || undefined };
+}
+
+/** The reverse of `parseScmUrl`. */
+export function formatScmUrl({ repository, file = '', revision = '' }: ScmUrl): string {
+  return `${repository}?${file.replace(/[%#]/g, encodeURIComponent)}#${revision}`;
 }
 
 /** The last part of a repository's URL, which names the module unless its modulemd does. */

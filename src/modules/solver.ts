@@ -26,6 +26,16 @@ interface Conflict {
   culprits: Set<string>;
 }
 
+/** A name whose module is being chosen, and what to go back to if that leads to a conflict. */
+interface Decision {
+  reason: Requirement;
+  /** The next requirement on the agenda, and the agenda's length. */
+  next: number;
+  length: number;
+  untried: KnownModule[];
+  conflicts: Conflict[];
+}
+
 export function admits(streams: readonly string[], stream: string): boolean {
   const excludes = streams[0]?.startsWith('-') ?? true;
   return excludes ? !streams.includes(`-${stream}`) : streams.includes(stream);
@@ -65,47 +75,58 @@ export class Solver {
     const agenda: Requirement[] = [...buildrequires].map(([name, stream]) => ({ name, streams: [stream] }));
     const chosen = new Map<string, Choice>();
 
-    const satisfy = (from: number): Conflict | undefined => {
-      for (let at = from; at < agenda.length; at++) {
-        const requirement = agenda[at] as Requirement;
-        this.#count(chosen.size);
-        const choice = chosen.get(requirement.name);
-        if (!choice) return choose(requirement, at + 1);
-        if (admits(requirement.streams, choice.module.stream)) continue;
+    // In place of recursion, for which a long chain of requirements would be too deep.
+    const decisions: Decision[] = [];
+    let next = 0;
+
+    /** Chooses the decision's next module. If there is none, it gives the decision up. */
+    const choose = ({ reason, untried, conflicts, ...decision }: Decision): Conflict | undefined => {
+      const module = untried.shift();
+      if (!module) {
+        decisions.pop();
         return {
-          explain: () => `${describe(requirement)}, but ${describe(choice.reason)}`,
-          culprits: new Set([requirement.name, ...parentsOf(requirement)]),
+          explain: conflicts[0]?.explain ?? (() => this.#explainLack(reason, platform)),
+          culprits: new Set([...parentsOf(reason), ...conflicts.flatMap(({ culprits }) => [...culprits])]),
         };
       }
+      const by = { module, reason };
+      chosen.set(reason.name, by);
+      for (const [name, streams] of Object.entries(module.requires)) agenda.push({ name, streams, by });
+      next = decision.next;
       return undefined;
     };
 
-    const choose = (reason: Requirement, next: number): Conflict | undefined => {
-      const { name, streams } = reason;
-      const length = agenda.length;
-      const conflicts: Conflict[] = [];
-      for (const module of this.#candidatesOf(name, platform)) {
-        if (!admits(streams, module.stream)) continue;
-        const by = { module, reason };
-        chosen.set(name, by);
-        for (const [required, wanted] of Object.entries(module.requires)) {
-          agenda.push({ name: required, streams: wanted, by });
-        }
-        const conflict = satisfy(next);
-        if (!conflict) return undefined;
-        agenda.length = length;
-        chosen.delete(name);
-        if (!conflict.culprits.delete(name)) return conflict;
-        conflicts.push(conflict);
+    const meet = (requirement: Requirement): Conflict | undefined => {
+      const { name, streams } = requirement;
+      const choice = chosen.get(name);
+      if (choice) {
+        if (admits(streams, choice.module.stream)) return undefined;
+        return {
+          explain: () => `${describe(requirement)}, but ${describe(choice.reason)}`,
+          culprits: new Set([name, ...parentsOf(requirement)]),
+        };
       }
-      return {
-        explain: conflicts[0]?.explain ?? (() => this.#explainLack(reason, platform)),
-        culprits: new Set([...parentsOf(reason), ...conflicts.flatMap(({ culprits }) => [...culprits])]),
-      };
+      const untried = this.#candidatesOf(name, platform).filter(({ stream }) => admits(streams, stream));
+      const decision = { reason: requirement, next, length: agenda.length, untried, conflicts: [] };
+      decisions.push(decision);
+      return choose(decision);
     };
 
-    const conflict = satisfy(0);
-    return conflict ? { conflict: conflict.explain() } : [...chosen.values()].map(({ module }) => module);
+    while (next < agenda.length) {
+      this.#count(chosen.size);
+      let conflict = meet(agenda[next++] as Requirement);
+      while (conflict) {
+        const last = decisions.at(-1);
+        if (!last) return { conflict: conflict.explain() };
+        agenda.length = last.length;
+        chosen.delete(last.reason.name);
+        if (conflict.culprits.delete(last.reason.name)) {
+          last.conflicts.push(conflict);
+          conflict = choose(last);
+        } else decisions.pop();
+      }
+    }
+    return [...chosen.values()].map(({ module }) => module);
   }
 
   #count(modules: number): void {

@@ -7,14 +7,15 @@ import { isBranchName } from '../git/names.js';
 import type { Remote } from '../git/remote.js';
 import type { Repository } from '../git/repository.js';
 import { defaultBranchOf } from '../git/transport.js';
-import { decodeText } from '../host/text.js';
+import { decodeText, truncate } from '../host/text.js';
 import { fetchAll, resolveRef, withCloneOf } from './clones.js';
 import { Refusal } from './errors.js';
 import { timestampOf } from './identity.js';
 import { MAX_MODULEMD_BYTES, type ModulemdFile, readModulemd } from './modulemd/read.js';
 import { configuredRemote } from './repositories.js';
-import { allowedUrl, parseScmUrl, repositoryName } from './scmurl.js';
+import { allowedUrl, formatScmUrl, parseScmUrl, repositoryName } from './scmurl.js';
 
+const MAX_BRANCH_LENGTH = 255;
 const LAST_SECOND = Date.UTC(10_000, 0) / 1000 - 1;
 
 export interface Source extends ModulemdFile {
@@ -37,7 +38,7 @@ export function uploadedSource(
   text: string,
   names: { name?: string | undefined; stream?: string | undefined; branch?: string | undefined } = {},
 ): Source {
-  const file = readModulemd(filename ?? 'modulemd', text);
+  const file = readModulemd(truncate(filename ?? 'modulemd', 1000), text);
   const { name, stream, version } = file.modulemd;
   const chosen = names.name ?? name ?? parse(filename ?? '').name;
   if (!chosen)
@@ -52,19 +53,21 @@ export function uploadedSource(
   };
 }
 
-export interface ScmFile {
+interface ScmFile {
   name: string;
   text: string;
 }
+
+const usualFile = (url: string) => `${repositoryName(url)}.yaml`;
 
 /** The modulemd file of a commit that the clone holds: `file`, or else the one named after the repository. */
 export async function readScmFile(
   clone: Repository,
   url: string,
   commit: string,
-  file = `${repositoryName(url)}.yaml`,
+  file = usualFile(url),
 ): Promise<ScmFile | undefined> {
-  if (file.split('/').some((part) => part === '.' || part === '..')) return undefined;
+  if (file.split('/').some((part) => /^\.{0,2}$|\p{Cc}/u.test(part))) return undefined;
   // Asking for the size first keeps a huge file out of memory.
   const entry = await clone.git(['--literal-pathspecs', 'ls-tree', '--long', commit, '--', file]);
   const size = /^100\d+ blob \w+ +(\d+)\t/.exec(entry)?.[1];
@@ -75,11 +78,11 @@ export async function readScmFile(
   return content && { name: file, text: decodeText(content) };
 }
 
-export function lacksFile(url: string, commit: string, file = `${repositoryName(url)}.yaml`): Refusal {
+export function lacksFile(url: string, commit: string, file = usualFile(url)): Refusal {
   return new Refusal('unprocessable', `${url} has no file ${file} at ${commit}`);
 }
 
-export interface Checkout {
+interface Checkout {
   url: string;
   branch: string;
   commit: string;
@@ -96,7 +99,7 @@ export function scmSource({ url, branch, commit, time, file: { name, text } }: C
   }
   if (time > LAST_SECOND)
     throw new Refusal('unprocessable', `The time of commit ${commit} is past the year 9999`);
-  const path = name === `${repositoryName(url)}.yaml` ? '' : name;
+  const path = name === usualFile(url) ? undefined : name;
   return {
     ...file,
     name: modulemd.name ?? repositoryName(url),
@@ -104,7 +107,7 @@ export function scmSource({ url, branch, commit, time, file: { name, text } }: C
     version: timestampOf(new Date(time * 1000)),
     digest: digestOf(text),
     origin: 'scm',
-    scmurl: `${url}?${path}#${commit}`,
+    scmurl: formatScmUrl({ repository: url, file: path, revision: commit }),
     branch,
     commit,
   };
@@ -130,8 +133,8 @@ export async function fetchScmUrl(
   wanted: string | undefined,
 ): Promise<Checkout> {
   const { repository, file: path, revision } = parseScmUrl(scmurl);
-  if (wanted !== undefined && !isBranchName(wanted))
-    throw new Refusal('invalid', `"${wanted}" is not a branch name`);
+  if (wanted !== undefined && (wanted.length > MAX_BRANCH_LENGTH || !isBranchName(wanted)))
+    throw new Refusal('invalid', `"${truncate(wanted, 200)}" is not a branch name`);
   const remote = (await configuredRemote(context, repository)) ?? {
     url: allowedUrl(repository, context.config.modules.scmurls, 'modules.scmurls'),
   };

@@ -3,7 +3,8 @@ import pLimit, { type LimitFunction } from 'p-limit';
 import type { Config } from '../config/config.js';
 import type { Context } from '../context.js';
 import { ExitStatus, LigaseError, exitStatusOf } from '../errors.js';
-import { problemOf } from '../job.js';
+import { mapLimited, settleAll } from '../host/concurrency.js';
+import { inOneLine, problemOf } from '../job.js';
 import { findBuild } from '../repos/builds.js';
 import { repoPath } from '../repos/layout.js';
 import { obtainRepo } from '../repos/obtain.js';
@@ -37,9 +38,9 @@ export interface Turn {
 /** The reason to record for an error. What may pass by itself is thrown on, and tried again later. */
 export function reasonFor({ signal, log }: Context, error: unknown): string {
   if (signal.aborted || exitStatusOf(error) === ExitStatus.transient) throw error;
-  const { message, next, detail } = problemOf('', error);
-  if (detail) log.warn(detail);
-  return next ? `${message}. ${next}` : message;
+  const problem = problemOf('', error);
+  if (problem.detail) log.warn(problem.detail);
+  return inOneLine(problem);
 }
 
 async function pin({ context, build, record }: Turn): Promise<void> {
@@ -59,7 +60,7 @@ async function pin({ context, build, record }: Turn): Promise<void> {
   });
 
   const toFetch = planned.flatMap(({ state, source }) => (state === 'waiting' && source) || []);
-  await pLimit(REMOTES_AT_ONCE).map(toFetch, ({ repository, commit }) =>
+  await mapLimited(toFetch, REMOTES_AT_ONCE, ({ repository, commit }) =>
     withCloneOf(context, repository, (clone) => keepCommit(context, clone, { url: repository }, commit)),
   );
   if (toFetch.length > 0) {
@@ -130,12 +131,9 @@ async function buildBatch(
     const packages = await buildrootOf(context, await context.store.view(), build, batch);
     buildroot = { ...packages, repo: repoPath(context.config, repo) };
   }
-  const builds = components.map((component) =>
-    slotsOf(context.config)(() => buildOne(turn, component, buildroot)),
+  await settleAll(
+    components.map((component) => slotsOf(context.config)(() => buildOne(turn, component, buildroot))),
   );
-  // No build may outlive the step, whatever becomes of the others.
-  await Promise.allSettled(builds);
-  await Promise.all(builds);
 }
 
 async function publish({ context, build, record }: Turn, tag: string): Promise<void> {

@@ -3,15 +3,15 @@ import { numberKey } from '../state/collection.js';
 import type { Transaction } from '../state/transaction.js';
 import { Refusal } from './errors.js';
 import { distTagOf, nsvcOf } from './identity.js';
-import { entriesOf, familyOf, findBuild, nextBuildId, recordEvent, saveBuild } from './ledger.js';
+import { entriesOf, familyOf, findByNsvc, nextBuildId, applyEvent, saveBuild } from './ledger.js';
 import { writeModulemd } from './modulemd/write.js';
-import { locate } from './pins.js';
+import { locate, packagesOf } from './pins.js';
 import { type BuildOptions, type Plan, type PlannedBuild, planBuilds } from './plan.js';
 import { type ModuleBuild, modulemds } from './records.js';
 import type { Source } from './source.js';
 import { stamped } from './xmd.js';
 
-export interface Submitted {
+interface Submitted {
   builds: ModuleBuild[];
   /** False if every build already exists and none has failed. */
   isNew: boolean;
@@ -19,10 +19,11 @@ export interface Submitted {
 
 /** Plans the builds, and refuses at once what could only fail later. */
 export async function planSubmission(context: Context, source: Source, options: BuildOptions): Promise<Plan> {
-  const { xmd, components } = source.modulemd;
+  const { xmd, components, profiles } = source.modulemd;
   if ('mbs' in xmd) throw source.refuse(['xmd', 'mbs'], 'is reserved for the build service. Remove it.');
   for (const [key, component] of Object.entries(components.rpms))
     locate(context.config.modules, key, component);
+  packagesOf(profiles, 'buildroot');
   const plan = await planBuilds(context, source, options);
   for (const warning of source.warnings) context.log.warn(warning);
   for (const reason of plan.skipped)
@@ -88,7 +89,7 @@ export async function recordSubmission(
 ) {
   const submitted: Submitted = { builds: [], isNew: false };
   for (const planned of plan.builds) {
-    let build = plan.options.scratch ? undefined : await findBuild(transaction, planned);
+    let build = plan.options.scratch ? undefined : await findByNsvc(transaction, planned);
     if (build && build.digest !== plan.source.digest) throw duplicateOf(build);
     submitted.isNew ||= !build || build.state === 'failed';
     if (build?.state === 'failed') {
@@ -98,7 +99,7 @@ export async function recordSubmission(
           `Build ${build.id} resumes with the rebuild strategy that it has: ${build.strategy}`,
         );
       }
-      build = await recordEvent(context, transaction, build, { type: 'resubmitted', by: owner });
+      build = await applyEvent(context, transaction, build, { type: 'resubmitted', by: owner });
     }
     submitted.builds.push(build ?? (await createBuild(context, transaction, plan, planned, owner)));
   }

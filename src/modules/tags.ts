@@ -3,22 +3,25 @@ import { createHash } from 'node:crypto';
 import type { Context } from '../context.js';
 import { readBuild } from '../repos/builds.js';
 import { tagBuilds } from '../repos/listings.js';
-import { ensureTag, withParents } from '../repos/tag-settings.js';
+import { ensureTag, hasOtherUse, withParents } from '../repos/tag-settings.js';
 import { TAG_NAME, findTag } from '../repos/tags.js';
 import type { Transaction, View } from '../state/transaction.js';
 import { getModulemd } from './documents.js';
 import { PLATFORM, nsvcOf } from './identity.js';
 import { getBuild } from './ledger.js';
 import { MACROS } from './macros.js';
+import { isPackageName, packagesOf } from './pins.js';
 import type { Component, ModuleBuild } from './records.js';
 
 export const buildTagOf = (tag: string): string => `${tag}-build`;
 
-async function chooseName(view: View, build: ModuleBuild): Promise<string> {
+async function chooseName({ config }: Context, view: View, build: ModuleBuild): Promise<string> {
   const prefix = build.scratch ? 'scrmod' : 'module';
   const usual = `${prefix}-${nsvcOf(build, '-')}${build.scratch ? `+${build.id}` : ''}`;
   // Dashes make names ambiguous: a-b:c and a:b-c must not share a tag.
-  if (TAG_NAME.test(buildTagOf(usual)) && !(await findTag(view, usual))) return usual;
+  const isFree = async (name: string) =>
+    TAG_NAME.test(name) && !hasOtherUse(config, name) && !(await findTag(view, name));
+  if ((await isFree(buildTagOf(usual))) && (await isFree(usual))) return usual;
   return `${prefix}-${createHash('sha1').update(nsvcOf(build)).digest('hex').slice(0, 16)}+${build.id}`;
 }
 
@@ -45,7 +48,7 @@ export async function ensureTags(
   build: ModuleBuild,
 ): Promise<string> {
   const { arches } = build;
-  const tag = build.tag ?? (await chooseName(transaction, build));
+  const tag = build.tag ?? (await chooseName(context, transaction, build));
   const inherited = (await parentsOf(context, transaction, build)).flatMap((parent) => parent.tag ?? []);
   await ensureTag(transaction, context.config, tag, { arches });
   await ensureTag(transaction, context.config, buildTagOf(tag), {
@@ -56,7 +59,7 @@ export async function ensureTags(
 }
 
 /** Whether a component is part of the module, and not just of its buildroots. */
-const isShipped = ({ key, buildonly }: Component): boolean => key !== MACROS && !buildonly;
+export const isShipped = ({ key, buildonly }: Component): boolean => key !== MACROS && !buildonly;
 
 /** Tags the builds of the batches before `batch`. */
 export async function tagBatches(
@@ -84,9 +87,9 @@ export async function buildrootOf(context: Context, view: View, build: ModuleBui
   return {
     install: [
       MACROS,
-      ...modules.flatMap(({ profiles }) => profiles['buildroot']?.rpms ?? []),
+      ...modules.flatMap(({ profiles }) => packagesOf(profiles, 'buildroot')),
       ...earlier.flatMap(({ install }) => install),
     ],
-    exclude: filtered.filter((name) => !ownNames.has(name)),
+    exclude: filtered.filter((name) => isPackageName(name) && !ownNames.has(name)),
   };
 }

@@ -1,15 +1,17 @@
 // Configured module repositories: a build for each branch's head, and a scratch build for each proposal.
 import type { ModuleRepository } from '../config/sections/modules.js';
 import type { Context } from '../context.js';
+import { ExitStatus, exitStatusOf } from '../errors.js';
 import type { Forge, Proposal } from '../forges/forge.js';
 import { readCommit } from '../git/commits.js';
 import { headRef, listHeads } from '../git/transport.js';
 import { redact } from '../host/secrets.js';
+import { truncate } from '../host/text.js';
 import type { Transaction } from '../state/transaction.js';
 import { keepCommit, withCloneOf } from './clones.js';
 import { Refusal } from './errors.js';
 import { isIdentifier } from './identity.js';
-import { getBuilds, recordEvent } from './ledger.js';
+import { getBuilds, applyEvent } from './ledger.js';
 import { nextStep } from './machine.js';
 import { type Submission, moduleSubmissions } from './records.js';
 import { reportOf } from './report.js';
@@ -19,6 +21,7 @@ import { planSubmission, recordSubmission } from './submit.js';
 
 const OWNER = 'ligase';
 const STATUS_NAME = 'module';
+const MAX_REFUSAL_LENGTH = 5000;
 
 interface Watched {
   context: Context;
@@ -67,7 +70,7 @@ function forget({ context, repository }: Watched, { subject, commit }: Submissio
     await transaction.delete(moduleSubmissions, key);
     const event = { type: 'failed', reason: 'Canceled: its revision is outdated.' } as const;
     for (const build of await getBuilds(transaction, submission.builds)) {
-      if (build.scratch && nextStep(build)) await recordEvent(context, transaction, build, event);
+      if (build.scratch && nextStep(build)) await applyEvent(context, transaction, build, event);
     }
   });
 }
@@ -108,7 +111,7 @@ async function submitWanted(watched: Watched, wanted: Wanted): Promise<Submissio
     });
   } catch (error) {
     if (!(error instanceof Refusal)) throw error;
-    const refusal = redact([error.message, error.next ?? []].flat().join('\n'));
+    const refusal = redact([truncate(error.message, MAX_REFUSAL_LENGTH), error.next ?? []].flat().join('\n'));
     return record(() => Promise.resolve({ builds: [], refusal }));
   }
 }
@@ -131,6 +134,15 @@ async function vote(
   );
 }
 
+async function serve(watched: Watched, wanted: Wanted, known: Submission | undefined): Promise<void> {
+  const { proposal, commit } = wanted;
+  const mayBuild = !proposal || proposal.trusted || proposal.approvedBy.length > 0;
+  // A refused commit is tried again, since what it buildrequires may have arrived.
+  const submission =
+    mayBuild && (!known || known.refusal !== undefined) ? await submitWanted(watched, wanted) : known;
+  if (proposal && (submission?.commit ?? commit) === commit) await vote(watched, proposal, submission);
+}
+
 const same = (a: Submission, b: Wanted) => a.subject === b.subject && a.commit === b.commit;
 
 /** Submits what is missing, and shows on each proposal where its scratch build stands. */
@@ -143,15 +155,21 @@ export async function catchUp(context: Context, repository: ModuleRepository): P
   for (const submission of known) {
     if (!all.some((wanted) => same(submission, wanted))) await forget(watched, submission);
   }
+  const faults: unknown[] = [];
   for (const wanted of all) {
-    const { proposal, commit } = wanted;
-    const mayBuild = !proposal || proposal.trusted || proposal.approvedBy.length > 0;
-    let submission = known.find((candidate) => same(candidate, wanted));
-    // A refused commit is tried again, since what it buildrequires may have arrived.
-    if (mayBuild && (!submission || submission.refusal !== undefined))
-      submission = await submitWanted(watched, wanted);
-    if (proposal && (submission?.commit ?? commit) === commit) await vote(watched, proposal, submission);
+    try {
+      await serve(
+        watched,
+        wanted,
+        known.find((candidate) => same(candidate, wanted)),
+      );
+    } catch (error) {
+      // A fault of one branch or proposal, unlike one of their host, must not hold up those after it.
+      if (context.signal.aborted || exitStatusOf(error) === ExitStatus.transient) throw error;
+      faults.push(error);
+    }
   }
+  if (faults.length > 0) throw faults[0];
 }
 
 /** What `catchUp` would work on: commits without builds or a final vote, and submissions no longer wanted. */

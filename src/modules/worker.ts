@@ -1,10 +1,10 @@
 import { setMaxListeners } from 'node:events';
-import { setTimeout as sleep } from 'node:timers/promises';
+import pRetry from 'p-retry';
 import type { Context } from '../context.js';
 import { TransientError, messageOf } from '../errors.js';
 import { type Lease, withLease } from '../state/leases.js';
 import { nsvcOf } from './identity.js';
-import { getBuild, recordEvent } from './ledger.js';
+import { getBuild, applyEvent } from './ledger.js';
 import { type Step, nextStep } from './machine.js';
 import type { ModuleBuild } from './records.js';
 import { type Turn, reasonFor, takeStep } from './steps.js';
@@ -30,11 +30,17 @@ async function takeTurn(outer: Context, lease: Lease, build: ModuleBuild, step: 
       notice(current);
       context.signal.throwIfAborted();
       const event = await work(transaction);
-      if (event) await recordEvent(context, transaction, current, event);
+      if (event) await applyEvent(context, transaction, current, event);
     });
   const look = async () => notice(await getBuild(await store.view(), build.id));
   const pause = CANCEL_POLL_MS[config.state.url === undefined ? 'local' : 'remote'];
-  const watcher = setInterval(() => void look().catch(() => undefined), pause);
+  // One look at a time, or they would pile up on a state whose host hangs.
+  let looking: Promise<unknown> | undefined;
+  const watcher = setInterval(() => {
+    looking ??= look()
+      .catch(() => undefined)
+      .finally(() => (looking = undefined));
+  }, pause);
 
   try {
     await takeStep({ context, build, record }, step).catch((error: unknown) => {
@@ -69,18 +75,14 @@ export async function advanceBuild(context: Context, id: number, waitMs = 0): Pr
 
 /** For a server: returns at once, and tries again after a fault until the build has ended or the server stops. */
 export function buildInBackground(context: Context, id: number): void {
-  async function persist(): Promise<void> {
-    for (let pause = 1000; ; pause = Math.min(pause * 2, MAX_RETRY_PAUSE_MS)) {
-      try {
-        await advanceBuild(context, id, Infinity);
-        return;
-      } catch (error) {
-        context.signal.throwIfAborted();
-        context.log.warn(`Module build ${id} will be tried again: ${messageOf(error)}`);
-        await sleep(pause, undefined, { signal: context.signal });
-      }
-    }
-  }
-  // Only the server's own end gets here, and the next run takes the build up.
-  persist().catch(() => undefined);
+  const { signal, log } = context;
+  pRetry(() => advanceBuild(context, id, Infinity), {
+    retries: Infinity,
+    maxTimeout: MAX_RETRY_PAUSE_MS,
+    signal,
+    onFailedAttempt({ error }) {
+      if (!signal.aborted) log.warn(`Module build ${id} is held up: ${messageOf(error)}`);
+    },
+    // Only the server's own end or a bug gets past this, and the next run takes the build up.
+  }).catch(() => undefined);
 }

@@ -1,21 +1,37 @@
 import { createHash } from 'node:crypto';
-import { existsSync, readFileSync } from 'node:fs';
+import { appendFileSync, existsSync, readFileSync, rmSync } from 'node:fs';
 import { machine } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
 import { stringify } from 'yaml';
 import { removeTree } from '../../src/host/files.js';
-import { ligase } from '../support/command.js';
+import { modulesJob } from '../../src/modules/job.js';
+import {
+  moduleBuilds,
+  moduleCatalog,
+  moduleQueue,
+  moduleStreams,
+  modulemds,
+} from '../../src/modules/records.js';
+import { buildKey, registeredBuilds } from '../../src/repos/builds.js';
+import { untagBuilds } from '../../src/repos/listings.js';
+import { tags } from '../../src/repos/tags.js';
+import { numberKey } from '../../src/state/collection.js';
+import { counters } from '../../src/state/counters.js';
+import { reportAfter } from '../repos/damage.js';
 import { Dnf } from '../support/dnf.js';
 import { makeFolder, writeFiles } from '../support/folders.js';
+import { ligaseHere } from '../support/in-process.js';
 import { ModuleSite, hasLibmodulemd, libmodulemd } from '../support/modules.js';
 import { lacks, lacksTools } from '../support/needs.js';
+import { contextIn } from '../support/workspace.js';
 
 const missing = lacksTools('rpmbuild', 'createrepo_c', 'dnf') || lacks('libmodulemd', hasLibmodulemd());
 
 describe.skipIf(missing)('a module, from its repository to dnf', () => {
   const site = new ModuleSite(makeFolder());
   const arch = machine();
+  const config = site.config({ 'cache-prefix': './lookaside' }, { build: { macros: { dist: '.el9' } } });
   const data = {
     stream: '5.10',
     buildopts: { rpms: { macros: '%greeting hello from the author' } },
@@ -36,7 +52,7 @@ describe.skipIf(missing)('a module, from its repository to dnf', () => {
   let first;
 
   async function cli(...args: string[]) {
-    const result = await ligase(['--json', ...args], { cwd: site.folder });
+    const result = await ligaseHere(['--json', ...args], { cwd: site.folder });
     expect(result.status, result.stderr + result.stdout).toBe(0);
     return result.json();
   }
@@ -49,9 +65,7 @@ describe.skipIf(missing)('a module, from its repository to dnf', () => {
     const notes = 'upstream text\n';
     const checksum = createHash('sha512').update(notes).digest('hex');
     writeFiles(site.folder, {
-      'ligase.yaml': stringify(
-        site.config({ 'cache-prefix': './lookaside' }, { build: { macros: { dist: '.el9' } } }),
-      ),
+      'ligase.yaml': stringify(config),
       [`lookaside/lib/notes.txt/sha512/${checksum}/notes.txt`]: notes,
     });
     site.component('tool', tool('echo "$@" | tr a-z A-Z'));
@@ -122,15 +136,42 @@ describe.skipIf(missing)('a module, from its repository to dnf', () => {
     expect(libmodulemd(first.modulemd).nsvca).toBe(`demo:5.10:${first.version}:6c81f848`);
   });
 
+  it('is checked by doctor against its records, tags and repos', async () => {
+    const context = contextIn(site.folder, config);
+    const { nvr } = first.tasks.rpms.lib;
+    const repo = join(first.topdir, arch);
+    const cases = [
+      [() => undefined, /^$/],
+      [
+        () => rmSync(first.topdir, { recursive: true }),
+        /^error: The repos of these module builds are damaged: 1 /,
+      ],
+      [() => rmSync(join(repo, `Packages/${nvr}.noarch.rpm`)), /lib-1.0.*noarch.rpm is missing/],
+      [() => appendFileSync(join(repo, 'modules.yaml'), '#'), /is not the build's final modulemd/],
+      [(t) => untagBuilds(t, first.koji_tag, [nvr]), /^warning: .* lacks lib-1.0/],
+      [(t) => t.delete(tags, [`${first.koji_tag}-build`]), /^error: A tag is missing for: 1$/],
+      [(t) => t.delete(registeredBuilds, buildKey(nvr)), /^error: Components are not registered: lib-1.0/],
+      [(t) => t.delete(moduleBuilds, numberKey(1)), /^error: Module builds are missing: 1$/],
+      [(t) => t.delete(modulemds, numberKey(1)), /^error: The modulemd is missing for: 1$/],
+      [(t) => t.delete(moduleStreams, ['demo', '5.10']), /^error: The index of streams lacks: 1$/],
+      [(t) => t.delete(moduleCatalog, ['demo']), /^error: The catalog is wrong for: 1$/],
+      [(t) => t.put(moduleQueue, ['1'], { id: 1 }), /^error: The queue is wrong for: 1$/],
+      [(t) => t.delete(counters, ['component-builds']), /component-builds is at 0, not 4$/],
+    ];
+    for (const [damage, report] of cases)
+      expect.soft(await reportAfter(context, modulesJob, damage)).toMatch(report);
+  });
+
   it('refuses to build the same commit again', async () => {
-    const { status, stderr } = await ligase(['module', 'build', first.scmurl, '--wait'], {
+    const { status, stderr } = await ligaseHere(['module', 'build', first.scmurl, '--wait'], {
       cwd: site.folder,
     });
     expect([status, stderr]).toEqual([1, expect.stringContaining('already exists, as build 1')]);
   });
 
-  it('reuses everything when no component changed, even with its caches gone', async () => {
-    await removeTree(join(site.folder, '.ligase/cache'));
+  it('reuses everything when no component changed, even with its clones and caches gone', async () => {
+    for (const name of ['cache', 'clones', 'lookaside', 'tmp'])
+      await removeTree(join(site.folder, '.ligase', name));
     const again = await build(site.module('demo', data));
     expect([again.state_name, again.reused_module_id, rebuilt(again)]).toEqual(['ready', 1, []]);
     expect(existsSync(join(again.topdir, arch, `Packages/${first.tasks.rpms.lib.nvr}.noarch.rpm`))).toBe(
@@ -158,12 +199,6 @@ describe.skipIf(missing)('a module, from its repository to dnf', () => {
     ]);
     expect(scratch.tasks.rpms.tool.nvr).toContain('.scrmod+f29+');
     expect(rebuilt(await build(scmurl))).toEqual([macros, 'tool', 'app']);
-    expect(rebuilt(await build(site.module('demo', data), '--rebuild-strategy', 'all'))).toEqual([
-      macros,
-      'lib',
-      'tool',
-      'app',
-    ]);
   });
 
   it('gives a module that buildrequires it its packages, but not what it filters or only builds with', async () => {
@@ -179,7 +214,7 @@ describe.skipIf(missing)('a module, from its repository to dnf', () => {
       dependencies: [{ buildrequires: { platform: ['f29'], demo: [] } }],
       components: { rpms: { user: {}, nosy: {} } },
     });
-    const { status, json } = await ligase(['--json', 'module', 'build', scmurl, '--wait'], {
+    const { status, json } = await ligaseHere(['--json', 'module', 'build', scmurl, '--wait'], {
       cwd: site.folder,
     });
     const [client] = json();

@@ -5,6 +5,7 @@ import { distTagOf, versionOn } from '../../src/modules/identity.js';
 import { readModulemd } from '../../src/modules/modulemd/read.js';
 import { Solver, admits } from '../../src/modules/solver.js';
 import { modulemd } from '../support/modules.js';
+import { check } from '../support/property.js';
 
 /** Such as `gtk:1`, or `gtk:1:VERSION:CONTEXT`. */
 function known(nsvc: string, requires = {}, platform?: string) {
@@ -138,7 +139,7 @@ describe('transitive requirements', () => {
           modules.some((other) => other.name === name && admits(streams, other.stream)),
         ),
       );
-    fc.assert(
+    check(
       fc.property(fc.array(requires, { minLength: 10, maxLength: 10 }), (lists) => {
         const modules = lists.map((list, at) => known(`${names[at >> 1]}:${(at % 2) + 1}`, list));
         const sets = names
@@ -151,7 +152,6 @@ describe('transitive requirements', () => {
         const found = new Solver(catalogOf(modules)).solve(new Map([['a', '1']]));
         expect(Array.isArray(found) && isClosed(found)).toBe(sets.some(isClosed));
       }),
-      { numRuns: 500 },
     );
   });
 });

@@ -6,6 +6,7 @@ import { apply, nextStep, timesOf } from '../../src/modules/machine.js';
 import { readModulemd } from '../../src/modules/modulemd/read.js';
 import { canDonate, planReuse } from '../../src/modules/reuse.js';
 import { modulemd } from '../support/modules.js';
+import { check } from '../support/property.js';
 
 const AT = '2020-01-01T00:00:00.000Z';
 
@@ -92,7 +93,7 @@ describe('the state machine', () => {
   });
 
   it('builds each component exactly once, in order, however often others fail', () => {
-    fc.assert(
+    check(
       fc.property(fc.array(fc.boolean(), { maxLength: 12 }), (failures) => {
         const built = [];
         const fails = (key: string) => failures.pop() || !built.push(key);

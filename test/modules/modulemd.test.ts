@@ -1,9 +1,13 @@
 import { join } from 'node:path';
+import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
+import { Refusal } from '../../src/modules/errors.js';
 import { checkFile } from '../../src/modules/check.js';
 import { readModulemd, readModulemds } from '../../src/modules/modulemd/read.js';
 import { writeModulemd } from '../../src/modules/modulemd/write.js';
 import { writeFiles } from '../support/folders.js';
+import { HOSTILE } from '../support/hostile.js';
+import { check, textOf } from '../support/property.js';
 import { tempFolder } from '../support/workspace.js';
 
 const HEAD = `document: modulemd
@@ -117,15 +121,97 @@ describe('errors give the line and the cause', () => {
       `${PACKAGER}  configurations:\n  - {context: A, platform: f29, requires: {x: []}}\n`,
       /exactly one stream/,
     ],
+    [`${rpms}      __proto__: {}\n`, /^m.yaml:9: "__proto__" cannot be a key/],
+    [`${HEAD}  name: "\\ud800"\n`, /^m.yaml:7: an escape does not spell a character/],
+    ['document: {toString: x}\n', /is not modulemd 1 or 2/],
     [`${HEAD}  name: caf\uFFFD\n`, /^m.yaml:7: .*Save the file as UTF-8/],
   ])('%#: %j', (text, error) => {
     expect(() => read(text)).toThrow(error);
+  });
+
+  it('ignores a key only where it is unknown, not wherever an alias has it', () => {
+    const { components } = read(`${rpms}      a: &same {name: b}\n    modules: {m: *same}\n`);
+    expect([components.rpms.a.name, components.modules.m.name]).toEqual(['b', undefined]);
   });
 
   it('warns of a key that it ignores', () => {
     expect(readModulemd('m.yaml', `${rpms}      a:\n        buildOrder: 1\n`).warnings).toEqual([
       'm.yaml:10: data.components.rpms.a.buildOrder is not a known key, and is ignored. Did you mean "buildorder"?',
     ]);
+  });
+});
+
+describe('any input', () => {
+  const text = textOf(
+    ...Object.values(HOSTILE),
+    ': ',
+    ' #',
+    '\n',
+    '---',
+    '...',
+    '<<',
+    '~',
+    '1.10',
+    'no',
+    '&a',
+    '*a',
+    '!',
+    ' ',
+  );
+  function outcomeOf(source: string) {
+    try {
+      return read(source);
+    } catch (error) {
+      expect(error).toBeInstanceOf(Refusal);
+      expect(error.message).toMatch(/^m.yaml:\d+: /);
+      return undefined;
+    }
+  }
+
+  it('is read back as it was written, or refused', () => {
+    const word = text.map((some) => some.slice(0, 12) || 'x');
+    const named = (value) => fc.dictionary(word, value, { maxKeys: 2 });
+    const data = fc.record({
+      ...{ name: word, stream: word, summary: text, description: text, xmd: named(text) },
+      license: fc.record({ module: fc.tuple(word) }),
+      profiles: named(fc.record({ rpms: fc.tuple(word) })),
+      components: fc.record({ rpms: named(fc.record({ ref: word, buildorder: fc.integer() })) }),
+    });
+    check(
+      fc.property(data, (given) => {
+        const modulemd = outcomeOf(JSON.stringify({ document: 'modulemd', version: 2, data: given }));
+        fc.pre(modulemd !== undefined);
+        expect(modulemd).toMatchObject(given);
+        expect(read(writeModulemd(modulemd))).toEqual(modulemd);
+      }),
+      100,
+    );
+  });
+
+  it('gives a modulemd or an error with its line', () => {
+    const keys =
+      'document version xmd components rpms modules dependencies requires buildafter profiles artifacts toString';
+    const pieces = [
+      ...keys.split(' ').map((key) => `${key}: `),
+      ...'{}[],"?|'.split(''),
+      '\n  ',
+      '\n    ',
+      '- ',
+      '&a ',
+      '*a',
+      '<<: ',
+      '!!map ',
+      'x',
+      '\n---\n',
+    ];
+    check(
+      fc.property(
+        fc.constantFrom('', `${HEAD}  `, `${PACKAGER}  `),
+        textOf(...pieces),
+        (head, rest) => void outcomeOf(head + rest),
+      ),
+      500,
+    );
   });
 });
 

@@ -1,11 +1,14 @@
 import { createHash } from 'node:crypto';
-import { existsSync, readFileSync } from 'node:fs';
+import { existsSync, readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it, vi } from 'vitest';
 import { buildModule, cancel, showBuild } from '../../src/modules/commands.js';
+import { modulesJob } from '../../src/modules/job.js';
+import { reposJob } from '../../src/repos/job.js';
 import { contentOf } from '../../src/repos/content.js';
-import { LIGASE, ligase, start } from '../support/command.js';
+import { LIGASE, start } from '../support/command.js';
 import { writeFiles } from '../support/folders.js';
+import { ligaseHere } from '../support/in-process.js';
 import { ModuleSite } from '../support/modules.js';
 import { lacksTools } from '../support/needs.js';
 import { contextIn, tempFolder } from '../support/workspace.js';
@@ -31,7 +34,7 @@ describe.skipIf(lacksTools('rpmbuild', 'createrepo_c'))('a module build that is 
     return { site, context, runs, counted, gated, show, open: () => writeFiles(site.folder, { gate: '' }) };
   }
 
-  it('is finished by the next run after kill -9, from the commits that were pinned', async () => {
+  it('is finished by the next run after kill -9, from the pinned commits, though clones and branch are gone', async () => {
     const { site, context, runs, counted, gated, show, open } = setUp();
     site.component('a', counted('a'));
     site.component('b', gated('b'));
@@ -42,9 +45,13 @@ describe.skipIf(lacksTools('rpmbuild', 'createrepo_c'))('a module build that is 
     await eventually(() => expect(runs()).toEqual(['a', 'b']));
     worker.child.kill('SIGKILL');
     await worker.done;
+    const found = [...(await modulesJob.diagnose(context)), ...(await reposJob.diagnose(context))];
+    expect(found.map(({ level }) => level)).toEqual(['ok', 'ok', 'ok']);
+    site.repo('rpms/b').git('update-ref', '-d', 'HEAD');
     site.component('b', { version: '2.0' });
+    for (const name of ['clones', 'cache']) rmSync(join(context.config.baseDir, name), { recursive: true });
     open();
-    expect((await ligase(['run'], { cwd: site.folder })).status).toBe(0);
+    expect((await ligaseHere(['run'], { cwd: site.folder })).status).toBe(0);
 
     const { state_name, tasks, koji_tag } = await show();
     expect([state_name, runs(), tasks.rpms.b.nvr]).toEqual([

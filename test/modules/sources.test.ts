@@ -2,16 +2,19 @@ import { createHash } from 'node:crypto';
 import { once } from 'node:events';
 import { readFileSync, symlinkSync } from 'node:fs';
 import { createServer } from 'node:http';
-import { join } from 'node:path';
+import { join, resolve } from 'node:path';
+import fc from 'fast-check';
 import { describe, expect, it, onTestFinished } from 'vitest';
-import { TransientError } from '../../src/errors.js';
+import { LigaseError, TransientError } from '../../src/errors.js';
 import { fetchSources, parseSources } from '../../src/modules/lookaside.js';
 import { readModulemd } from '../../src/modules/modulemd/read.js';
 import { pinComponents, placeComponents } from '../../src/modules/pins.js';
-import { allowedUrl, parseScmUrl } from '../../src/modules/scmurl.js';
+import { allowedUrl, formatScmUrl, parseScmUrl } from '../../src/modules/scmurl.js';
 import { fetchScmUrl, scmSource } from '../../src/modules/source.js';
 import { writeFiles } from '../support/folders.js';
+import { HOSTILE } from '../support/hostile.js';
 import { ModuleSite, modulemd } from '../support/modules.js';
+import { check, textOf } from '../support/property.js';
 import { contextIn, tempFolder } from '../support/workspace.js';
 
 describe('SCM URLs', () => {
@@ -45,6 +48,40 @@ describe('SCM URLs', () => {
   ])('refuses %s', (url) => {
     expect(() => allowedUrl(url, allowed, 'key')).toThrow(/is not allowed/);
   });
+
+  it('shows no password of a URL that it refuses, and takes no file name that it cannot decode', () => {
+    expect(() => allowedUrl('ssh://ann:secret@host/a', allowed, 'key')).toThrow(
+      'The URL ssh://***@host/a is',
+    );
+    expect(() => parseScmUrl('file:///srv/modules/a?%zz.yaml')).toThrow(/is not valid/);
+  });
+
+  it('allows only what git would look for under the folder', () => {
+    const path = textOf('/', '..', '.', '%2e', '%2f', '%25', '\\', 'a', '?', '#', '@', '\t').map((text) =>
+      text.slice(0, 14),
+    );
+    check(
+      fc.property(path, (rest) => {
+        let url;
+        try {
+          url = allowedUrl(parseScmUrl(`file:///srv/modules/${rest}`).repository, allowed, 'key');
+        } catch (error) {
+          return void expect(error).toBeInstanceOf(LigaseError);
+        }
+        expect(`${resolve(decodeURIComponent(url.slice('file://'.length)))}/`).toMatch(/^\/srv\/modules\//);
+      }),
+      1000,
+    );
+  });
+
+  it('reads back the URL that it records', () => {
+    check(
+      fc.property(textOf('%', '#', '?', '/', '%23', '.yaml', ' '), (name) => {
+        const parts = { repository: 'https://git.example.org/a.git', file: `x${name}`, revision: 'abc' };
+        expect(parseScmUrl(formatScmUrl(parts))).toEqual(parts);
+      }),
+    );
+  });
 });
 
 describe('repositories', () => {
@@ -71,7 +108,12 @@ describe('repositories', () => {
     expect((await sourceOf(url, '2.0')).scmurl).toBe(later);
     await expect(sourceOf(later, 'main')).rejects.toThrow(/is not in branch main/);
     await expect(sourceOf(`${url}?#--all`)).rejects.toThrow(/no branch, tag or commit "--all"/);
-    await expect(sourceOf(`${url}?other.yaml`)).rejects.toThrow(/has no file other.yaml/);
+    for (const file of ['other.yaml', '/app.yaml', 'a%00']) {
+      await expect(sourceOf(`${url}?${file}#main`)).rejects.toThrow(
+        `has no file ${decodeURIComponent(file)}`,
+      );
+    }
+    await expect(sourceOf(url, HOSTILE.option)).rejects.toThrow(/is not a branch name/);
     await expect(sourceOf(site.module('app', { version: 3 }))).rejects.toThrow(
       /^app.yaml:\d+: data.version is made from/,
     );
@@ -82,6 +124,7 @@ describe('repositories', () => {
     const first = site.component('a');
     site.repo('rpms/a').git('tag', '--annotate', '--message=v1', 'v1');
     const head = site.component('a');
+    site.repo('rpms/a').git('branch', 'master\u2028lookalike', first);
     site.module('inner', { components: { rpms: { x: { name: 'a' }, y: { name: 'a', buildorder: 1 } } } });
     const rpms = {
       a: {},
@@ -158,7 +201,33 @@ describe('the lookaside cache', () => {
     await expect(fetch()).rejects.toBeInstanceOf(TransientError);
   });
 
-  it.each(['../a', '..', '.git', ''])('refuses the file name %j', (name) => {
+  it('says that it cannot use a git URL, rather than trying again for ever', async () => {
+    const folder = tempFolder();
+    writeFiles(folder, { sources: `${'0'.repeat(32)}  a` });
+    const error = await fetchSources(contextIn(folder), 'git://127.0.0.1/a', folder).catch(
+      (thrown) => thrown,
+    );
+    expect([error.exitStatus, error.message]).toEqual([1, expect.stringContaining('not at an http')]);
+  });
+
+  it('reads any list as plain file names, or refuses it', () => {
+    const checksum = sum('md5', '');
+    const name = textOf('/', '.', ')', ' = ', '(', ' ', '*', '\r', 'a').map((text) => text.slice(0, 8));
+    check(
+      fc.property(name, fc.boolean(), (file, old) => {
+        try {
+          const [found] = parseSources(old ? `${checksum}  ${file}` : `MD5 (${file}) = ${checksum}`);
+          expect(found).toEqual({ algorithm: 'md5', checksum, name: old ? expect.any(String) : file });
+          expect(join('/a', found.name)).toBe(`/a/${found.name}`);
+        } catch (error) {
+          expect(error).toBeInstanceOf(LigaseError);
+        }
+      }),
+    );
+    expect(() => parseSources(`${checksum}  a\n`.repeat(1001))).toThrow(/limit of 1000 files/);
+  });
+
+  it.each(['../a', '..', '.git', '', 'x'.repeat(256)])('refuses the file name %j', (name) => {
     expect(() => parseSources(`\nMD5 (${name}) = ${'0'.repeat(32)}`)).toThrow(/^sources:2: /);
   });
 });

@@ -2,11 +2,17 @@ import { join } from 'node:path';
 import { expect, it } from 'vitest';
 import { outbox } from '../../src/messages/outbox.js';
 import { buildModule, expandModule, importFiles, listBuilds } from '../../src/modules/commands.js';
+import { publishModule } from '../../src/modules/publish.js';
+import { uploadedSource } from '../../src/modules/source.js';
 import { moduleStatus } from '../../src/modules/status.js';
+import { submit } from '../../src/modules/submit.js';
+import { registerBuilds } from '../../src/repos/register.js';
 import { createTag } from '../../src/repos/tag-settings.js';
 import { inheritanceOf } from '../../src/repos/tags.js';
 import { writeFiles } from '../support/folders.js';
+import { HOSTILE } from '../support/hostile.js';
 import { ModuleSite, modulemd } from '../support/modules.js';
+import { paperBuild } from '../support/tags.js';
 import { contextIn, tempFolder } from '../support/workspace.js';
 
 function setUp(modules = {}, rest = {}) {
@@ -100,6 +106,18 @@ it('does not take another modulemd of the same version for the one that exists',
   );
 });
 
+it('publishes no module of which two components make one file', async () => {
+  const { context } = setUp();
+  const { builds } = await submit(context, uploadedSource('m.yaml', modulemd()), {}, 'ann');
+  const [common] = paperBuild('common-1-1').rpms;
+  const drafts = ['a-1-1', 'b-1-1'].map((nvr) => ({ nvr, rpms: [{ ...common, source: nvr }] }));
+  await context.store.transact('Builds', (transaction) => registerBuilds(transaction, drafts));
+  const components = drafts.map(({ nvr }) => ({ key: nvr, name: nvr, nvr, arches: builds[0].arches }));
+  await expect(publishModule(context, { ...builds[0], components }, 'tag')).rejects.toThrow(
+    'Both a-1-1 and b-1-1 make common-1-1.noarch.rpm',
+  );
+});
+
 it('queues a message with each change of state, in the same commit', async () => {
   const subscribers = {
     hook: { url: 'http://127.0.0.1/unused', 'secret-env': 'UNUSED', topics: ['module.*'] },
@@ -122,18 +140,27 @@ it('queues a message with each change of state, in the same commit', async () =>
   expect(await commitsOf('outbox')).toEqual(await commitsOf('module-builds'));
 });
 
-it.each([
-  [{ name: 'platform' }, /can be imported, but not built/],
-  [{ name: '../a' }, /cannot be a module's name/],
-  [{ stream: '%(id)' }, /cannot be a module's stream/],
-  [{ xmd: { mbs: {} } }, /data.xmd.mbs is reserved/],
-  [{ buildopts: { arches: ['vax'] } }, /none of the architectures built here/],
-  [{ components: { rpms: { '../a': {} } } }, /cannot be the name of a component/],
-  [{ components: { rpms: { 'module-build-macros': {} } } }, /cannot be the name of a component/],
-  [{ components: { rpms: { a: { repository: 'file:///srv/private/a' } } } }, /is not allowed/],
-  [{ components: { rpms: { a: { cache: 'https://example.org/a' } } } }, /is not allowed/],
-])('refuses %j before it records anything', async (data, error) => {
+it('refuses what could only fail, or become more than text, before it records anything', async () => {
   const { context, file, build } = setUp();
-  await expect(build(file('m.yaml', data))).rejects.toThrow(error);
+  const hostile = Object.values(HOSTILE).flatMap((text) => [
+    [{ name: text }, /cannot be a module's name/],
+    [{ stream: text }, /cannot be a module's stream/],
+    [{ components: { rpms: { a: { name: text } } } }, /cannot be the name of a component/],
+    [{ components: { rpms: { [text]: {} } } }, /cannot be (the name of a component|a key)/],
+    [{ components: { rpms: { a: { repository: text } } } }, /is not allowed/],
+    [{ profiles: { buildroot: { rpms: [`${text} `] } } }, /is not a package's name/],
+  ]);
+  for (const [data, error] of [
+    [{ name: 'platform' }, /can be imported, but not built/],
+    [{ xmd: { mbs: {} } }, /data.xmd.mbs is reserved/],
+    [{ buildopts: { arches: ['vax'] } }, /none of the architectures built here/],
+    [{ components: { rpms: { 'module-build-macros': {} } } }, /cannot be the name of a component/],
+    [{ components: { rpms: { a: { repository: 'file:///srv/private/a' } } } }, /is not allowed/],
+    [{ components: { rpms: { a: { cache: 'https://example.org/a' } } } }, /is not allowed/],
+    [{ profiles: { buildroot: { rpms: ['--nogpgcheck'] } } }, /is not a package's name/],
+    ...hostile,
+  ]) {
+    await expect(build(file('m.yaml', data)), JSON.stringify(data)).rejects.toThrow(error);
+  }
   expect(await (await context.store.branch()).head()).toBeUndefined();
 });

@@ -73,7 +73,13 @@ it('builds a module after the one that it buildrequires, whatever is wrong with 
     data: { modules: [{ name: 'lib' }, { name: 'app' }] },
     problems: [broken],
   });
-  expect((await modulesJob.diagnose(context)).map(({ level }) => level)).toEqual(['error', 'ok', 'ok', 'ok']);
+  expect((await modulesJob.diagnose(context)).map(({ level }) => level)).toEqual([
+    'error',
+    'ok',
+    'ok',
+    'ok',
+    'ok',
+  ]);
 });
 
 it('keeps naming a branch whose build failed, until a person resumes it', async () => {
@@ -127,6 +133,15 @@ it('still owes the vote when the forge failed after the build had ended', async 
   expect(await owed()).toHaveLength(1);
   await work();
   expect([lastReport().outcome, await owed(), (await builds()).length]).toEqual(['passed', [], 2]);
+});
+
+it('votes on a proposal although the forge refuses the vote on one before it', async () => {
+  const { site, context, lastReport } = setUp('app');
+  site.module('app');
+  for (const topic of ['a', '$(id)<b>']) site.repo('modules/app').git('branch', `mutation/main/${topic}`);
+  vi.mocked(EmbeddedForge.prototype.report).mockRejectedValueOnce(new Error('Locked'));
+  await expect(catchUp(context, context.config.modules.repositories[0])).rejects.toThrow('Locked');
+  expect([EmbeddedForge.prototype.report.mock.calls.length, lastReport().outcome]).toEqual([2, 'pending']);
 });
 
 it("on GitHub, builds a stranger's pull request only after a maintainer approves that revision", async () => {

@@ -1,5 +1,6 @@
 // The requests of MBS's README, and those of its later releases, against `ligase serve`.
 import { machine } from 'node:os';
+import fc from 'fast-check';
 import { afterAll, beforeAll, describe, expect, it, vi } from 'vitest';
 import { stringify } from 'yaml';
 import { parseConfig } from '../../src/config/config.js';
@@ -11,8 +12,10 @@ import { submit } from '../../src/modules/submit.js';
 import { createApp } from '../../src/server/app.js';
 import { serve } from '../support/command.js';
 import { makeFolder, writeFiles } from '../support/folders.js';
+import { HOSTILE } from '../support/hostile.js';
 import { ModuleSite, modulemd } from '../support/modules.js';
 import { lacksTools } from '../support/needs.js';
+import { check } from '../support/property.js';
 
 describe.skipIf(lacksTools('rpmbuild', 'createrepo_c'))("MBS's API", () => {
   const site = new ModuleSite(makeFolder());
@@ -157,6 +160,31 @@ describe.skipIf(lacksTools('rpmbuild', 'createrepo_c'))("MBS's API", () => {
     });
   });
 
+  it('answers any query with a page or a refusal', async () => {
+    const app = createApp(local);
+    const keys =
+      'page per_page state nsvc order_by order_desc_by modified_after scratch id arches toString'.split(' ');
+    const word = fc.constantFrom(
+      ...keys,
+      ...Object.values(HOSTILE),
+      '',
+      '0',
+      '-1',
+      '1e999',
+      '2020-13-45T00:00:00Z',
+    );
+    const query = fc.array(fc.tuple(fc.constantFrom(...keys, '__proto__'), word), { maxLength: 3 });
+    await check(
+      fc.asyncProperty(fc.constantFrom('module', 'component'), query, async (list, pairs) => {
+        const { status } = await app.request(
+          `/module-build-service/2/${list}-builds/?${new URLSearchParams(pairs)}`,
+        );
+        expect([200, 400]).toContain(status);
+      }),
+      100,
+    );
+  });
+
   it('describes itself', async () => {
     expect(await get('1/about/')).toMatchObject({ api_version: 2, auth_method: 'basic' });
     expect((await get('2/rebuild-strategies/')).items.filter((item) => item.default)).toMatchObject([
@@ -174,6 +202,9 @@ describe.skipIf(lacksTools('rpmbuild', 'createrepo_c'))("MBS's API", () => {
       [400, /the owner is the caller/, ...post({ scmurl, owner: 'bob' })],
       [400, /rebuild_strategy/, ...post({ scmurl, rebuild_strategy: 'some' })],
       [400, /not a module build in the ready state/, ...post({ scmurl, reuse_components_from: 2 })],
+      [400, /not a module build in the ready state/, ...post({ scmurl, reuse_components_from: '\ud800:x' })],
+      [400, /^scratch/, ...post({ scmurl, scratch: { toString: 1 } })],
+      [400, /cannot be a stream/, ...post({ scmurl, require_overrides: { platform: [HOSTILE.lines] } })],
       [400, /Invalid state/, 'GET', '1/module-builds/?state=late'],
       [400, /invalid Zulu/, 'GET', '1/module-builds/?submitted_before=yesterday'],
       [400, /ordering key/, 'GET', '1/module-builds/?order_by=tasks'],

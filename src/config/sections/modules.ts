@@ -3,6 +3,7 @@ import type { z } from 'zod';
 import { isLocalPath } from '../../git/remote.js';
 import { branchName, choice, flag, integer, list, mapOf, matching, name, path, section } from '../values.js';
 import { endpointKeys, withEndpoint } from './project.js';
+import { arches } from './repos.js';
 
 export const REBUILD_STRATEGIES = ['all', 'changed-and-after', 'only-changed'] as const;
 
@@ -25,7 +26,7 @@ const repositorySchema = section(
     branches: list(branchName())
       .optional()
       .describe(
-        'The branches to build. Default: each that holds the modulemd file and has no slash in its name.',
+        'The branches to build. Default: each that holds the modulemd file and whose name can be a stream.',
       ),
   },
   { shorthand: 'url' },
@@ -46,9 +47,7 @@ export const modulesSchema = section({
   'platform-tags': mapOf(name(), platform())
     .default({})
     .describe('By platform, the tag that holds its packages. Build tags inherit it.'),
-  arches: list(matching(/^\w{1,20}$/, 'an architecture such as x86_64'))
-    .optional()
-    .describe("The architectures to build for. Default: this machine's."),
+  arches: arches().optional().describe("The architectures to build for. Default: this machine's."),
   'rebuild-strategy': choice(...REBUILD_STRATEGIES)
     .default('changed-and-after')
     .describe('Which components are built again, unless a submission says otherwise.'),

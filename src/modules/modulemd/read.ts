@@ -8,7 +8,7 @@ import { type Path, YamlSource } from './yaml.js';
 export const MAX_MODULEMD_BYTES = 1024 * 1024;
 const MAX_REPORTED = 10;
 /** What a repository's modules.yaml holds beside its modules. */
-const OTHER_DOCUMENTS = /^modulemd-(defaults|translations|obsoletes)$/;
+const OTHER_DOCUMENTS: unknown[] = ['modulemd-defaults', 'modulemd-translations', 'modulemd-obsoletes'];
 
 export interface ModulemdFile {
   modulemd: Modulemd;
@@ -53,8 +53,10 @@ function readDocument(source: YamlSource, index: number): ModulemdFile {
   }
 
   let result = schema.safeParse(data);
-  const ignored = dropUnknownKeys(data, result.error?.issues ?? []);
-  if (ignored.length > 0) result = schema.safeParse(data);
+  // In a copy, since a map with an alias may also stand where its keys are known.
+  const known: unknown = result.error && JSON.parse(JSON.stringify(data ?? null));
+  const ignored = dropUnknownKeys(known, result.error?.issues ?? []);
+  if (ignored.length > 0) result = schema.safeParse(known);
   const faults = result.success ? faultsOf(result.data) : result.error.issues;
   // A misspelt key is often why another is missing.
   if (!result.success || faults.length > 0) throw refusal([...faults, ...ignored], 'data');
@@ -69,7 +71,7 @@ function readDocument(source: YamlSource, index: number): ModulemdFile {
 export function readModulemds(name: string, text: string): [ModulemdFile, ...ModulemdFile[]] {
   const source = new YamlSource(name, text);
   const [first, ...rest] = source.documents.flatMap((root, index) =>
-    root === null || root === undefined || (isMap(root) && OTHER_DOCUMENTS.test(String(root['document'])))
+    root === null || root === undefined || (isMap(root) && OTHER_DOCUMENTS.includes(root['document']))
       ? []
       : readDocument(source, index),
   );

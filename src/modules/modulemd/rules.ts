@@ -8,7 +8,7 @@ export interface Fault {
   message: string;
 }
 
-const MAX_COMPONENTS = 5000;
+export const MAX_COMPONENTS = 5000;
 
 function* contextFaults({ context, static_context, dependencies }: Modulemd): Generator<Fault> {
   if (static_context && context !== undefined && !/^\w{1,13}$/.test(context)) {
@@ -55,10 +55,11 @@ function* orderFaults({ components }: Modulemd): Generator<Fault> {
   }
 }
 
-function* archFaults({ buildopts: { arches: allowed }, components }: Modulemd): Generator<Fault> {
-  if (allowed.length === 0) return;
+function* archFaults({ buildopts, components }: Modulemd): Generator<Fault> {
+  const allowed = new Set(buildopts.arches);
+  if (allowed.size === 0) return;
   for (const [key, { arches }] of Object.entries(components.rpms)) {
-    const arch = arches.find((candidate) => !allowed.includes(candidate));
+    const arch = arches.find((candidate) => !allowed.has(candidate));
     if (arch === undefined) continue;
     yield {
       path: ['components', 'rpms', key, 'arches'],

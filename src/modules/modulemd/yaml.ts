@@ -1,6 +1,6 @@
 // js-yaml reads modulemd because, like libmodulemd, it accepts the under-indented strings of Fedora's files.
 import yaml from 'js-yaml';
-import { UNDECODABLE } from '../../host/text.js';
+import { UNDECODABLE, truncate } from '../../host/text.js';
 import { Refusal } from '../errors.js';
 
 export type Path = readonly PropertyKey[];
@@ -8,6 +8,9 @@ export type Path = readonly PropertyKey[];
 const MAX_DEPTH = 50;
 /** How much aliases may add to a file, counting one for each value and each character. */
 const MAX_ALIAS_GROWTH = 1_000_000;
+const MAX_MERGED_KEYS = 100_000;
+/** An escape can spell what no UTF-8 file holds, and what could not be read again once it is written. */
+const UNWRITABLE = /[\p{Cs}\uFFFD]/u;
 
 const options = {
   // Every scalar is text, whatever its tag, so that 5.10 stays 5.10.
@@ -18,6 +21,7 @@ const options = {
   // Of two equal keys the last counts, as in libmodulemd.
   json: true,
   maxDepth: MAX_DEPTH,
+  maxTotalMergeKeys: MAX_MERGED_KEYS,
 };
 
 interface Node {
@@ -46,20 +50,20 @@ export class YamlSource {
       if (!(error instanceof yaml.YAMLException)) throw error;
       throw this.#refusal(((error.mark as yaml.Mark | undefined)?.line ?? 0) + 1, error.reason);
     }
-    this.#checkAliases();
+    this.#checkValues();
   }
 
   /** `path` starts with the number of the document. A missing key is blamed on the map that lacks it. */
   describe(path: Path, message: string): string {
-    const keys = path.slice(1).map(String).join('.');
-    return `${this.name}:${this.#lineOf(path)}: ${keys || 'the document'} ${message}`;
+    const keys = truncate(path.slice(1).map(String).join('.'), 200);
+    return `${this.name}:${this.#lineOf(path)}: ${keys || 'the document'} ${truncate(message, 500)}`;
   }
 
   #refusal(line: number, message: string): Refusal {
-    return new Refusal('unprocessable', `${this.name}:${line}: ${message}`);
+    return new Refusal('unprocessable', `${this.name}:${line}: ${truncate(message, 500)}`);
   }
 
-  #checkAliases(): void {
+  #checkValues(): void {
     let room = 2 * this.text.length + MAX_ALIAS_GROWTH;
     const path: string[] = [];
     const weigh = (value: unknown): void => {
@@ -68,6 +72,11 @@ export class YamlSource {
         const limit = `${MAX_ALIAS_GROWTH} characters or ${MAX_DEPTH} levels`;
         throw this.#refusal(this.#lineOf(path), `aliases expand beyond the limit of ${limit}`);
       }
+      if (UNWRITABLE.test(path.at(-1) ?? '') || (typeof value === 'string' && UNWRITABLE.test(value))) {
+        throw this.#refusal(this.#lineOf(path), 'an escape does not spell a character');
+      }
+      // The schema would pass over it without a word.
+      if (path.at(-1) === '__proto__') throw this.#refusal(this.#lineOf(path), '"__proto__" cannot be a key');
       if (typeof value !== 'object' || value === null) return;
       for (const [key, child] of Object.entries(value)) {
         if (!Array.isArray(value)) room -= key.length;

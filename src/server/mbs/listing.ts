@@ -4,9 +4,10 @@ import { Refusal } from '../../modules/errors.js';
 const MAX_PER_PAGE = 1000;
 
 export type Row = Record<string, unknown>;
-export type Test = (row: Row) => boolean;
+type Test = (row: Row) => boolean;
 
-export const isTrue = (value: unknown): boolean => /^(true|1)$/i.test(String(value));
+export const isTrue = (value: string | number | boolean | null | undefined): boolean =>
+  /^(true|1)$/i.test(String(value));
 
 const isScalar = (value: unknown): value is string | number | boolean | null =>
   typeof value !== 'object' || value === null;
@@ -66,7 +67,7 @@ export function ordered<T extends { row: Row }>(items: T[], query: URLSearchPara
   if (ascending.length > 0 && descending.length > 0) {
     throw new Refusal('invalid', 'You may not specify both order_by and order_desc_by');
   }
-  const keys = [...ascending, ...descending];
+  const keys = [...new Set([...ascending, ...descending])];
   if (keys.length === 0) return apiVersion === 1 ? items : items.toReversed();
   const wrong = keys.find(
     (key) => items[0] && !(Object.hasOwn(items[0].row, key) && isScalar(items[0].row[key])),

@@ -5,13 +5,15 @@ import { HTTPException } from 'hono/http-exception';
 import type { ContentfulStatusCode } from 'hono/utils/http-status';
 import { REBUILD_STRATEGIES } from '../../config/sections/modules.js';
 import type { Context } from '../../context.js';
+import { truncate } from '../../host/text.js';
 import { version } from '../../host/version.js';
-import { problemOf } from '../../job.js';
+import { inOneLine, problemOf } from '../../job.js';
 import { type Ground, Refusal } from '../../modules/errors.js';
 import { type User, authenticate } from '../auth.js';
 import type { Call } from './reads.js';
 
 const MAX_BODY_BYTES = 2 * 1024 * 1024;
+const MAX_MESSAGE_LENGTH = 10_000;
 const ID = ':id{[0-9]+}';
 
 const STATUSES: Record<Ground, ContentfulStatusCode> = {
@@ -30,7 +32,10 @@ const STRATEGIES = {
 
 function failure(c: Http, status: ContentfulStatusCode, message: string): Response {
   if (status === 401) c.header('WWW-Authenticate', 'Basic realm="Ligase"');
-  return c.json({ status, error: STATUS_CODES[status], message }, status);
+  return c.json(
+    { status, error: STATUS_CODES[status], message: truncate(message, MAX_MESSAGE_LENGTH) },
+    status,
+  );
 }
 
 /** MBS's REST API, to be mounted at /module-build-service. */
@@ -104,8 +109,7 @@ export function mbsRoutes(context: Context): Hono {
   app.onError((error, c) => {
     if (error instanceof HTTPException) return failure(c, error.status, error.message);
     const { message, next, detail, transient } = problemOf('', error);
-    if (error instanceof Refusal)
-      return failure(c, STATUSES[error.ground], next ? `${message}. ${next}` : message);
+    if (error instanceof Refusal) return failure(c, STATUSES[error.ground], inOneLine({ message, next }));
     context.log.warn(`${c.req.method} ${c.req.path}: ${detail ?? message}`);
     return failure(c, transient ? 503 : 500, transient ? message : "The server's log has the cause");
   });

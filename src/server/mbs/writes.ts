@@ -26,7 +26,7 @@ const submissionSchema = z.strictObject({
   modulemd: optional(z.string()),
   module_name: optional(z.string()),
   module_stream: optional(z.string()),
-  scratch: optional(z.unknown()),
+  scratch: optional(z.union([z.boolean(), z.number(), z.string()])),
   rebuild_strategy: optional(z.enum(REBUILD_STRATEGIES)),
   reuse_components_from: optional(z.union([z.int(), z.string()])),
   buildrequire_overrides: overrides,
