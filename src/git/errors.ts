@@ -17,7 +17,7 @@ export class StaleRefError extends TransientError {
 const STALE =
   /\(stale info\)|cannot lock ref|\(fetch first\)|failed to (update ref|lock)|incorrect old value|atomic transaction failed|reference already exists/;
 const PASSING =
-  /Could not resolve host|Connection (refused|reset|timed out|closed)|Failed to connect|Network is unreachable|Operation timed out|early EOF|hung up unexpectedly|unexpected disconnect|Empty reply from server|returned error: (429|5\d\d)|RPC failed; (HTTP (429|5\d\d)|curl)|Operation too slow|transfer closed|(Recv|Send) failure|No route to host|kex_exchange_identification|TLS connection was non-properly terminated|GnuTLS recv error|SSL_(read|ERROR_SYSCALL)|died of signal/i;
+  /Could not resolve host|Connection (refused|reset|timed out|closed)|Failed to connect|Network is unreachable|Operation timed out|early EOF|hung up unexpectedly|unexpected disconnect|Empty reply from server|returned error: (429|5\d\d)|RPC failed; (HTTP (429|5\d\d)|curl)|Operation too slow|transfer closed|(Recv|Send) failure|No route to host|kex_exchange_identification|TLS connection was non-properly terminated|GnuTLS recv error|SSL_(read|ERROR_SYSCALL)|died of signal|couldn't write|(unable|failed) to write|write error/i;
 
 const BOILERPLATE = /\n+Please make sure you have the correct access rights\nand the repository exists\./;
 

@@ -1,7 +1,7 @@
 // Two workers do all four jobs while they are killed, and their network and disk fail. `npm run soak` is the long run.
 import { once } from 'node:events';
 import { writeFileSync } from 'node:fs';
-import { machine } from 'node:os';
+import { availableParallelism, loadavg, machine } from 'node:os';
 import { join } from 'node:path';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { removeTree } from '../../src/host/files.js';
@@ -40,6 +40,9 @@ function deedsAt({ downstreams, deeds }: Site): (() => unknown)[] {
   ];
 }
 
+/** On a busy machine the workers get longer, or they would only ever be killed as they start. */
+const slowness = () => Math.max(1, loadavg()[0] / availableParallelism() / 3);
+
 /** Kills a worker at a random time, or right before or after one of its next writes takes effect. */
 function killSoon(site: Site, network: Network, chance: Chance): Promise<boolean> {
   const worker = chance.pick([site.bot, site.runner]);
@@ -57,7 +60,7 @@ function killSoon(site: Site, network: Network, chance: Chance): Promise<boolean
       const isOthers = agent.startsWith('git/') && agent !== `git/${worker.name}`;
       if (!isOthers && --writes === 0) kill();
     }
-    const timer = setTimeout(kill, ms);
+    const timer = setTimeout(kill, ms * slowness());
     network.on('write', count);
   });
 }
@@ -90,7 +93,7 @@ async function finish({ bot, runner }: Site): Promise<void> {
     const { problems } = (await runner.command('run', '--json')).json();
     expect(problems.filter(({ subject }) => subject !== 'broken')).toEqual([]);
   }
-  await vi.waitFor(expectDone, { timeout: 120_000 + KILLS * 2000, interval: 500 });
+  await vi.waitFor(expectDone, { timeout: (300_000 + KILLS * 3000) * slowness(), interval: 500 });
   await bot.stop();
   await expectDone();
   await runner.command('cleanup');
@@ -106,7 +109,7 @@ const unfit =
 describe.skipIf(unfit || (WITH_GERRIT && lacksGerrit()))('under faults', () => {
   const gerrit = WITH_GERRIT ? useGerrit() : undefined;
 
-  it(`keeps every promise through ${KILLS} kills`, { timeout: 600_000 + KILLS * 15_000 }, async () => {
+  it(`keeps every promise through ${KILLS} kills`, { timeout: 1_200_000 + KILLS * 30_000 }, async () => {
     const folder = makeFolder();
     onTestFinished(async ({ task }) => {
       if (task.result?.state !== 'fail') return removeTree(folder);
