@@ -1,8 +1,7 @@
 import { z } from 'zod';
 import { Collection } from '../state/collection.js';
-import { objectId } from '../state/landings.js';
+import { objectId, subjectSchema } from '../state/landings.js';
 
-const subjectSchema = z.object({ id: z.string(), revision: objectId, url: z.string().optional() });
 const adviceSchema = z.object({ message: z.string(), next: z.string().optional() });
 
 const removalSchema = z.object({

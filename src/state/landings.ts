@@ -4,6 +4,9 @@ import type { Transaction, View } from './transaction.js';
 
 export const objectId = z.string().regex(/^[0-9a-f]{40,64}$/);
 
+/** One revision of a review or of a proposal. */
+export const subjectSchema = z.object({ id: z.string(), revision: objectId, url: z.string().optional() });
+
 const landingSchema = z
   .object({
     number: z.int().positive().describe('Counts the landings of one branch, from 1.'),
@@ -16,8 +19,8 @@ const landingSchema = z
     subject: z.string(),
     basis: z.enum(['tested', 'untested', 'override']).describe('Why the tree was allowed to ship.'),
     override: z.object({ by: z.string(), reason: z.string() }).optional(),
-    review: z.object({ id: z.string(), revision: objectId, url: z.string().optional() }),
-    mutation: z.object({ id: z.string(), revision: objectId, url: z.string().optional() }).optional(),
+    review: subjectSchema,
+    mutation: subjectSchema.optional(),
     logs: z.array(z.string()).describe('Test logs, relative to the base directory.'),
   })
   .describe('One tree that B-tag moved to. Packages are built from these alone, never from the ref.');
