@@ -1,8 +1,9 @@
 // Finds the commands that are yet to be dealt with. It writes nothing.
-import pLimit from 'p-limit';
 import type { Config } from '../config/config.js';
 import type { Context } from '../context.js';
 import type { Comment, Forge, Proposal } from '../forges/forge.js';
+import { isPlainGit } from '../forges/open.js';
+import { mapLimited } from '../host/concurrency.js';
 import { type Problem, type Selection, problemOf } from '../job.js';
 import { patchesBranch } from '../recombine/names.js';
 import { type Replicated, replicatedProjects } from '../recombine/replication.js';
@@ -28,10 +29,7 @@ export const isFinished = (entry: Entry | undefined): boolean =>
 
 /** Plain git has no comments. */
 export function commentedProjects(config: Config, selection: Selection): Replicated[] {
-  return replicatedProjects(config, selection).filter(
-    ({ replica }) =>
-      replica.url === undefined && (replica.type !== 'git' || replica.location in config.forges),
-  );
+  return replicatedProjects(config, selection).filter(({ replica }) => !isPlainGit(config, replica));
 }
 
 /** Whether an order is for a revision that no poll has seen yet. */
@@ -85,7 +83,7 @@ export async function findUnread(context: Context, project: Replicated, forge: F
     return ready(found.map((one) => ({ ...one, proposal })));
   }
 
-  const unread = await pLimit(CONCURRENCY).map(threads, (thread) =>
+  const unread = await mapLimited(threads, CONCURRENCY, (thread) =>
     unreadOn(thread).catch((error: unknown) => {
       context.signal.throwIfAborted();
       // A forge that is down fails every thread alike.

@@ -1,13 +1,13 @@
 import { createHash } from 'node:crypto';
 import { z } from 'zod';
+import type { Context } from '../context.js';
 import { StaleRefError } from '../git/errors.js';
 import type { Remote } from '../git/remote.js';
 import type { Repository } from '../git/repository.js';
-import { type Heads, headRef, listHeads, pushAll, pushAtomically } from '../git/transport.js';
+import { type Heads, type RefUpdate, headRef, listHeads, pushAll, pushAtomically } from '../git/transport.js';
 import type { Diagnosis } from '../job.js';
 import { Collection } from '../state/collection.js';
 import { objectId } from '../state/landings.js';
-import type { Store } from '../state/store.js';
 import type {
   Comment,
   Forge,
@@ -43,7 +43,7 @@ const idOf = (...parts: string[]) => createHash('sha1').update(parts.join('\0'))
 /** The forge of a host that offers git and nothing else. Whoever can push to it is a maintainer. */
 export class EmbeddedForge implements Forge {
   constructor(
-    private readonly store: Store,
+    private readonly context: Pick<Context, 'store' | 'signal'>,
     private readonly project: string,
     private readonly repository: Remote,
   ) {}
@@ -53,9 +53,9 @@ export class EmbeddedForge implements Forge {
   }
 
   async reviews(branches: readonly string[]): Promise<Review[]> {
-    const view = await this.store.view();
+    const view = await this.context.store.view();
     const found = await Promise.all(branches.map((branch) => view.get(reviews, [this.project, branch])));
-    return found.flatMap((review) => (review ? { ...review, submitted: false } : []));
+    return found.filter((review) => review !== undefined);
   }
 
   async openReviews(clone: Repository, drafts: readonly ReviewDraft[]): Promise<Subject[]> {
@@ -63,8 +63,8 @@ export class EmbeddedForge implements Forge {
       { ref: headRef(branch), to: commit },
       { ref: headRef(target.branch), to: target.commit },
     ]);
-    await pushAll(clone, this.repository, updates);
-    return this.store.transact(`Open reviews of ${this.project}`, (transaction) =>
+    await pushAll(clone, this.repository, updates, this.context.signal);
+    return this.context.store.transact(`Open reviews of ${this.project}`, (transaction) =>
       Promise.all(
         drafts.map(async ({ branch, commit, topic }) => {
           const { id, revision } = await transaction.update(reviews, [this.project, branch], (review) => ({
@@ -81,7 +81,7 @@ export class EmbeddedForge implements Forge {
   }
 
   async vote(subject: Subject & { branch: string }, { outcome, summary }: Report): Promise<void> {
-    await this.store.transact(`Vote on ${this.project} ${subject.id}: ${outcome}`, (transaction) =>
+    await this.context.store.transact(`Vote on ${this.project} ${subject.id}: ${outcome}`, (transaction) =>
       transaction.update(reviews, [this.project, subject.branch], (review) => {
         if (review?.revision !== subject.revision) return review;
         const votes = review.votes.filter((vote) => vote.by !== BOT);
@@ -93,7 +93,7 @@ export class EmbeddedForge implements Forge {
   }
 
   async closeReviews(closed: readonly (Subject & { branch: string })[], _landed: boolean, reason: string) {
-    await this.store.transact(`Close reviews of ${this.project}: ${reason}`, (transaction) =>
+    await this.context.store.transact(`Close reviews of ${this.project}: ${reason}`, (transaction) =>
       Promise.all(closed.map(({ branch }) => transaction.delete(reviews, [this.project, branch]))),
     );
   }
@@ -127,7 +127,7 @@ export class EmbeddedForge implements Forge {
 
   async settleProposal(clone: Repository, { id, revision }: Subject): Promise<void> {
     try {
-      await pushAtomically(clone, this.repository, [{ ref: headRef(id), from: revision, to: null }]);
+      await this.push(clone, { ref: headRef(id), from: revision, to: null });
     } catch (error) {
       // The branch is gone, or holds newer work, which is a new proposal.
       if (!(error instanceof StaleRefError)) throw error;
@@ -136,9 +136,8 @@ export class EmbeddedForge implements Forge {
 
   async propose(clone: Repository, { key, branch, commit }: ProposalDraft): Promise<Subject> {
     const id = `ligase/${branch}/${idOf(key)}`;
-    const existing = (await listHeads(this.repository)).get(id);
-    if (!existing)
-      await pushAtomically(clone, this.repository, [{ ref: headRef(id), from: null, to: commit }]);
+    const existing = (await listHeads(this.repository, this.context.signal)).get(id);
+    if (!existing) await this.push(clone, { ref: headRef(id), from: null, to: commit });
     return { id, revision: existing ?? commit };
   }
 
@@ -161,5 +160,9 @@ export class EmbeddedForge implements Forge {
 
   diagnose(): Promise<Diagnosis[]> {
     return Promise.resolve([]);
+  }
+
+  private push(clone: Repository, update: RefUpdate): Promise<void> {
+    return pushAtomically(clone, this.repository, [update], { signal: this.context.signal });
   }
 }

@@ -23,8 +23,6 @@ export interface Vote {
 /** The review of a recombination. There is at most one for each `recomb-*` branch. */
 export interface Review extends Subject {
   branch: string;
-  /** Somebody submitted or merged it on the forge. That moves only its `recomb-*` branch. */
-  submitted: boolean;
   votes: Vote[];
 }
 
@@ -101,7 +99,10 @@ export interface Forge {
   /** For fetching and pushing. Ask anew for each operation, since a token may expire. */
   remote(): Promise<Remote>;
 
-  /** The bot's own open or submitted reviews on these branches. An abandoned one is not listed. */
+  /**
+   * The bot's own reviews on these branches, but no abandoned one. One that somebody submitted is listed,
+   * since that moves only its `recomb-*` branch.
+   */
   reviews(branches: readonly string[]): Promise<Review[]>;
   /**
    * Pushes each draft's two branches and makes its review show the draft's tree: a new review, a new
@@ -134,6 +135,6 @@ export interface Forge {
   reply(id: string, comment: Comment, paragraphs: Paragraph[]): Promise<void>;
   isMaintainer(user: string): Promise<boolean>;
 
-  /** Checks that the bot has every right that it needs to keep these replica branches. */
+  /** Checks that the bot has every right that it needs to keep these replica branches. The sign-in comes first. */
   diagnose(branches: readonly string[]): Promise<Diagnosis[]>;
 }

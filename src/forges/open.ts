@@ -1,4 +1,4 @@
-import type { Endpoint } from '../config/config.js';
+import type { Config, Endpoint } from '../config/config.js';
 import type { Context } from '../context.js';
 import { type Remote, remoteAt } from '../git/remote.js';
 import { EmbeddedForge } from './embedded.js';
@@ -8,15 +8,17 @@ function plainRemote(endpoint: Endpoint): Remote {
   return remoteAt(endpoint.url ?? `ssh://${endpoint.location}/${endpoint.name.replace(/^\//, '')}`);
 }
 
+type Hosted = Endpoint & { type?: 'git' | 'gerrit' | undefined };
+
+/** Whether the host offers git and nothing else. */
+export function isPlainGit(config: Config, endpoint: Hosted): boolean {
+  return endpoint.url !== undefined || (endpoint.type === 'git' && !config.forges[endpoint.location]);
+}
+
 /** The forge that hosts a repository. `project` keeps one project's reviews apart from another's. */
-export async function openForge(
-  context: Context,
-  project: string,
-  endpoint: Endpoint & { type?: 'git' | 'gerrit' | undefined },
-): Promise<Forge> {
-  if (endpoint.url !== undefined || (endpoint.type === 'git' && !context.config.forges[endpoint.location])) {
-    return new EmbeddedForge(context.store, project, plainRemote(endpoint));
-  }
+export async function openForge(context: Context, project: string, endpoint: Hosted): Promise<Forge> {
+  if (endpoint.url !== undefined || isPlainGit(context.config, endpoint))
+    return new EmbeddedForge(context, project, plainRemote(endpoint));
   const forge = context.config.forges[endpoint.location];
   if (forge?.type === 'github') {
     const { GithubForge } = await import('./github/forge.js');

@@ -21,7 +21,7 @@ import { freePorts } from './ports.js';
 export type Account = 'admin' | 'ligase' | 'maintainer' | 'stranger' | 'ci';
 
 /** By ref pattern and permission, the rule of each group. */
-export type Rights = Record<string, Record<string, Record<string, object>>>;
+type Rights = Record<string, Record<string, Record<string, object>>>;
 
 const range = (limit: number) => ({ min: -limit, max: limit });
 
@@ -159,6 +159,8 @@ export class TestGerrit {
         `UserKnownHostsFile ${knownHosts}`,
       ],
       'KexAlgorithms ecdh-sha2-nistp256',
+      // Signing in costs more than most commands do. A shared connection ends with Gerrit.
+      ...['ControlMaster auto', 'ControlPersist 60', `ControlPath ${join(this.folder, 'ssh-%r')}`],
     ];
     writeFileSync(config, `${lines.join('\n')}\n`);
     this.sshCommand = `ssh -F ${config}`;

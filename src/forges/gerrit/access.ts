@@ -1,7 +1,8 @@
 import { createHash } from 'node:crypto';
+import type { Config } from '../../config/config.js';
 import type { Context } from '../../context.js';
 import { GitError } from '../../git/errors.js';
-import { type Repository, withClone } from '../../git/repository.js';
+import { withClone } from '../../git/repository.js';
 import { fetchRefs, headRef, listHeads } from '../../git/transport.js';
 import { type Approval, type Client, unlessRefused } from './client.js';
 import { ANYBODY, type Person, type ProjectRules, allows, labelRight, parseRules } from './rules.js';
@@ -15,9 +16,13 @@ const HIDDEN = /couldn't find remote ref|not found|does not exist|not permitted|
 /** Gerrit would take these for the bot itself, or for an account's number. */
 const AMBIGUOUS = /^(self|me|\d+)$|[\s()]/;
 
+/** Oldest first. Projects share their ancestors and their people, and a pass asks what the last one did. */
+const answers = new WeakMap<Config, Map<string, { until: number; value: unknown }>>();
+
 /** Who may do what on one project. */
 export class Access {
-  private readonly known = new Map<string, { until: number; value: Promise<unknown> }>();
+  /** Not shared, since a question ends when the work that asked it is cancelled. */
+  private readonly asking = new Map<string, Promise<unknown>>();
 
   constructor(
     private readonly context: Context,
@@ -28,26 +33,18 @@ export class Access {
   ) {}
 
   /** The rules of the project and its ancestors, nearest first; undefined if the bot may not read them all. */
-  rules(): Promise<ProjectRules[] | undefined> {
-    return this.remember('rules', () =>
-      withClone(
-        this.context.config.baseDir,
-        `gerrit rules of ${this.client.remote('').url}`,
-        async (clone) => {
-          const projects: ProjectRules[] = [];
-          for (let name = this.project; projects.length < MAX_ANCESTORS;) {
-            const project = await this.read(clone, name);
-            if (!project) return undefined;
-            projects.push(project);
-            // Only the root, whatever it is called, has capabilities.
-            if (name === ROOT || project.rules.some(({ permission }) => permission === 'administrateserver'))
-              return projects;
-            name = project.parent ?? ROOT;
-          }
-          return undefined;
-        },
-      ),
-    );
+  async rules(): Promise<ProjectRules[] | undefined> {
+    const projects: ProjectRules[] = [];
+    for (let name = this.project; projects.length < MAX_ANCESTORS;) {
+      const project = await this.remember(`rules of ${name}`, () => this.read(name));
+      if (!project) return undefined;
+      projects.push(project);
+      // Only the root, whatever it is called, has capabilities.
+      if (name === ROOT || project.rules.some(({ permission }) => permission === 'administrateserver'))
+        return projects;
+      name = project.parent ?? ROOT;
+    }
+    return undefined;
   }
 
   person(name: string): Promise<Person | undefined> {
@@ -80,38 +77,58 @@ export class Access {
   }
 
   private patchesBranches(): Promise<string[]> {
-    return this.remember('branches', async () => {
+    return this.remember(`branches of ${this.project}`, async () => {
       const heads = await listHeads(this.client.remote(this.project), this.context.signal);
       const branches = [...heads.keys()].filter((name) => name.endsWith('-patches'));
       return branches.length > 0 ? branches : ['main-patches'];
     });
   }
 
-  private async read(clone: Repository, project: string): Promise<ProjectRules | undefined> {
-    const ref = `refs/rules/${createHash('sha1').update(project).digest('hex')}`;
-    try {
-      await fetchRefs(clone, this.client.remote(project), [`+refs/meta/config:${ref}`], this.context.signal);
-    } catch (error) {
-      if (!(error instanceof GitError) || !HIDDEN.test(error.message)) throw error;
-      this.context.log.debug(`The bot may not read the access rights of ${project}: ${error.message}`);
-      return undefined;
-    }
-    const [config, groups] = await Promise.all([
-      clone.readFile(ref, 'project.config'),
-      clone.readFile(ref, 'groups'),
-    ]);
-    const listed = await clone.git(['config', '--file', '-', '--no-includes', '--list', '-z'], {
-      input: config ?? '',
-    });
-    return parseRules(listed, groups?.toString() ?? '');
+  private read(project: string): Promise<ProjectRules | undefined> {
+    return withClone(
+      this.context.config.baseDir,
+      `gerrit rules of ${this.client.remote('').url}`,
+      async (clone) => {
+        const ref = `refs/rules/${createHash('sha1').update(project).digest('hex')}`;
+        try {
+          await fetchRefs(
+            clone,
+            this.client.remote(project),
+            [`+refs/meta/config:${ref}`],
+            this.context.signal,
+          );
+        } catch (error) {
+          if (!(error instanceof GitError) || !HIDDEN.test(error.message)) throw error;
+          this.context.log.debug(`The bot may not read the access rights of ${project}: ${error.message}`);
+          return undefined;
+        }
+        const [config, groups] = await Promise.all([
+          clone.readFile(ref, 'project.config'),
+          clone.readFile(ref, 'groups'),
+        ]);
+        const listed = await clone.git(['config', '--file', '-', '--no-includes', '--list', '-z'], {
+          input: config ?? '',
+        });
+        return parseRules(listed, groups?.toString() ?? '');
+      },
+    );
   }
 
-  private remember<T>(key: string, load: () => Promise<T>): Promise<T> {
-    const entry = this.known.get(key);
-    if (entry && entry.until > Date.now()) return entry.value as Promise<T>;
-    const value = load();
-    this.known.set(key, { until: Date.now() + FRESH_MS, value });
-    value.catch(() => this.known.delete(key));
+  private async remember<T>(question: string, load: () => Promise<T>): Promise<T> {
+    const { config } = this.context;
+    const known = answers.get(config) ?? new Map<string, { until: number; value: unknown }>();
+    answers.set(config, known);
+    for (const [old, { until }] of known) {
+      if (until > Date.now()) break;
+      known.delete(old);
+    }
+    const key = `${this.client.remote('').url} ${question}`;
+    if (known.has(key)) return known.get(key)?.value as T;
+
+    const answer = this.asking.get(key) ?? load().finally(() => this.asking.delete(key));
+    this.asking.set(key, answer);
+    const value = (await answer) as T;
+    if (!known.has(key)) known.set(key, { until: Date.now() + FRESH_MS, value });
     return value;
   }
 }

@@ -116,6 +116,15 @@ export function backingOff<T>(signal: AbortSignal, attempt: () => Promise<T>): P
   return pRetry(attempt, { shouldRetry, retries: 3, minTimeout: 250, factor: 3, randomize: true, signal });
 }
 
+/** Gives undefined for what is not JSON. */
+export function parseJson(text: string): unknown {
+  try {
+    return JSON.parse(text);
+  } catch {
+    return undefined;
+  }
+}
+
 /** An account need not have a user name. Its full name would not do, since anybody can choose any. */
 export function nameOf(
   account: { username?: string | undefined; email?: string | undefined } | undefined,

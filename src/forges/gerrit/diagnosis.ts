@@ -96,7 +96,7 @@ function checkSettings(rules: readonly ProjectRules[], { pass, fail, veto }: Lab
   return findings;
 }
 
-export interface Examined {
+interface Examined {
   site: GerritConfig;
   client: Client;
   access: Access;

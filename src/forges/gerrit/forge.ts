@@ -1,11 +1,12 @@
-import pLimit from 'p-limit';
 import type { GerritConfig } from '../../config/sections/gerrit.js';
 import type { Context } from '../../context.js';
 import { LigaseError, TransientError } from '../../errors.js';
 import type { Remote } from '../../git/remote.js';
 import { type Repository, shortId } from '../../git/repository.js';
 import { headRef, pushAll } from '../../git/transport.js';
+import { mapLimited } from '../../host/concurrency.js';
 import type { Diagnosis } from '../../job.js';
+import { changeIdFor } from '../change-id.js';
 import type { Comment, Forge, Paragraph, Proposal, ProposalDraft } from '../forge.js';
 import type { Report, Review, ReviewDraft, Subject } from '../forge.js';
 import { Access } from './access.js';
@@ -16,7 +17,7 @@ import { render } from './markup.js';
 import { commentsOn, writtenBy } from './messages.js';
 import { type Electorate, asProposal, asReview } from './standing.js';
 import { post, reportStatus } from './status.js';
-import { changeIdFor, changeIdOf, freeChangeId, restamp, revisionFor, upload } from './upload.js';
+import { changeIdOf, freeChangeId, requireUploadable, restamp, revisionFor, upload } from './upload.js';
 import { ballot, testBallot, uncast } from './votes.js';
 
 /** Sites limit an account's connections. */
@@ -31,7 +32,6 @@ const unlisted = (branch: string) =>
 export class GerritForge implements Forge {
   private readonly changes: Changes;
   private readonly access: Access;
-  private readonly limit = pLimit(CONCURRENCY);
 
   constructor(
     private readonly context: Context,
@@ -50,27 +50,29 @@ export class GerritForge implements Forge {
   async reviews(branches: readonly string[]): Promise<Review[]> {
     const own = [...(await this.ownChanges(branches)).values()];
     const electorate = await this.electorate();
-    return this.limit.map(
+    return mapLimited(
       own.filter(({ status }) => status !== 'abandoned'),
+      CONCURRENCY,
       (change) => asReview(change, electorate),
     );
   }
 
   async openReviews(clone: Repository, drafts: readonly ReviewDraft[]): Promise<Subject[]> {
     const branches = drafts.map(({ branch }) => branch);
+    branches.forEach(requireUploadable);
     const updates = drafts.flatMap(({ branch, base, target }) => [
       { ref: headRef(branch), to: base },
       { ref: headRef(target.branch), to: target.commit },
     ]);
     await pushAll(clone, await this.remote(), updates, this.context.signal);
     const before = await this.changes.onBranches(branches);
-    const uploads = await this.limit.map(drafts, async (draft) => {
+    const uploads = await mapLimited(drafts, CONCURRENCY, async (draft) => {
       const onBranch = before.filter(({ branch }) => branch === draft.branch);
       return { ...draft, revision: await this.show(clone, draft, onBranch) };
     });
 
     const after = await this.ownChanges(branches);
-    return this.limit.map(uploads, async ({ branch, revision, notes }) => {
+    return mapLimited(uploads, CONCURRENCY, async ({ branch, revision, notes }) => {
       const change = after.get(branch);
       if (!change?.patchSets.some((patchSet) => patchSet.revision === revision)) throw unlisted(branch);
       if (notes.length > 0) await post(this.client, change, revision, { name: 'notes', paragraphs: notes });
@@ -100,7 +102,7 @@ export class GerritForge implements Forge {
     const open = (await this.changes.withIds(reviews.map(({ id }) => id))).filter(
       ({ status }) => status === 'open',
     );
-    await this.limit.map(open, async (change) => {
+    await mapLimited(open, CONCURRENCY, async (change) => {
       const shipped = landed && reviews.some(({ revision }) => revision === change.current.revision);
       const submitted = shipped && (await unlessRefused(this.client.act(change, 'submit').then(() => true)));
       if (!submitted) await this.abandon(change, reason);
@@ -110,7 +112,7 @@ export class GerritForge implements Forge {
   async proposals(branches: readonly string[]): Promise<Proposal[]> {
     const open = await this.changes.onBranches(branches, 'status:open');
     const electorate = await this.electorate();
-    return this.limit.map(open, (change) => asProposal(change, electorate));
+    return mapLimited(open, CONCURRENCY, (change) => asProposal(change, electorate));
   }
 
   // Gerrit closes a change when its commit or its Change-Id is pushed to its branch. One that is still open

@@ -5,14 +5,14 @@ import type { Approval, Change, Message } from './client.js';
 
 interface Parsed extends Message {
   patchSet: number;
-  /** Such as `Verified+1`. They are in the line that Gerrit writes, so a commenter cannot make them up. */
-  votes: string[];
+  /** The words of the line that Gerrit writes, such as `Verified+1`. A commenter cannot make them up. */
+  heading: string[];
   body: string;
 }
 
 function parse(message: Message): Parsed[] {
   const match =
-    /^(?:Patch Set|Uploaded patch set) (\d+)[:.](.*)(?:\n+(?:\(\d+ comments?\)\n*)?([^]*))?$/.exec(
+    /^(?:Patch Set|Uploaded patch set) (\d+)[:.]([^\n]*)(?:\n+(?:\(\d+ comments?\)\n*)?([^]*))?$/.exec(
       message.text,
     );
   if (!match) return [];
@@ -21,7 +21,7 @@ function parse(message: Message): Parsed[] {
     {
       ...message,
       patchSet: Number(patchSet),
-      votes: heading.match(/[\w-]+[+-]\d+/g) ?? [],
+      heading: heading.split(/[\s.,;:]/),
       body: body.trim(),
     },
   ];
@@ -35,7 +35,7 @@ export function freshApprovals(change: Change): Approval[] {
     .flatMap(parse)
     .filter(({ patchSet }) => patchSet === change.current.number);
   return change.approvals.filter(({ label, value, by }) =>
-    messages.some(({ author, votes }) => author === by && votes.includes(`${label}${signed(value)}`)),
+    messages.some(({ author, heading }) => author === by && heading.includes(`${label}${signed(value)}`)),
   );
 }
 

@@ -7,17 +7,18 @@ import type {
 } from '@gerritcodereview/typescript-api/rest-api.js';
 import { LigaseError, TransientError, messageOf } from '../../errors.js';
 import type { Remote } from '../../git/remote.js';
+import { exchange } from '../../host/http.js';
 import { truncate } from '../../host/text.js';
 import type { Action, Change, Client, PatchSet, ReviewInput } from './client.js';
-import { BusyError, backingOff, nameOf, refusal, statusOf } from './client.js';
+import { BusyError, backingOff, nameOf, parseJson, refusal, statusOf } from './client.js';
 
-const TIMEOUT_MS = 2 * 60_000;
+const LIMITS = { timeoutMs: 2 * 60_000, maxBytes: 128 * 1024 * 1024 };
 const MAX_RETRY_AFTER_S = 30;
 const PAGE_SIZE = 100;
 const JSON_PREFIX = ")]}'";
 const DETAILS = ['ALL_REVISIONS', 'DETAILED_LABELS', 'DETAILED_ACCOUNTS', 'MESSAGES', 'SKIP_DIFFSTAT'];
 
-export interface RestSite {
+interface RestSite {
   url: string;
   username?: string | undefined;
   /** Left out, the site is read anonymously. */
@@ -118,14 +119,19 @@ export class RestClient implements Client {
     // A write that may have been carried out is not sent again: the next pass sees what became of it.
     const Fault = body ? TransientError : BusyError;
     return backingOff(this.signal, async () => {
-      const { response, text } = await this.send(path, body).catch((error: unknown) => {
+      const {
+        status,
+        headers,
+        body: text,
+      } = await this.send(path, body).catch((error: unknown) => {
         this.signal.throwIfAborted();
-        const reason = messageOf(error instanceof Error ? (error.cause ?? error) : error);
-        throw new Fault(`Cannot reach ${this.site.url} to ${action}: ${reason}`);
+        throw new Fault(messageOf(error));
       });
-      const { status, headers } = response;
-      if (response.ok && text.startsWith(JSON_PREFIX))
-        return JSON.parse(text.slice(JSON_PREFIX.length)) as Reply;
+      if (status < 300 && text.startsWith(JSON_PREFIX)) {
+        const reply = parseJson(text.slice(JSON_PREFIX.length));
+        if (reply !== undefined) return reply as Reply;
+        throw new Fault(`The answer of ${this.site.url} was cut short when asked to ${action}`);
+      }
 
       const answer = `${this.site.url} answered ${status} when asked to ${action}`;
       if (status === 429 || status === 503) {
@@ -148,9 +154,9 @@ export class RestClient implements Client {
     });
   }
 
-  private async send(path: string, body: object | undefined) {
+  private send(path: string, body: object | undefined) {
     const { authorization } = this.site;
-    const response = await fetch(`${this.root}/${path}`, {
+    const request = {
       method: body ? 'POST' : 'GET',
       headers: {
         accept: 'application/json',
@@ -158,10 +164,7 @@ export class RestClient implements Client {
         ...(body && { 'content-type': 'application/json; charset=UTF-8' }),
       },
       body: body && JSON.stringify(body),
-      // A redirect would turn a write into a read that seems to succeed.
-      redirect: 'manual',
-      signal: AbortSignal.any([this.signal, AbortSignal.timeout(TIMEOUT_MS)]),
-    });
-    return { response, text: await response.text() };
+    };
+    return exchange(`${this.root}/${path}`, request, { ...LIMITS, signal: this.signal });
   }
 }

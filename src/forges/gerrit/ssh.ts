@@ -5,7 +5,7 @@ import type { Remote } from '../../git/remote.js';
 import { type ProcessOptions, type ProcessResult, runProcess } from '../../host/process.js';
 import { shellWord, truncate } from '../../host/text.js';
 import type { Action, Change, Client, PatchSet, ReviewInput } from './client.js';
-import { BusyError, backingOff, nameOf, refusal, statusOf } from './client.js';
+import { BusyError, backingOff, nameOf, parseJson, refusal, statusOf } from './client.js';
 
 const TIMEOUT_MS = 2 * 60_000;
 const PAGE_SIZE = 100;
@@ -75,6 +75,19 @@ const lastRow = z.object({
   moreChanges: z.boolean().default(false),
 });
 
+/** Reads what `gerrit query` prints: a line for each change, and one that sums them up. */
+export function parsePage(output: string, address: string): { changes: Change[]; more: boolean } {
+  const rows = output.split('\n').flatMap((line) => (line.startsWith('{') ? [parseJson(line)] : []));
+  const last = lastRow.safeParse(rows.pop()).data;
+  if (!last) throw new TransientError(`The answer of ${address} to a search was cut short`);
+  if (last.type === 'error') throw refusal('search for changes', last.message);
+  const { data: changes, error } = z.array(changeRow).safeParse(rows);
+  if (changes) return { changes, more: last.moreChanges };
+  throw new LigaseError(
+    `${address} lists changes, but not as Gerrit does: ${truncate(z.prettifyError(error), 500)}`,
+  );
+}
+
 /** The site's `ssh://` address, with the bot's name where the configuration gives it apart. */
 export function sshAddress({ ssh = '', username }: Pick<GerritConfig, 'ssh' | 'username'>): string {
   return `ssh://${username === undefined || ssh.includes('@') ? '' : `${encodeURIComponent(username)}@`}${ssh}`;
@@ -122,16 +135,9 @@ export class SshClient implements Client {
   }
 
   async page(query: string, start: number) {
-    const action = 'search for changes';
     const flags = ['--format=JSON', '--current-patch-set', '--patch-sets', '--comments', `--start=${start}`];
-    const output = await this.run(action, ['query', ...flags, '--', `${query} limit:${PAGE_SIZE}`], 'read');
-    const rows = output
-      .split('\n')
-      .flatMap((line) => (line.startsWith('{') ? [JSON.parse(line) as unknown] : []));
-    const last = lastRow.safeParse(rows.pop()).data;
-    if (!last) throw new TransientError(`The answer of ${this.address} to a search was cut short`);
-    if (last.type === 'error') throw refusal(action, last.message);
-    return { changes: rows.map((row) => changeRow.parse(row)), more: last.moreChanges };
+    const words = ['query', ...flags, '--', `${query} limit:${PAGE_SIZE}`];
+    return parsePage(await this.run('search for changes', words, 'read'), this.address);
   }
 
   review(change: Change, patchSet: PatchSet, { message, tag, labels }: ReviewInput): Promise<void> {

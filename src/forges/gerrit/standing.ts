@@ -29,7 +29,7 @@ function vetoesOn(
 
 export async function asReview(change: Change, electorate: Electorate): Promise<Review> {
   const { bot, access, labels } = electorate;
-  const { branch, status } = change;
+  const { branch } = change;
   const decisive = freshApprovals(change).filter(
     (approval) => approval.value >= (labels.pass[approval.label] ?? Infinity) || isFailure(approval, labels),
   );
@@ -38,7 +38,7 @@ export async function asReview(change: Change, electorate: Electorate): Promise<
     async (approval) => approval.by === bot || access.counts(approval, branch),
   );
   const votes = tally(counted, await vetoesOn(change, electorate), labels);
-  return { ...subjectOf(change), branch, submitted: status === 'merged', votes };
+  return { ...subjectOf(change), branch, votes };
 }
 
 export async function asProposal(change: Change, electorate: Electorate): Promise<Proposal> {

@@ -5,7 +5,7 @@ import { freshApprovals, writtenBy } from './messages.js';
 import { uncast } from './votes.js';
 
 /** What the bot has to say on a patch set under one name. */
-export interface Status {
+interface Status {
   name: string;
   paragraphs: Paragraph[];
   votes?: Record<string, number>;

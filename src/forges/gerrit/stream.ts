@@ -6,6 +6,7 @@ import { messageOf } from '../../errors.js';
 import type { Reporter } from '../../host/reporter.js';
 import { truncate } from '../../host/text.js';
 import type { ForgeEvent } from '../event.js';
+import { parseJson } from './client.js';
 import { gerritEvents } from './events.js';
 import { runGerrit, sshAddress } from './ssh.js';
 
@@ -15,20 +16,12 @@ const SETTLE_MS = 3000;
 const FIRST_PAUSE_MS = 1000;
 const LONGEST_PAUSE_MS = 60_000;
 
-export interface StreamListener {
+interface StreamListener {
   onEvent: (event: ForgeEvent) => unknown;
   /** Events may have been missed, and Gerrit has no replay. Called for each connection, once it is up. */
   onGap: () => unknown;
   log: Reporter;
   signal: AbortSignal;
-}
-
-function parseLine(line: string): unknown {
-  try {
-    return JSON.parse(line);
-  } catch {
-    return undefined;
-  }
 }
 
 /** Follows one connection to its end. Tells whether it worked, and the last that ssh or Gerrit had to say. */
@@ -47,7 +40,7 @@ async function listen(address: string, { onEvent, onGap, log, signal }: StreamLi
     ending.worked = true;
   }
   function onLine(line: string): void {
-    const payload = parseLine(line);
+    const payload = parseJson(line);
     if (!isMap(payload)) {
       if (line.trim()) ending.reason = truncate(line.trim(), 500);
       return;

@@ -1,13 +1,10 @@
-import { createHash } from 'node:crypto';
+import { LigaseError } from '../../errors.js';
 import { readCommit, writeCommit } from '../../git/commits.js';
 import type { Remote } from '../../git/remote.js';
 import type { Repository } from '../../git/repository.js';
 import { headRef, pushAtomically } from '../../git/transport.js';
+import { changeIdFor, changeIdIn, withChangeId } from '../change-id.js';
 import type { Change } from './client.js';
-
-const CHANGE_ID = /\n+Change-Id: (I[0-9a-f]{40})\s*$/;
-
-export const changeIdFor = (key: string): string => `I${createHash('sha1').update(key).digest('hex')}`;
 
 /** The Change-Id that `first` leads to after `taken` ones: those of merged changes and of other people's. */
 export function freeChangeId(first: string, taken: readonly Change[]): string {
@@ -17,14 +14,14 @@ export function freeChangeId(first: string, taken: readonly Change[]): string {
 }
 
 export async function changeIdOf(clone: Repository, commit: string): Promise<string> {
-  return CHANGE_ID.exec((await readCommit(clone, commit)).message)?.[1] ?? changeIdFor(commit);
+  return changeIdIn((await readCommit(clone, commit)).message) ?? changeIdFor(commit);
 }
 
 /** The same commit under that Change-Id, and that many seconds later. */
 export async function restamp(clone: Repository, id: string, changeId: string, seconds = 0): Promise<string> {
   const commit = await readCommit(clone, id);
-  if (seconds === 0 && CHANGE_ID.exec(commit.message)?.[1] === changeId) return id;
-  const message = `${commit.message.replace(CHANGE_ID, '').trimEnd()}\n\nChange-Id: ${changeId}\n`;
+  if (seconds === 0 && changeIdIn(commit.message) === changeId) return id;
+  const message = withChangeId(commit.message, changeId);
   return writeCommit(clone, { ...commit, message, time: commit.time + seconds });
 }
 
@@ -40,6 +37,14 @@ export async function revisionFor(clone: Repository, commit: string, change: Cha
   return stamped === current.revision ? stamped : restamp(clone, commit, changeId, current.number + 1);
 }
 
+/** In `refs/for/BRANCH`, Gerrit reads what follows a `%` as options, and has no way to escape one. */
+export function requireUploadable(branch: string): void {
+  if (!branch.includes('%')) return;
+  throw new LigaseError(`Gerrit takes no change for ${branch}, since its name holds a "%"`, {
+    next: 'Leave that branch out of `watch-branches`.',
+  });
+}
+
 /** Gerrit takes one `refs/for/` ref in a push. */
 export function upload(
   clone: Repository,
@@ -47,6 +52,7 @@ export function upload(
   { branch, commit, topic }: { branch: string; commit: string; topic: string },
   signal: AbortSignal,
 ): Promise<void> {
+  requireUploadable(branch);
   const options = `ready,topic=${topic.replace(/[^\w/-]+/g, '-').slice(0, 200)}`;
   return pushAtomically(clone, remote, [{ ref: `refs/for/${headRef(branch)}%${options}`, to: commit }], {
     signal,

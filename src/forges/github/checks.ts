@@ -1,9 +1,11 @@
 // Apps and workflows write check runs. A personal token cannot, and writes a commit status and a comment.
+import { redact } from '../../host/secrets.js';
 import type { Report, Subject, Vote } from '../forge.js';
+import { isWebLink } from '../paragraphs.js';
 import { ACTIONS_BOT, type Client } from './client.js';
 import { putComment } from './comments.js';
 import { unlessRefused } from './errors.js';
-import { isWebLink, line, render } from './markup.js';
+import { line, render } from './markup.js';
 import { PAGE_SIZE } from './octokit.js';
 import { isBot } from './people.js';
 
@@ -78,7 +80,7 @@ export async function readVotes(client: Client, subject: Subject): Promise<Vote[
 }
 
 function linkOf({ details }: Report): string | undefined {
-  return details.flatMap((paragraph) => ('link' in paragraph ? paragraph.link : [])).find(isWebLink);
+  return details.flatMap((paragraph) => ('link' in paragraph ? redact(paragraph.link) : [])).find(isWebLink);
 }
 
 async function putCheckRun(client: Client, subject: Subject, name: string, report: Report) {

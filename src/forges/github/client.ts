@@ -8,7 +8,7 @@ import { type Api, type Caller, Site } from './octokit.js';
 
 export const ACTIONS_BOT = 'github-actions[bot]';
 
-/** A client that is signed in for one repository. Its failures are `GithubError`s or `TransientError`s. */
+/** A client that is signed in for one repository. Its failures are `LigaseError`s. */
 export interface Client {
   api: Api;
   config: GithubConfig;

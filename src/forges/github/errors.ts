@@ -4,7 +4,7 @@ import { redact } from '../../host/secrets.js';
 import { printable, truncate } from '../../host/text.js';
 
 /** A request that GitHub refused. */
-export class GithubError extends LigaseError {
+class GithubError extends LigaseError {
   constructor(
     readonly status: number,
     message: string,

@@ -3,27 +3,30 @@ import type { ForgeEvent } from '../event.js';
 
 type Hint = Pick<ForgeEvent, 'kind' | 'branch' | 'subject' | 'revision'>;
 
+/** No name on GitHub is this long, and what an event says may be written to the state. */
+const word = z.string().max(1000);
+
 const common = z.object({
-  repository: z.object({ full_name: z.string() }),
-  sender: z.object({ login: z.string() }).nullish(),
+  repository: z.object({ full_name: word }),
+  sender: z.object({ login: word }).nullish(),
 });
 
 const pull = z
-  .object({ number: z.int(), base: z.object({ ref: z.string() }), head: z.object({ sha: z.string() }) })
+  .object({ number: z.int(), base: z.object({ ref: word }), head: z.object({ sha: word }) })
   .transform(({ number, base, head }) => ({ subject: String(number), branch: base.ref, revision: head.sha }));
 
-const PULL_ACTIONS: Partial<Record<string, Hint['kind']>> = {
-  opened: 'revision',
-  reopened: 'revision',
-  synchronize: 'revision',
-  ready_for_review: 'revision',
-  converted_to_draft: 'revision',
-  closed: 'closed',
-};
+const PULL_ACTIONS = new Map<string, Hint['kind']>([
+  ['opened', 'revision'],
+  ['reopened', 'revision'],
+  ['synchronize', 'revision'],
+  ['ready_for_review', 'revision'],
+  ['converted_to_draft', 'revision'],
+  ['closed', 'closed'],
+]);
 
 const readers = {
   push: z
-    .object({ ref: z.string().startsWith('refs/heads/'), after: z.string(), deleted: z.boolean() })
+    .object({ ref: word.startsWith('refs/heads/'), after: word, deleted: z.boolean() })
     .transform(({ ref, after, deleted }): Hint[] => [
       { kind: 'push', branch: ref.slice('refs/heads/'.length), revision: deleted ? undefined : after },
     ]),
@@ -34,7 +37,7 @@ const readers = {
       changes: z.object({ base: z.unknown().optional() }).optional(),
     })
     .transform(({ action, pull_request, changes }): Hint[] => {
-      const kind = changes?.base ? 'revision' : PULL_ACTIONS[action];
+      const kind = changes?.base ? 'revision' : PULL_ACTIONS.get(action);
       return kind ? [{ kind, ...pull_request }] : [];
     }),
   pull_request_review: z
@@ -56,7 +59,7 @@ const readers = {
   check_run: z
     .object({
       action: z.enum(['rerequested', 'completed']),
-      check_run: z.object({ head_sha: z.string(), pull_requests: z.array(pull) }),
+      check_run: z.object({ head_sha: word, pull_requests: z.array(pull) }),
     })
     .transform(({ action, check_run: { head_sha, pull_requests } }): Hint[] => {
       const kind = action === 'rerequested' ? 'rerun' : 'vote';
@@ -68,7 +71,7 @@ const readers = {
       }));
     }),
   status: z
-    .object({ state: z.enum(['success', 'failure', 'error']), sha: z.string() })
+    .object({ state: z.enum(['success', 'failure', 'error']), sha: word })
     .transform(({ sha }): Hint[] => [{ kind: 'vote', revision: sha }]),
   workflow_run: z
     .object({ action: z.literal('completed'), workflow_run: z.object({ id: z.int() }) })

@@ -12,7 +12,7 @@ import { diagnoseRepository } from './diagnosis.js';
 import type { Caller } from './octokit.js';
 import { Maintainers } from './people.js';
 import { propose, readProposals, settleProposal } from './proposals.js';
-import { getPull } from './pulls.js';
+import { getPull, isPullNumber } from './pulls.js';
 import { branchUpdates } from './review-branches.js';
 import { closeReviews, openReviews, readReviews } from './reviews.js';
 
@@ -67,7 +67,8 @@ export class GithubForge implements Forge {
   }
 
   async comments(id: string): Promise<Comment[]> {
-    return readComments(await this.connect(), id);
+    // The state may remember a review from before the replica moved to GitHub.
+    return isPullNumber(id) ? readComments(await this.connect(), id) : [];
   }
 
   async reply(id: string, comment: Comment, paragraphs: Paragraph[]): Promise<void> {

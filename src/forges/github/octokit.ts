@@ -6,10 +6,12 @@ import { RequestError } from '@octokit/request-error';
 import Bottleneck from 'bottleneck';
 import type { GithubConfig } from '../../config/sections/github.js';
 import type { Context } from '../../context.js';
+import { LigaseError } from '../../errors.js';
+import { exchange } from '../../host/http.js';
 import { githubFailure } from './errors.js';
 
 export const PAGE_SIZE = 100;
-const TIMEOUT_MS = 60_000;
+const LIMITS = { timeoutMs: 60_000, maxBytes: 128 * 1024 * 1024 };
 /** A longer wait would hold a lease for nothing; the next pass goes on from where this one stopped. */
 const LONGEST_WAIT_S = 120;
 const REMEMBERED_REPLIES = 2000;
@@ -23,6 +25,13 @@ export function apiUrlOf({ url, apiUrl }: Pick<GithubConfig, 'url' | 'apiUrl'>):
   if (apiUrl) return apiUrl;
   const host = new URL(url).host.replace(/^www\./, '');
   return host === 'github.com' || host.endsWith('.ghe.com') ? `https://api.${host}` : `${url}/api/v3`;
+}
+
+/** Octokit takes a body that breaks off for an empty one, and an empty list of reviews holds no veto. */
+async function fetchWhole(url: string, init: RequestInit, signal: AbortSignal): Promise<Response> {
+  // GitHub redirects to a repository's new name. fetch keeps the token from any other host.
+  const { body, ...head } = await exchange(url, { ...init, redirect: 'follow' }, { ...LIMITS, signal });
+  return Object.defineProperty(new Response(body || null, head), 'url', { value: url });
 }
 
 /** One GitHub site. Its clients share the pace of writes, and the replies that are worth revalidating. */
@@ -48,8 +57,7 @@ export class Site {
       userAgent: 'ligase',
       log: { debug: () => undefined, info: debug, warn: debug, error: debug },
       request: {
-        fetch: (url: string, init: RequestInit) =>
-          fetch(url, { ...init, signal: AbortSignal.any([signal, AbortSignal.timeout(TIMEOUT_MS)]) }),
+        fetch: (url: string, init: RequestInit) => fetchWhole(url, init, signal),
       },
       retry: { retries: 2, doNotRetry: [400, 401, 403, 404, 405, 409, 410, 422, 429, 451] },
       throttle: {
@@ -69,7 +77,13 @@ export class Site {
       if (known) options.headers['if-none-match'] = known.headers.etag;
       try {
         const reply = await request(options);
-        if (url !== undefined) this.remember(url, reply);
+        if (url === undefined) return reply;
+        if (typeof reply.data !== 'object') {
+          throw new LigaseError(`${url} answered ${reply.status}, but not as GitHub does`, {
+            next: "Check the forge's `url` and `api-url`.",
+          });
+        }
+        this.remember(url, reply);
         return reply;
       } catch (error) {
         // GitHub does not count this answer against the rate limit.

@@ -39,8 +39,10 @@ export const isFromFork = (pull: Pull): boolean => pull.head.repo?.id !== pull.b
 
 export const titleOf = (text: string): string => line(text, MAX_TITLE_LENGTH);
 
+export const isPullNumber = (id: string): boolean => /^[1-9]\d{0,8}$/.test(id);
+
 export function numberOf(id: string): number {
-  if (!/^[1-9]\d{0,9}$/.test(id)) throw new UsageError(`"${id}" is not the number of a pull request`);
+  if (!isPullNumber(id)) throw new UsageError(`"${id}" is not the number of a pull request`);
   return Number(id);
 }
 

@@ -1,4 +1,5 @@
 // A recombination's review is a pull request onto its `recomb-*` branch.
+import { settleAll } from '../../host/concurrency.js';
 import type { Review, ReviewDraft, Subject, Vote } from '../forge.js';
 import { readVotes } from './checks.js';
 import type { Client } from './client.js';
@@ -6,7 +7,7 @@ import { unlessRefused } from './errors.js';
 import { labelOf, labelled, render } from './markup.js';
 import { Maintainers, isBot } from './people.js';
 import { type Pull, catchUp, createPull, listPulls, subjectOf } from './pulls.js';
-import { titleOf, updatePull } from './pulls.js';
+import { isPullNumber, titleOf, updatePull } from './pulls.js';
 import { deleteSpareHead, fastForward, hasReviewHead, headOf } from './review-branches.js';
 
 /** Anybody can open a pull request between two branches, so the branches alone prove nothing. */
@@ -34,7 +35,9 @@ async function findReview(client: Client, branch: string, open: readonly Pull[])
 
 /** The closed pull requests whose vetoes this one inherits. */
 function predecessorsOf({ body }: Pull): number[] {
-  return (/^review after ([\d ]+)$/.exec(labelOf(body) ?? '')?.[1]?.split(' ') ?? []).map(Number);
+  return (/^review after ([\d ]+)$/.exec(labelOf(body) ?? '')?.[1]?.split(' ') ?? [])
+    .filter(isPullNumber)
+    .map(Number);
 }
 
 export async function readReviews(client: Client, branches: readonly string[]): Promise<Review[]> {
@@ -50,7 +53,7 @@ export async function readReviews(client: Client, branches: readonly string[]): 
       maintainers.opinions([...predecessorsOf(pull), pull.number], pull.head.sha),
     ]);
     const votes = [...results, ...vetoedBy.map((by): Vote => ({ kind: 'veto', by }))];
-    return [{ ...subjectOf(pull), branch, submitted: pull.merged_at !== null, votes }];
+    return [{ ...subjectOf(pull), branch, votes }];
   }
 
   return (await Promise.all(branches.map(read))).flat();
@@ -109,7 +112,7 @@ export async function openReviews(
   push: () => Promise<void>,
 ): Promise<Subject[]> {
   const open = await listPulls(client);
-  const restored = await Promise.all(
+  const restored = await settleAll(
     drafts.map(async (draft) => ({ draft, ...(await restore(client, draft, open)) })),
   );
   await push();

@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import { createServer } from 'node:http';
-import { describe, expect, it, onTestFinished } from 'vitest';
+import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { parseConfig } from '../../../src/config/config.js';
 import { TransientError } from '../../../src/errors.js';
 import { Changes } from '../../../src/forges/gerrit/changes.js';
@@ -8,6 +8,12 @@ import type { Change, Client } from '../../../src/forges/gerrit/client.js';
 import { RestClient } from '../../../src/forges/gerrit/rest.js';
 import { openForge, remoteOf } from '../../../src/forges/open.js';
 import { contextIn, tempFolder } from '../../support/workspace.js';
+
+// The real retries, without their pauses.
+vi.mock('p-retry', async (original) => {
+  const { default: retry } = await original<typeof import('p-retry')>();
+  return { default: (attempt, options) => retry(attempt, { ...options, minTimeout: 1 }) };
+});
 
 type Answer = [status: number, body?: string, headers?: Record<string, string>];
 const EMPTY: Answer = [200, ")]}'\n[]"];
@@ -28,10 +34,15 @@ async function site(...answers: Answer[]) {
 describe('a site in trouble', () => {
   const change = { project: 'p', number: 1, url: 'change 1' } as Change;
 
-  it('is asked again after 429 and 5xx', async () => {
-    const { client, requests } = await site([429, '', { 'retry-after': '0' }], [502], EMPTY);
+  it('is asked again after 429, 5xx, and after an answer that is cut short', async () => {
+    const { client, requests } = await site(
+      [429, '', { 'retry-after': '0' }],
+      [502],
+      [200, ")]}'\n[{"],
+      EMPTY,
+    );
     expect(await client.page('is:open', 0)).toEqual({ changes: [], more: false });
-    expect(requests).toHaveLength(3);
+    expect(requests).toHaveLength(4);
   });
 
   it('is a passing fault in the end', async () => {

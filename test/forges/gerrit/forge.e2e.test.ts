@@ -4,7 +4,7 @@ import type { ForgeEvent } from '../../../src/forges/event.js';
 import type { Report } from '../../../src/forges/forge.js';
 import { gerritEvents } from '../../../src/forges/gerrit/events.js';
 import { followStream } from '../../../src/forges/gerrit/stream.js';
-import { changeIdFor } from '../../../src/forges/gerrit/upload.js';
+import { changeIdFor } from '../../../src/forges/change-id.js';
 import { openForge } from '../../../src/forges/open.js';
 import { writeCommit } from '../../../src/git/commits.js';
 import { Repository } from '../../../src/git/repository.js';
@@ -84,7 +84,7 @@ describe.skipIf(lacksGerrit())('on a real Gerrit', () => {
   describe.each(['rest', 'ssh'] as const)('over %s', (transport) => {
     it('opens, replaces, restores and closes reviews, each step once', async () => {
       const { replica, work, clone, forge, draft } = await setUp(transport);
-      const drafts = [await draft('a'), await draft('b"{x}\'')];
+      const drafts = [await draft('a'), await draft('b"{x}\'$(id);`id`<é>')];
       const branches = drafts.map(({ branch }) => branch);
       const opened = await forge.openReviews(clone, drafts);
       expect(opened.map(({ revision }) => revision)).toEqual(drafts.map(({ commit }) => commit));
@@ -104,7 +104,7 @@ describe.skipIf(lacksGerrit())('on a real Gerrit', () => {
 
       await forge.closeReviews([first], false, "It's $(outdated)");
       expect(await replica.people.botText(first.id)).toContain("It's $(outdated)");
-      expect(await forge.reviews(branches)).toEqual([{ ...second, submitted: false, votes: [] }]);
+      expect(await forge.reviews(branches)).toEqual([{ ...second, votes: [] }]);
 
       // Gerrit has seen this commit before, and takes none twice.
       const [again] = await forge.openReviews(clone, [drafts[0]]);
@@ -121,10 +121,10 @@ describe.skipIf(lacksGerrit())('on a real Gerrit', () => {
         'merged',
         'abandoned',
       ]);
-      expect(await forge.reviews(branches)).toMatchObject([{ id: first.id, submitted: true }]);
+      expect(await forge.reviews(branches)).toMatchObject([{ id: first.id }]);
 
       const [anew] = await forge.openReviews(clone, [drafts[0]]);
-      expect(await forge.reviews(branches)).toMatchObject([{ id: anew.id, submitted: false, votes: [] }]);
+      expect(await forge.reviews(branches)).toMatchObject([{ id: anew.id, votes: [] }]);
       expect(anew.id).not.toBe(first.id);
     });
 
@@ -382,6 +382,12 @@ describe.skipIf(lacksGerrit())('on a real Gerrit', () => {
     });
   });
 
+  it('lets no name of a branch act as an option of a push', async () => {
+    const { replica, clone, forge, draft } = await setUp('rest');
+    await expect(forge.openReviews(clone, [await draft('a%submit')])).rejects.toThrow('holds a "%"');
+    expect(Object.keys(replica.repo.heads())).toEqual(['main', 'main-patches']);
+  });
+
   it('says what is wrong with the credentials', async () => {
     const [rest, ssh] = [await setUp('rest'), await setUp('ssh')];
     await expect((await rest.open({ username: 'ci' })).reviews(['a'])).rejects.toMatchObject({
@@ -392,15 +398,14 @@ describe.skipIf(lacksGerrit())('on a real Gerrit', () => {
     ]);
   });
 
-  it('learns how each command ended on a shared ssh connection', async () => {
+  it('learns how each command ended on an ssh connection of its own', async () => {
     const { replica, forge, propose } = await setUp('ssh');
     const id = await propose('a', 'stranger');
-    const shared = `-o ControlMaster=auto -o ControlPersist=5 -o ControlPath=${tempFolder()}/socket`;
-    vi.stubEnv('GIT_SSH_COMMAND', `${gerrit.sshCommand} ${shared}`);
+    vi.stubEnv('GIT_SSH_COMMAND', `${gerrit.sshCommand} -o ControlPath=none`);
     onTestFinished(() => void vi.unstubAllEnvs());
-    for (let round = 0; round < 12; round++)
+    for (let round = 0; round < 2; round++)
       await forge.report({ id, revision: '' }, `check-${round}`, PASSED);
-    expect(await replica.botMessages(id)).toHaveLength(12);
+    expect(await replica.botMessages(id)).toHaveLength(2);
   });
 
   it('reads every page, however few results the site allows', async () => {

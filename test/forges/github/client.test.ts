@@ -6,11 +6,12 @@ import { readPrivateKey, readToken } from '../../../src/forges/github/credential
 import { apiUrlOf } from '../../../src/forges/github/octokit.js';
 import { listHeads } from '../../../src/git/transport.js';
 import { redact } from '../../../src/host/secrets.js';
+import { recombinationJob } from '../../../src/recombine/job.js';
 import { writeFiles } from '../../support/folders.js';
 import { APP } from '../../support/github/accounts.js';
 import { variableWith } from '../../support/github/fixture.js';
 import { githubScene, passed } from '../../support/github/scene.js';
-import { tempFolder } from '../../support/workspace.js';
+import { contextIn, tempFolder } from '../../support/workspace.js';
 
 afterEach(() => void (vi.unstubAllEnvs(), vi.useRealTimers()));
 
@@ -132,6 +133,14 @@ describe('faults', () => {
     },
   );
 
+  test('a list that breaks off is asked for again, and not taken for an empty one', async () => {
+    const { forge, server, work, change, propose, veto } = await githubScene('personal');
+    change('one');
+    await veto(await propose(work, 'main-patches', 'x'));
+    server.failNext('cut-answer', { on: /reviews$/ });
+    expect(await list(forge)).toMatchObject([{ vetoedBy: ['reviewer'] }]);
+  });
+
   test('a long limit is left to the next pass', async () => {
     const { forge, server } = await githubScene('personal');
     server.failNext('primary-limit', { seconds: 1800 });
@@ -156,6 +165,18 @@ describe('diagnose', () => {
       expect.stringContaining('warning: The App lacks "workflows: write"'),
       'warning: main-tag is protected (non_fast_forward)',
     ]);
+  });
+
+  test('no credentials, which a refused push does not explain', async () => {
+    const { forges, replica, folder, work } = await githubScene('personal');
+    const context = contextIn(folder, {
+      forges: { hub: { ...forges.hub, 'token-env': 'LIGASE_TEST_UNSET' } },
+      projects: { widget: { original: work.path, replica } },
+    });
+    expect((await recombinationJob.diagnose(context)).at(-1)).toMatchObject({
+      level: 'error',
+      next: expect.stringContaining('Set LIGASE_TEST_UNSET'),
+    });
   });
 
   test('tokens', async () => {

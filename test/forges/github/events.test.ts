@@ -2,10 +2,12 @@ import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { createRequire } from 'node:module';
 import { Webhooks, createNodeMiddleware } from '@octokit/webhooks';
+import fc from 'fast-check';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { WEBHOOK_NAMES, eventsOf } from '../../../src/forges/github/events.js';
 import { REPLICA, WEBHOOK_SECRET } from '../../support/github/fixture.js';
 import { githubScene, passed } from '../../support/github/scene.js';
+import { check } from '../../support/property.js';
 
 test("GitHub's example payloads give the events that matter, and no others", () => {
   const seen = new Set();
@@ -40,6 +42,28 @@ test('a malformed payload says nothing', () => {
       expect(eventsOf({ id: 'x', name, payload })).toEqual([]);
     }
   }
+});
+
+test('a payload gives events of the known kinds and of bounded size, whatever one field holds', () => {
+  const pull = { number: 1, base: { ref: 'main' }, head: { sha: 'a' } };
+  const odd = fc.oneof(
+    fc.jsonValue({ maxDepth: 2 }),
+    fc.constantFrom('constructor', '__proto__', 'x'.repeat(5000)),
+  );
+  const sound = {
+    ...{ repository: { full_name: 'a/b' }, sender: { login: 'a' }, action: 'opened', pull_request: pull },
+    ...{ ref: 'refs/heads/main', after: 'a', deleted: false, state: 'success', sha: 'a' },
+  };
+  const names = fc.constantFrom('push', 'pull_request', 'status');
+  check(
+    fc.property(names, fc.constantFrom(...Object.keys(sound)), odd, (name, key, value) => {
+      for (const event of eventsOf({ id: 'x', name, payload: { ...sound, [key]: value } })) {
+        expect(['push', 'revision', 'vote']).toContain(event.kind);
+        expect(JSON.stringify(event).length).toBeLessThan(5000);
+      }
+    }),
+    1000,
+  );
 });
 
 test("the local server's signed webhooks tell what happened", async () => {

@@ -1,6 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { labelOf, labelled, line, render } from '../../../src/forges/github/markup.js';
+import { check, textOf } from '../../support/property.js';
 
 const pieces = [
   '@team',
@@ -30,7 +31,7 @@ test('outside text stays inside its block, with no tag, mention or reference', (
     expect(render([{ code: text }])).toMatch(/^<pre>[^<>]*<\/pre>$/);
     expect(line(text, 40)).toMatch(/^(?!.*(@\w|#\d))[^\n`\uD800-\uDFFF]{1,40}$/);
   });
-  fc.assert(property, { seed: 1 });
+  check(property);
 });
 
 test('ordinary text and links are left readable', () => {
@@ -50,7 +51,8 @@ test.each([
 });
 
 test('a label reads back, whatever it holds', () => {
-  expect(labelOf(labelled('report a+b --> é', []))).toBe('report a+b --> é');
-  expect(() => labelOf('<!-- ligase %FF -->')).not.toThrow();
+  const label = textOf('-->', '+', ' ', '%', '&', '=', 'é').filter((text) => text !== '');
+  check(fc.property(label, (text) => labelOf(labelled(text, [])) === text));
+  check(fc.property(textOf('%FF', '%', '%2', 'a'), (text) => void labelOf(`<!-- ligase ${text} -->`)));
   expect(labelOf(`> ${labelled('quoted', [])}`)).toBeUndefined();
 });

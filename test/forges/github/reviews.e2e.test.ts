@@ -22,9 +22,7 @@ describe.each(['app', 'workflow', 'personal'] as const)('signed in as %s', (sign
     const { forge, review, replace, votes, repo, base, change, state, traffic, people } =
       await withReview(signIn);
     expect(repo.heads()).toMatchObject({ [branch]: base, 'target-a': review.revision });
-    expect(await forge.reviews([branch, 'recomb-none'])).toEqual([
-      { ...review, submitted: false, votes: [] },
-    ]);
+    expect(await forge.reviews([branch, 'recomb-none'])).toEqual([{ ...review, votes: [] }]);
     expect(writesIn(await traffic(() => replace(review.revision)))).toEqual([]);
 
     await forge.vote(review, failed);
@@ -44,7 +42,7 @@ describe.each(['app', 'workflow', 'personal'] as const)('signed in as %s', (sign
 
     await forge.closeReviews([second], true, 'Landed');
     expect(await state(review.id)).toBe('merged');
-    expect(await forge.reviews([branch])).toMatchObject([{ submitted: true }]);
+    expect(await forge.reviews([branch])).toMatchObject([{ id: review.id }]);
     expect(writesIn(await traffic(() => forge.closeReviews([second], true, 'Landed')))).toEqual([]);
   });
 

@@ -25,6 +25,8 @@ const FAULTS = {
   /** The request takes effect all the same. */
   'lost-answer': () => new Refusal(502, 'Bad Gateway'),
 };
+/** With `cut-answer`, the connection ends after the headers of the true answer. */
+type Fault = keyof typeof FAULTS | 'cut-answer';
 
 /**
  * A GitHub Enterprise on loopback: the API under /api/v3, git over smart HTTP, webhooks and workflow runs.
@@ -48,7 +50,7 @@ export class GithubServer {
   lagMs = 0;
   private readonly http = createServer((request, response) => void this.serve(request, response));
   private readonly watchers: FSWatcher[] = [];
-  private readonly faults: { fault: keyof typeof FAULTS; seconds: number; on: RegExp }[] = [];
+  private readonly faults: { fault: Fault; seconds: number; on: RegExp }[] = [];
   private id = 1000;
   private clock = 0;
 
@@ -79,7 +81,7 @@ export class GithubServer {
   }
 
   /** Spoils the next request whose method and path match `on`. A limit lasts for `seconds`. */
-  failNext(fault: keyof typeof FAULTS, { on = /./, seconds = 1 } = {}): void {
+  failNext(fault: Fault, { on = /./, seconds = 1 } = {}): void {
     this.faults.push({ fault, seconds, on });
   }
 
@@ -113,20 +115,36 @@ export class GithubServer {
     const at = performance.now();
     const source = await text(request).catch(() => undefined);
     if (source === undefined) return;
-    const { status, headers, body } = this.answer(request, url, source);
+    const next = this.faults.findIndex(({ on }) => on.test(`${request.method} ${url.pathname}`));
+    const { fault, seconds } = next < 0 ? {} : this.faults.splice(next, 1)[0];
+    const { status, headers, body } = this.answer(
+      request,
+      url,
+      source,
+      fault === 'cut-answer' ? undefined : fault,
+      seconds,
+    );
     const unchanged = headers.etag !== undefined && headers.etag === request.headers['if-none-match'];
     const path = url.pathname.replace(/^\/api(\/v3)?/, '');
     this.requests.push({ method: request.method, path, status: unchanged ? 304 : status, at });
-    if (unchanged || body === undefined) response.writeHead(unchanged ? 304 : status, headers).end();
+    if (fault === 'cut-answer') {
+      response
+        .writeHead(status, { ...headers, 'content-type': 'application/json' })
+        .write('[', () => response.destroy());
+    } else if (unchanged || body === undefined) response.writeHead(unchanged ? 304 : status, headers).end();
     else
       response
         .writeHead(status, { ...headers, 'content-type': 'application/json' })
         .end(JSON.stringify(body));
   }
 
-  private answer({ method, headers }: IncomingMessage, url: URL, source: string): Answer {
-    const at = this.faults.findIndex(({ on }) => on.test(`${method} ${url.pathname}`));
-    const { fault, seconds } = at < 0 ? {} : this.faults.splice(at, 1)[0];
+  private answer(
+    { method, headers }: IncomingMessage,
+    url: URL,
+    source: string,
+    fault?: keyof typeof FAULTS,
+    seconds?: number,
+  ): Answer {
     try {
       if (fault && fault !== 'lost-answer') throw FAULTS[fault](seconds);
       this.sync();
