@@ -52,7 +52,7 @@ function openStatus({ server: { url } }: Config, record: Recombination): Paragra
   return [
     { text: `The recombination of ${describeRecombination(record)} ${VERDICTS[verdict]}${why}.` },
     ...overrideNote(record),
-    ...testReport(outcomes, (log) => url && `${url}/${log}`).details,
+    ...testReport(outcomes, url).details,
   ];
 }
 

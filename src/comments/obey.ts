@@ -13,7 +13,7 @@ import { refusalOf } from './rules.js';
 import type { Thread } from './threads.js';
 
 /** One comment that is being carried out. */
-export interface Hearing {
+interface Hearing {
   context: Context;
   project: Replicated;
   thread: Thread;

@@ -17,7 +17,7 @@ import { type Unread, commentedProjects, findUnread, isFinished } from './unread
 const LEASE_WAIT_MS = 2 * 60_000;
 
 /** A comment that was carried out or refused. */
-export interface Answer {
+interface Answer {
   project: string;
   /** Of the review or the mutation. */
   id: string;

@@ -1,7 +1,7 @@
 import type { Selection } from '../job.js';
-import { isSelected, watchedBranches } from '../recombine/observe.js';
 import { type Recombination, recombinations, standings } from '../recombine/records.js';
 import type { Replicated } from '../recombine/replication.js';
+import { watchedBranches } from '../recombine/watched.js';
 import { type Landing, landingsSince, lastLanding } from '../state/landings.js';
 import type { View } from '../state/transaction.js';
 import { DAY_MS } from './ledger.js';
@@ -30,9 +30,7 @@ export async function readThreads(
 ): Promise<Thread[]> {
   const records = await view.list(recombinations, [project.name]);
   const threads: Thread[] = [];
-  for (const watched of await watchedBranches(view, project)) {
-    if (!isSelected(watched, selection)) continue;
-    const branch = watched.replica;
+  for (const { replica: branch } of await watchedBranches(view, project, selection)) {
     const last = (await lastLanding(view, project.name, branch))?.number ?? 0;
     const landed = await landingsSince(view, project.name, branch, Math.max(last - LANDINGS_READ, 0));
     const unconsented = (await view.get(standings, [project.name, branch]))?.unconsented ?? [];

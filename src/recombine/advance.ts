@@ -1,17 +1,15 @@
-import pLimit from 'p-limit';
-import { settleAll } from '../host/concurrency.js';
-import { removeTree } from '../host/files.js';
+import { mapLimited } from '../host/concurrency.js';
 import type { Selection } from '../job.js';
 import { LeaseHeldError, withLease } from '../state/leases.js';
 import type { View } from '../state/transaction.js';
 import { type Reviewed, recombinations } from './records.js';
 import type { Replication } from './replication.js';
-import { syncProject } from './sync.js';
+import { syncIfDue, syncProject } from './sync.js';
 import { runTree, testWorkers } from './testing/execute.js';
 import { prepareTree, untested, writeProjectVars } from './testing/prepare.js';
 import { commandOf, suiteOf } from './testing/suite.js';
-import { TestTree, defaultTestsDir } from './testing/tree.js';
-import { voteOnTree } from './testing/vote.js';
+import { TestTree, bearsStamp, defaultTestsDir, removeTestFolder, stampOf } from './testing/tree.js';
+import { readOutcomes, voteOnTree } from './testing/vote.js';
 
 /** Prepares, tests and votes here. Returns whether it voted. */
 export async function testHere(replication: Replication, record: Reviewed): Promise<boolean> {
@@ -22,24 +20,23 @@ export async function testHere(replication: Replication, record: Reviewed): Prom
   const suite = suiteOf(config, project);
   if (suite.some((test) => !commandOf(test))) await writeProjectVars(config, dir);
 
-  async function test(own: Replication): Promise<boolean> {
-    await prepareTree(own, dir, record);
-    await runTree(own.context, tree);
-    if ((await voteOnTree(own, tree)).vote === 'waiting') return false;
-    await removeTree(tree.path);
-    return true;
+  // Waiting for an outside suite is not work: it takes no lease, and so writes nothing to the state.
+  const ran = (await tree.isFor(record)) && suite.every((test) => !commandOf(test) || tree.hasResults(test));
+  if (ran && !(await readOutcomes(config, tree)).decided) {
+    await prepareTree(replication, dir, record);
+    return false;
   }
-
-  // Waiting for an outside suite is not work: it takes no lease, and so writes nothing.
-  const prepared = await tree.isFor(record);
-  if (!suite.some((entry) => commandOf(entry) && !(prepared && tree.hasResults(entry))))
-    return test(replication);
   try {
     return await withLease(store, `test ${project.name} ${record.review.id}`, { signal }, async (lease) => {
       // Another worker may have finished it since it was listed.
       const now = await (await store.view()).get(recombinations, [project.name, record.name]);
-      if (now?.review?.revision !== record.review.revision || (now.outcomes && !record.outcomes)) return true;
-      return test({ ...replication, context: { ...context, signal: lease.signal } });
+      if (!bearsStamp(now, stampOf(record)) || (now.outcomes && !record.outcomes)) return true;
+      const own = { ...replication, context: { ...context, signal: lease.signal } };
+      await prepareTree(own, dir, record);
+      await runTree(own.context, tree);
+      if ((await voteOnTree(own, tree)).vote === 'waiting') return false;
+      await removeTestFolder(tree.path);
+      return true;
     });
   } catch (error) {
     if (error instanceof LeaseHeldError) return false;
@@ -47,18 +44,24 @@ export async function testHere(replication: Replication, record: Reviewed): Prom
   }
 }
 
-/** Takes one project as far as it can go on this machine: opens, tests, votes and lands, over and over. */
+/**
+ * Takes one project as far as it can go on this machine: opens, tests, votes and lands, over and over.
+ * The fault of one branch or one recombination is thrown only when the others have had their turn.
+ */
 export async function advance(replication: Replication, view: View, selection: Selection): Promise<void> {
-  const { config, store } = replication.context;
   const tried = new Set<string>();
   const attempt = ({ review, rechecks }: Reviewed) => `${review.id} ${review.revision} ${rechecks}`;
-  await syncProject(replication, view, selection);
+  const testErrors: unknown[] = [];
+  const test = (record: Reviewed) =>
+    testHere(replication, record).catch((error: unknown) => void testErrors.push(error));
+  let branchErrors = await syncIfDue(replication, view, selection);
   for (;;) {
     const due = (await untested(replication, selection)).filter((record) => !tried.has(attempt(record)));
     for (const record of due) tried.add(attempt(record));
-    const limit = pLimit(testWorkers(config));
-    const voted = await settleAll(due.map((record) => limit(() => testHere(replication, record))));
-    if (!voted.includes(true)) return;
-    await syncProject(replication, await store.view(), selection);
+    const voted = await mapLimited(due, testWorkers(replication.context.config), test);
+    if (!voted.includes(true)) break;
+    branchErrors = await syncProject(replication, selection);
   }
+  const errors = [...branchErrors, ...testErrors];
+  if (errors.length > 0) throw errors[0];
 }

@@ -6,16 +6,17 @@ import { UsageError } from '../errors.js';
 import { remoteOf } from '../forges/open.js';
 import type { Remote } from '../git/remote.js';
 import { headRef, listHeads, pushAll } from '../git/transport.js';
-import { ifExists, pathSegment, removeTree } from '../host/files.js';
+import { ifExists, pathSegment } from '../host/files.js';
 import type { Selection } from '../job.js';
+import type { View } from '../state/transaction.js';
 import { isTemporary, targetBranch } from './names.js';
 import { recombinations } from './records.js';
 import { type Replicated, type Replication, exclusively, replicatedProjects } from './replication.js';
 import { retire } from './steps/retire.js';
 import { eachProject } from './sync.js';
-import { defaultTestsDir } from './testing/tree.js';
+import { defaultTestsDir, removeTestFolder } from './testing/tree.js';
 
-export interface Deletion {
+interface Deletion {
   project: string;
   repository: string;
   branch: string;
@@ -81,12 +82,18 @@ async function cleanReplica(replication: Replication, dryRun: boolean): Promise<
   });
 }
 
+/** The names of a project's folders under `<base-dir>/tests` that belong to no open recombination. */
+export async function staleTestFolders({ config }: Context, view: View, project: string): Promise<string[]> {
+  const open = new Set(
+    (await view.list(recombinations, [project])).map(({ review }) => pathSegment(review?.id ?? '')),
+  );
+  const names = (await ifExists(readdir(join(defaultTestsDir(config), project)))) ?? [];
+  return names.filter((name) => !open.has(name));
+}
+
 async function cleanDisk({ context, project, clone }: Replication): Promise<void> {
-  const records = await (await context.store.view()).list(recombinations, [project.name]);
-  const open = new Set(records.map(({ review }) => pathSegment(review?.id ?? '')));
-  const folder = join(defaultTestsDir(context.config), project.name);
-  for (const name of (await ifExists(readdir(folder))) ?? [])
-    if (!open.has(name)) await removeTree(join(folder, name));
+  for (const name of await staleTestFolders(context, await context.store.view(), project.name))
+    await removeTestFolder(join(defaultTestsDir(context.config), project.name, name));
   await clone.git(['gc', '--auto', '--quiet']);
 }
 

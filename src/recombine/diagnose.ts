@@ -2,64 +2,52 @@ import { suggestion } from '../config/values.js';
 import type { Context } from '../context.js';
 import { LigaseError } from '../errors.js';
 import { remoteOf } from '../forges/open.js';
-import { checkPush, listHeads } from '../git/transport.js';
+import { type Heads, checkPush, listHeads } from '../git/transport.js';
 import { confinementRefusal } from '../host/sandbox.js';
-import { count } from '../host/text.js';
+import { count, truncate } from '../host/text.js';
 import { type Diagnosis, diagnose, problemOf } from '../job.js';
-import { lastLanding } from '../state/landings.js';
-import { tagBranch } from './names.js';
-import { watchedBranches } from './observe.js';
-import { droppedPatches } from './records.js';
+import { auditProject } from './audit.js';
 import { type Replication, replicatedProjects, withReplication } from './replication.js';
+import { chooseBranches, watchedBranches } from './watched.js';
 
-/** Compares the replica's refs with what the state says has landed. */
-async function checkRefs({ context, project, forge }: Replication): Promise<Diagnosis[]> {
-  const view = await context.store.view();
-  const heads = await listHeads(await forge.remote());
-  const found: Diagnosis[] = [];
-  const warn = (branch: string, message: string, next: string) =>
-    found.push({ subject: `${project.name} ${branch}`, level: 'warning', message, next });
-  for (const { replica: branch } of await watchedBranches(view, project)) {
-    const landing = await lastLanding(view, project.name, branch);
-    if (landing && (heads.get(tagBranch(branch)) !== landing.commit || heads.get(branch) !== landing.base)) {
-      warn(
-        branch,
-        `${branch} or ${tagBranch(branch)} is not where the last landing left it`,
-        'Run `ligase run`.',
-      );
-    }
-    for (const { backup, commit } of await view.list(droppedPatches, [project.name, branch])) {
-      if (!heads.has(backup))
-        warn(
-          branch,
-          `${backup}, which kept the dropped patch ${commit}, is gone`,
-          'Push it again from a clone that has it.',
-        );
-    }
-  }
-  return found;
-}
+/** Each costs requests to the forge, and an original may have hundreds. */
+const SAMPLED_BRANCHES = 10;
 
 async function checkProject(replication: Replication): Promise<Diagnosis[]> {
   const { context, project, forge, clone } = replication;
+  const view = await context.store.view();
+  const unfollowed: Diagnosis[] = [];
+  let heads: Heads | undefined;
   const original = await diagnose(`${project.name} original`, async () => {
-    const heads = await listHeads(await remoteOf(context, project.original));
-    const missing = project.branches?.find((branch) => !heads.has(branch.original));
+    const listed = await listHeads(await remoteOf(context, project.original), context.signal);
+    const missing = project.branches?.find((branch) => !listed.has(branch.original));
     if (missing)
       throw new LigaseError(`It has no branch "${missing.original}"`, {
-        next: suggestion(missing.original, [...heads.keys()].slice(0, 50)),
+        next: suggestion(missing.original, [...listed.keys()].slice(0, 50)),
       });
-    return `readable, with ${count(heads.size, 'branch', 'branches')}`;
+    for (const { name, reason } of (await chooseBranches(view, project, listed)).skipped) {
+      unfollowed.push({
+        subject: `${project.name} original`,
+        level: 'warning',
+        message: `${JSON.stringify(truncate(name, 200))} is not followed: ${reason}`,
+        next: 'List the branches to follow in `original.watch-branches`.',
+      });
+    }
+    heads = listed;
+    return `readable, with ${count(listed.size, 'branch', 'branches')}`;
   });
   const replica = await diagnose(`${project.name} replica`, async () => {
     await checkPush(clone, await forge.remote());
     return 'accepts pushes';
   });
-  if (replica.level !== 'ok') return [original, replica];
-  const branches = (await watchedBranches(await context.store.view(), project)).map(
-    (branch) => branch.replica,
-  );
-  return [original, replica, ...(await forge.diagnose(branches)), ...(await checkRefs(replication))];
+  // Before the first pass, only the original tells which branches will be followed.
+  const branches = (await watchedBranches(view, project, {}, heads))
+    .map((branch) => branch.replica)
+    .slice(0, project.branches?.length ?? SAMPLED_BRANCHES);
+  // Where a push fails, the forge can often say why.
+  const rights = await forge.diagnose(branches);
+  const reached = replica.level === 'ok' && rights[0]?.level !== 'error';
+  return [original, ...unfollowed, replica, ...rights, ...(reached ? await auditProject(replication) : [])];
 }
 
 export async function diagnoseRecombination(context: Context): Promise<Diagnosis[]> {

@@ -6,7 +6,7 @@ import { type Recombination, recombinations } from './records.js';
 import { type Replicated, replicatedProjects } from './replication.js';
 
 /** A recombination goes by its review's id, its mutation's id, its branch, or the start of its upstream commit. */
-export function answersTo(record: Recombination, id: string): boolean {
+function answersTo(record: Recombination, id: string): boolean {
   if (id === record.review?.id || id === record.mutation?.id || id === record.name) return true;
   return record.kind === 'original' && id.length >= 7 && record.base.startsWith(id);
 }

@@ -1,8 +1,8 @@
-import { createHash } from 'node:crypto';
+import { changeIdFor } from '../forges/change-id.js';
 import { patchesBranch, targetBranch } from './names.js';
 import type { Recombination, Result } from './records.js';
 
-export interface Sources {
+interface Sources {
   /** The followed branch's name on the original. */
   original: string;
   /** The Change-Id of the upstream commit or of the mutation where it has one, or else its commit id. */
@@ -38,11 +38,7 @@ export function reviewMessage(
     ...(attempt > 1 ? [`attempt: ${attempt}`] : []),
     `target-replacement-branch: ${quote(targetBranch(name))}`,
     '',
-    `Change-Id: I${createHash('sha1').update(name).digest('hex')}`,
+    `Change-Id: ${changeIdFor(name)}`,
     '',
   ].join('\n');
-}
-
-export function changeIdOf(message: string): string | undefined {
-  return [...message.matchAll(/^Change-Id: (I[0-9a-f]{40})\s*$/gm)].at(-1)?.[1];
 }

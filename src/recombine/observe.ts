@@ -5,11 +5,12 @@ import { type Heads, listHeads } from '../git/transport.js';
 import type { Selection } from '../job.js';
 import { lastLanding } from '../state/landings.js';
 import type { View } from '../state/transaction.js';
-import { isReserved, patchesBranch } from './names.js';
+import { patchesBranch } from './names.js';
 import type { Observation } from './plan.js';
 import { type BothHeads, locate } from './position.js';
 import { NO_DIRECTIVES, directives, intents, isReviewed, recombinations, standings } from './records.js';
-import type { Replicated, Replication } from './replication.js';
+import type { Replication } from './replication.js';
+import { chooseBranches, isSelected } from './watched.js';
 
 async function originalHeads({ context, project, clone }: Replication, noFetch = false): Promise<Heads> {
   if (noFetch) {
@@ -24,45 +25,34 @@ async function originalHeads({ context, project, clone }: Replication, noFetch =
   return listHeads(await remoteOf(context, project.original), context.signal);
 }
 
-export async function listBoth(replication: Replication, noFetch = false): Promise<BothHeads> {
+export async function listBoth(replication: Replication, noFetch = false, known?: Heads): Promise<BothHeads> {
   const { context, forge } = replication;
   const [original, replica] = await Promise.all([
-    originalHeads(replication, noFetch),
+    known ?? originalHeads(replication, noFetch),
     forge.remote().then((remote) => listHeads(remote, context.signal)),
   ]);
   return { original, replica };
 }
 
-/** The configured branches; or else the original's, with those that were followed before and are gone. */
-export async function watchedBranches(
-  view: View,
-  project: Replicated,
-  original: Heads = new Map(),
-): Promise<WatchedBranch[]> {
-  if (project.branches) return project.branches;
-  const before = (await view.list(standings, [project.name])).map((standing) => standing.original);
-  const names = new Set([...original.keys()].filter((name) => !isReserved(name, original)).concat(before));
-  return [...names].map((name) => ({
-    original: name,
-    replica: project.replica.branchMappings[name] ?? name,
-  }));
-}
-
-export function isSelected({ original, replica }: WatchedBranch, { branches }: Selection): boolean {
-  return branches === undefined || branches.includes(original) || branches.includes(replica);
-}
-
-export interface Survey {
+interface Survey {
   heads: BothHeads;
   /** Each is observed when asked, so that a fault in one branch leaves the others be. */
   branches: { watched: WatchedBranch; observe: () => Promise<Observation> }[];
 }
 
-/** Reads all that a plan depends on: git refs, the forge and the state. It changes none of them. */
-export async function survey(replication: Replication, view: View, selection: Selection): Promise<Survey> {
+/**
+ * Reads all that a plan depends on: git refs, the forge and the state. It changes none of them.
+ * `original` spares listing the original again.
+ */
+export async function survey(
+  replication: Replication,
+  view: View,
+  selection: Selection,
+  original?: Heads,
+): Promise<Survey> {
   const { project, forge } = replication;
-  const heads = await listBoth(replication, selection.noFetch);
-  const all = await watchedBranches(view, project, heads.original);
+  const heads = await listBoth(replication, selection.noFetch, original);
+  const { watched: all } = await chooseBranches(view, project, heads.original);
   const records = await view.list(recombinations, [project.name]);
   const reviewed = records.filter(isReviewed).map((record) => record.name);
   const found = reviewed.length > 0 ? await forge.reviews(reviewed) : [];

@@ -3,11 +3,12 @@ import { shortId } from '../git/repository.js';
 import { indent } from '../host/text.js';
 import type { Selection } from '../job.js';
 import { patchesBranch } from './names.js';
-import { isSelected, listBoth, watchedBranches } from './observe.js';
+import { listBoth } from './observe.js';
 import { fetchBranch } from './position.js';
-import { type DroppedPatch, droppedPatches } from './records.js';
+import { type DroppedPatch, briefSubject, droppedPatches } from './records.js';
 import { eachProject } from './sync.js';
 import { patchSeries } from './trees/replay.js';
+import { watchedBranches } from './watched.js';
 import { describeRemoval, restoreCommand } from './wording.js';
 
 export interface PatchList {
@@ -23,8 +24,7 @@ export async function listPatches(context: Context, selection: Selection) {
   const problems = await eachProject(context, selection, async (replication, view) => {
     const { project, clone } = replication;
     const heads = await listBoth(replication, selection.noFetch);
-    for (const watched of await watchedBranches(view, project, heads.original)) {
-      if (!isSelected(watched, selection)) continue;
+    for (const watched of await watchedBranches(view, project, selection, heads.original)) {
       await fetchBranch(replication, watched, heads);
       const branch = watched.replica;
       const [base, patches] = [heads.replica.get(branch), heads.replica.get(patchesBranch(branch))];
@@ -37,7 +37,7 @@ export async function listPatches(context: Context, selection: Selection) {
         branch,
         carried: series.map(({ id, subject, author }) => ({
           commit: id,
-          subject,
+          subject: briefSubject(subject),
           author: author.replace(/ \d+ \S+$/, ''),
         })),
         dropped: dropped.map((patch) => ({ ...patch, restore: restoreCommand(patch.backup, patch.commit) })),

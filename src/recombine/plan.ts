@@ -8,7 +8,7 @@ import type { Landing } from '../state/landings.js';
 import { type Kind, originalName, patchesName, tagBranch, targetBranch } from './names.js';
 import { type Entry, type QueuePolicy, planQueue } from './queue.js';
 import type { Directives, Intent, Recombination, Reviewed, Standing, Verdict } from './records.js';
-import { isReviewed } from './records.js';
+import { briefSubject, isReviewed } from './records.js';
 import { isVetoed, mayBeTested, verdictOf } from './verdict.js';
 
 export type Stop = NonNullable<Standing['stop']>;
@@ -162,7 +162,11 @@ function mutationSlots(seen: Observation, { base, patches }: Position, policy: P
 }
 
 /** What is left to do of a landing that reached the replica, in whole or in part, but was not recorded. */
-function interruptedLanding({ intent, records, heads }: Observation): Step | undefined {
+export function interruptedLanding({
+  intent,
+  records,
+  heads,
+}: Pick<Observation, 'intent' | 'records' | 'heads'>): (Step & { do: 'finish' }) | undefined {
   if (!intent) return undefined;
   const chain = intent.chain.flatMap(({ name, target, verdict }) => {
     const record = records.get(name);
@@ -175,6 +179,12 @@ function interruptedLanding({ intent, records, heads }: Observation): Step | und
   const left = intent.moves.filter(({ branch, from, to }) => from !== to && stands(branch) === from);
   return { do: 'finish', chain, left };
 }
+
+/** A landing, and the closing of what it lands, which needs no second look. */
+const andRetire = (step: Step & { do: 'land' | 'finish' }): Step[] => [
+  step,
+  { do: 'retire', records: step.chain.map((record) => ({ ...record, landed: true })) },
+];
 
 function noteIfChanged(seen: Observation, standing: Standing, slots: readonly Slot[]): Step[] {
   const verdictBefore = (name: string): Verdict | undefined => seen.records.get(name)?.verdict;
@@ -208,7 +218,7 @@ function brokenList(seen: Observation, unmerged: Slot | undefined, merged: Slot 
 /** The steps that are due now. Once they are taken, the branch is observed and planned again. */
 export function planBranch(seen: Observation, policy: Policy): Step[] {
   const interrupted = interruptedLanding(seen);
-  if (interrupted) return [interrupted];
+  if (interrupted) return andRetire(interrupted);
   const landed = [...seen.records.values()].filter((record) => record.landed);
   if (landed.length > 0) return [{ do: 'retire', records: landed }];
   const { position } = seen;
@@ -228,7 +238,11 @@ export function planBranch(seen: Observation, policy: Policy): Step[] {
   const front = upstream.slice(0, queue.land);
   const landing = single ? [single] : front.slice(0, front.findLastIndex(({ record }) => ready(record)) + 1);
   if (landing.length > 0 && position.absent.length === 0) {
-    return [{ do: 'land', chain: landing.map(({ record }) => record).filter(isReviewed), from: position }];
+    return andRetire({
+      do: 'land',
+      chain: landing.map(({ record }) => record).filter(isReviewed),
+      from: position,
+    });
   }
 
   const queued = queue.wanted.flatMap((at) => upstream[at] ?? []);
@@ -243,7 +257,12 @@ export function planBranch(seen: Observation, policy: Policy): Step[] {
   if (unwanted.length > 0) steps.push({ do: 'retire', records: unwanted });
   for (const proposal of seen.proposals)
     if (proposal.revision === position.patches) steps.push({ do: 'settle', proposal });
-  if (toOpen.length > 0) steps.push({ do: 'open', wanted: toOpen });
+  // Apart, so that a mutation which the host refuses does not keep upstream's commits from being opened.
+  for (const wanted of [
+    toOpen.filter(({ proposal }) => !proposal),
+    toOpen.filter(({ proposal }) => proposal),
+  ])
+    if (wanted.length > 0) steps.push({ do: 'open', wanted });
   if (steps.some((step) => step.do !== 'settle')) return steps;
 
   const standing: Standing = {
@@ -256,7 +275,13 @@ export function planBranch(seen: Observation, policy: Policy): Step[] {
     queue: queued.flatMap(({ record }) => record?.name ?? []),
     unconsented: seen.proposals
       .filter((proposal) => !mayBeTested(proposal, seen.directives))
-      .map(({ id, revision, url, author, title }) => ({ id, revision, url, author, title })),
+      .map(({ id, revision, url, author, title }) => ({
+        id,
+        revision,
+        url,
+        author,
+        title: briefSubject(title),
+      })),
   };
   return [...steps, ...noteIfChanged(seen, standing, slots)];
 }

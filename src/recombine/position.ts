@@ -2,13 +2,13 @@ import type { WatchedBranch } from '../config/sections/project.js';
 import { remoteOf } from '../forges/open.js';
 import { readCommit } from '../git/commits.js';
 import { type Repository, shortId } from '../git/repository.js';
-import { type Heads, defaultBranchOf, fetchRefs, trackHeads } from '../git/transport.js';
+import { type Heads, defaultBranchOf, fetchRefs, headRef, trackHeads } from '../git/transport.js';
 import { shellWord } from '../host/text.js';
 import type { Landing } from '../state/landings.js';
-import { patchesBranch, tagBranch } from './names.js';
+import { isTemporary, patchesBranch, tagBranch } from './names.js';
 import type { Position, Stop } from './plan.js';
 import type { Standing } from './records.js';
-import type { Replication } from './replication.js';
+import { type Replication, fetchTags } from './replication.js';
 
 export interface BothHeads {
   original: Heads;
@@ -88,6 +88,12 @@ async function diverged(
       next: `Run ${resume}. It keeps the old history on a backup branch, and moves the patches to the new one.`,
     };
   }
+  if (known === undefined && fork === undefined) {
+    return {
+      message: `${watched.replica} shares no commit with the original, as when a repository is created with an initial commit`,
+      next: `Check that this is the right replica, then run ${resume}. It keeps that history on a backup branch.`,
+    };
+  }
   const cause = known === undefined ? ', or the original rewrote its history' : '';
   return {
     message: `${watched.replica} has commits that the original lacks: somebody committed straight onto it${cause} (${since})`,
@@ -95,19 +101,17 @@ async function diverged(
   };
 }
 
-async function resolveLock(
-  { context, project, clone }: Replication,
-  lock: string,
-): Promise<string | undefined> {
-  if (!(await clone.resolve(lock))) {
-    await fetchRefs(
-      clone,
-      await remoteOf(context, project.original),
-      ['+refs/tags/*:refs/tags/*'],
-      context.signal,
-    );
-  }
-  return clone.resolve(lock);
+async function resolveLock(replication: Replication, lock: string): Promise<string | undefined> {
+  if (!(await replication.clone.resolve(lock))) await fetchTags(replication);
+  return replication.clone.resolve(lock);
+}
+
+/** A head of B-patches that has not landed is kept only by the clone, and by the recombinations made with it. */
+async function recover({ context, forge, clone }: Replication, heads: Heads, patches: string) {
+  const targets = [...heads.keys()].filter((name) => isTemporary(name) && name.startsWith('target-'));
+  if (targets.length > 0 && !(await clone.resolve(patches)))
+    await fetchRefs(clone, await forge.remote(), targets.map(headRef), context.signal);
+  return clone.resolve(patches);
 }
 
 /** Where a branch stands against its original. One that is up to date costs no git command. */
@@ -128,8 +132,8 @@ export async function locate(
   }
 
   await fetchBranch(replication, watched, heads);
-  const lock =
-    project.replica.revisionLock[branch] ?? project.replica.revisionLock[watched.original] ?? undefined;
+  const locks = project.replica.revisionLock;
+  const lock = locks[branch] ?? locks[watched.original] ?? undefined;
   const locked = lock === undefined ? head : await resolveLock(replication, lock);
   const limit = locked === undefined || locked === head ? locked : await forkPoint(clone, head, locked);
   if (limit === undefined) {
@@ -148,7 +152,7 @@ export async function locate(
     (patches && (await forkPoint(clone, limit, patches))) ??
     limit;
   if (patches === undefined && known.standing?.patches !== undefined) {
-    patches = (await remembered(known.standing.patches)) ?? (await remembered(known.lastLanding?.patches));
+    patches = await recover(replication, heads.replica, known.standing.patches);
     if (patches === undefined) {
       const last = known.standing.patches;
       return {

@@ -18,7 +18,7 @@ export interface QueuePolicy {
   onFailure: 'hold' | 'supersede';
 }
 
-export interface QueuePlan {
+interface QueuePlan {
   /** The positions of an unmerged entry and of a MERGED one after it. Nothing may happen then. */
   broken?: { unmerged: number; merged: number };
   /** How many entries, from the front, land now. */

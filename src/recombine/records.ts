@@ -1,6 +1,11 @@
 import { z } from 'zod';
+import { truncate } from '../host/text.js';
 import { Collection } from '../state/collection.js';
 import { objectId, subjectSchema } from '../state/landings.js';
+
+/** A commit's subject and its list of files have no bounds of their own, and the state keeps what it is given. */
+export const briefSubject = (subject: string): string => truncate(subject, 300);
+export const fewFiles = (files: readonly string[] = []): string[] => files.slice(0, 1000);
 
 const adviceSchema = z.object({ message: z.string(), next: z.string().optional() });
 
@@ -110,6 +115,10 @@ const intentSchema = z
       .array(z.object({ branch: z.string(), from: objectId.nullable(), to: objectId }))
       .describe('Those of B, B-patches and B-tag, in that order.'),
     chain: z.array(z.object({ name: z.string(), target: objectId, verdict: verdictSchema })),
+    absorbed: z
+      .array(removalSchema)
+      .optional()
+      .describe('The patches that B gains with their ids unchanged.'),
   })
   .describe('The recombinations of a landing, written before its push so that the next pass can finish it.');
 export type Intent = z.infer<typeof intentSchema>;

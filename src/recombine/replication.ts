@@ -3,9 +3,9 @@ import type { Replica } from '../config/sections/project.js';
 import type { Context } from '../context.js';
 import { UsageError } from '../errors.js';
 import type { Forge } from '../forges/forge.js';
-import { openForge } from '../forges/open.js';
+import { openForge, remoteOf } from '../forges/open.js';
 import { type Repository, withClone } from '../git/repository.js';
-import { fetchRefs, headRef } from '../git/transport.js';
+import { fetchRefs, headRef, pushAtomically } from '../git/transport.js';
 import type { Selection } from '../job.js';
 import { type Lease, withLease } from '../state/leases.js';
 import { targetBranch } from './names.js';
@@ -44,6 +44,8 @@ export async function withReplication<T>(
   return withClone(context.config.baseDir, project.name, (clone) => work({ context, project, forge, clone }));
 }
 
+export const leaseNameOf = ({ name }: Replicated): string => `recombine ${name}`;
+
 /** Whoever changes a replica's branches or reviews does so alone. */
 export function exclusively<T>(
   replication: Replication,
@@ -52,7 +54,7 @@ export function exclusively<T>(
   const { context, project } = replication;
   return withLease(
     context.store,
-    `recombine ${project.name}`,
+    leaseNameOf(project),
     { waitMs: LEASE_WAIT_MS, signal: context.signal },
     (lease) => work({ ...replication, context: { ...context, signal: lease.signal } }, lease),
   );
@@ -70,6 +72,27 @@ export async function fetchCommits(
     wanted.map(({ ref }) => ref),
     context.signal,
   );
+}
+
+export async function fetchTags({ context, project, clone }: Replication): Promise<void> {
+  const original = await remoteOf(context, project.original);
+  await fetchRefs(clone, original, ['+refs/tags/*:refs/tags/*'], context.signal);
+}
+
+/** Moves branches of the replica together, and only from where they were seen. `null` stands for none. */
+export async function moveBranches(
+  { context, forge, clone }: Replication,
+  moves: readonly { branch: string; from: string | null; to: string | null }[],
+): Promise<void> {
+  if (moves.length === 0) return;
+  const updates = moves.map(({ branch, from, to }) => ({ ref: headRef(branch), from, to }));
+  await pushAtomically(clone, await forge.remote(), updates, { signal: context.signal });
+  for (const { branch, to } of moves) {
+    // This only spares the next pass a fetch, so it may fail.
+    const ref = `refs/remotes/replica/${branch}`;
+    const tracked = await clone.resolve(ref);
+    if (to !== null && to !== tracked) await clone.moveRef(ref, tracked, to).catch(() => undefined);
+  }
 }
 
 /** Another machine may have made them. */

@@ -12,7 +12,7 @@ import { observeOne } from './observe.js';
 import { fetchBranch } from './position.js';
 import { replicatedProject, withReplication } from './replication.js';
 
-export interface Resolution {
+interface Resolution {
   folder: string;
   conflicts: string[];
   /** The commands that finish the work. */

@@ -3,36 +3,58 @@ import { LigaseError } from '../errors.js';
 import { readCommit } from '../git/commits.js';
 import { mergeCommit } from '../git/merge.js';
 import { shortId } from '../git/repository.js';
-import { type RefUpdate, headRef, pushAtomically } from '../git/transport.js';
+import { pushBackups } from './backups.js';
 import { backupBranch, patchesBranch, tagBranch } from './names.js';
 import { observeOne } from './observe.js';
 import type { Observation } from './plan.js';
 import { type BothHeads, fetchBranch, forkPoint } from './position.js';
-import { droppedPatches, standings } from './records.js';
-import { type Replication, exclusively, replicatedProject, withReplication } from './replication.js';
+import { type Removal, droppedPatches, standings } from './records.js';
+import {
+  type Replication,
+  exclusively,
+  moveBranches,
+  replicatedProject,
+  withReplication,
+} from './replication.js';
 import { retire } from './steps/retire.js';
 import { patchSeries, replay } from './trees/replay.js';
 import { describeRemoval } from './wording.js';
 
-/** Moves branches, each with a backup of where it was, in one push. */
+/** Moves branches, each with a backup of where it was. The `absorbed` patches are named before they leave. */
 async function reset(
-  { context, forge, clone }: Replication,
+  replication: Replication,
   seen: Observation,
-  moves: Record<string, string | null>,
-) {
-  const updates: RefUpdate[] = [];
-  const lines: string[] = [];
-  for (const [branch, to] of Object.entries(moves)) {
+  places: [branch: string, to: string | null][],
+  absorbed: readonly Removal[] = [],
+): Promise<string[]> {
+  const { context, project } = replication;
+  const moves = places.flatMap(([branch, to]) => {
     const from = seen.heads.get(branch);
-    if (from === undefined || from === to) continue;
-    const backup = backupBranch(branch, from);
-    updates.push({ ref: headRef(branch), from, to }, { ref: headRef(backup), to: from });
-    lines.push(
-      `${to === null ? `Deleted ${branch}` : `Moved ${branch} to ${shortId(to)}`}; ${backup} keeps ${shortId(from)}.`,
-    );
-  }
-  await pushAtomically(clone, await forge.remote(), updates, { signal: context.signal });
-  return lines;
+    return from === undefined || from === to ? [] : { branch, from, to };
+  });
+  await pushBackups(
+    replication,
+    seen.heads,
+    moves.map(({ branch, from }) => ({ branch, commit: from })),
+  );
+  const patches = patchesBranch(seen.branch);
+  const kept = { backup: backupBranch(patches, seen.heads.get(patches) ?? ''), at: new Date().toISOString() };
+  await context.store.transact(
+    `Record the patches of ${project.name} ${seen.branch} that upstream absorbed`,
+    async (transaction) => {
+      for (const removal of absorbed)
+        await transaction.put(droppedPatches, [project.name, seen.branch, removal.commit], {
+          ...removal,
+          ...kept,
+        });
+    },
+  );
+  await moveBranches(replication, moves);
+  const lines = moves.map(({ branch, from, to }) => {
+    const done = to === null ? `Deleted ${branch}` : `Moved ${branch} to ${shortId(to)}`;
+    return `${done}; ${backupBranch(branch, from)} keeps ${shortId(from)}.`;
+  });
+  return [...lines, ...absorbed.map(describeRemoval)];
 }
 
 /** Puts B back on the original's history. Patches that stood on commits which the original disowned move along. */
@@ -42,7 +64,7 @@ async function rejoin(
   head: string,
   base: string,
 ): Promise<string[]> {
-  const { context, project, clone } = replication;
+  const { clone } = replication;
   const { branch } = seen;
   // Even a history that was rewritten from its root can be followed again.
   const fork = (await forkPoint(clone, head, base)) ?? head;
@@ -52,7 +74,7 @@ async function rejoin(
   const old = known !== undefined && (await clone.isAncestor(known, base)) ? known : base;
   const home = patches === undefined ? undefined : await clone.ask(['merge-base', old, patches]);
   if (patches === undefined || home === undefined || (await clone.isAncestor(home, fork))) {
-    return reset(replication, seen, { [branch]: fork });
+    return reset(replication, seen, [[branch, fork]]);
   }
 
   const series = await patchSeries(clone, patches, [old]);
@@ -81,21 +103,15 @@ async function rejoin(
       },
     );
   }
-  const backup = backupBranch(patchesBranch(branch), patches);
-  const lines = await reset(replication, seen, { [branch]: fork, [patchesBranch(branch)]: moved.head });
-  await context.store.transact(
-    `Record the patches of ${project.name} ${branch} that upstream absorbed`,
-    async (transaction) => {
-      for (const removal of moved.removed) {
-        await transaction.put(droppedPatches, [project.name, branch, removal.commit], {
-          ...removal,
-          backup,
-          at: new Date().toISOString(),
-        });
-      }
-    },
+  return reset(
+    replication,
+    seen,
+    [
+      [branch, fork],
+      [patchesBranch(branch), moved.head],
+    ],
+    moved.removed,
   );
-  return [...lines, ...moved.removed.map(describeRemoval)];
 }
 
 async function mend(replication: Replication, heads: BothHeads, seen: Observation): Promise<string[]> {
@@ -121,7 +137,7 @@ async function mend(replication: Replication, heads: BothHeads, seen: Observatio
     return [`${branch} is not stopped.`];
   const tag =
     last && ((await clone.resolve(last.commit)) ?? (await mergeCommit(clone, last.base, last.patches)));
-  return reset(replication, seen, { [tagBranch(branch)]: tag ?? null });
+  return reset(replication, seen, [[tagBranch(branch), tag ?? null]]);
 }
 
 /** Undoes what stopped a branch, erasing nothing. Returns what it did. */

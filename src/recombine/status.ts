@@ -9,7 +9,6 @@ import { type Landing, lastLanding } from '../state/landings.js';
 import type { View } from '../state/transaction.js';
 import { idOf } from './lookup.js';
 import { patchesBranch, tagBranch } from './names.js';
-import { isSelected, watchedBranches } from './observe.js';
 import {
   type Recombination,
   type Standing,
@@ -20,6 +19,7 @@ import {
 } from './records.js';
 import { type Replicated, replicatedProjects } from './replication.js';
 import { commandOf, suiteOf } from './testing/suite.js';
+import { watchedBranches } from './watched.js';
 import { describeObstacle, describeOutcome, describeRecombination, describeRemoval } from './wording.js';
 
 export interface BranchStatus {
@@ -125,7 +125,7 @@ export async function branchStatuses(
 ) {
   const suite = suiteOf(config, project);
   const open = (await view.list(recombinations, [project.name])).filter((record) => !record.landed);
-  const watched = (await watchedBranches(view, project)).filter((branch) => isSelected(branch, selection));
+  const watched = await watchedBranches(view, project, selection);
   return Promise.all(
     watched.map(async ({ replica: branch }): Promise<BranchStatus> => {
       const standing = await view.get(standings, [project.name, branch]);

@@ -1,6 +1,7 @@
-import pLimit from 'p-limit';
 import type { Context } from '../context.js';
 import { StaleRefError } from '../git/errors.js';
+import type { Heads } from '../git/transport.js';
+import { mapLimited } from '../host/concurrency.js';
 import { type Problem, type Selection, problemOf } from '../job.js';
 import type { Lease } from '../state/leases.js';
 import type { View } from '../state/transaction.js';
@@ -52,22 +53,25 @@ export function policyOf({ context, project }: Replication, { opens, lands }: Sc
 const actionsOf = (project: string, branch: string, steps: readonly Step[]): Action[] =>
   steps.flatMap(describeStep).map((action) => ({ project, branch, action }));
 
-/** Observes, plans and acts, until no branch has a step left. Throws the first fault after all have had their turn. */
+/** Observes, plans and acts, until no branch has a step left. Returns the faults of single branches. */
 async function converge(
   replication: Replication,
   lease: Lease,
   options: SyncOptions,
   actions: Action[],
-): Promise<void> {
+): Promise<unknown[]> {
   const { context, project } = replication;
   const policy = policyOf(replication, options);
   const finished = new Set<string>();
   const lastPlans = new Map<string, string>();
   const errors: unknown[] = [];
   let races = 0;
+  // Listed under the lease, so that no other pass has moved B beyond it. No step changes it.
+  let original: Heads | undefined;
   for (let busy = true; busy;) {
     busy = false;
-    const { heads, branches } = await survey(replication, await context.store.view(), options);
+    const { heads, branches } = await survey(replication, await context.store.view(), options, original);
+    ({ original } = heads);
     for (const { watched, observe } of branches) {
       const branch = watched.replica;
       if (finished.has(branch)) continue;
@@ -93,16 +97,25 @@ async function converge(
       busy ||= !finished.has(branch);
     }
   }
-  if (errors.length > 0) throw errors[0];
+  return errors;
 }
 
-/** Brings one project's branches and reviews up to date. With nothing to do it takes no lease and writes nothing. */
-export async function syncProject(
+/** Brings one project's branches and reviews up to date. Returns the faults of single branches. */
+export function syncProject(
+  replication: Replication,
+  options: SyncOptions,
+  actions: Action[] = [],
+): Promise<unknown[]> {
+  return exclusively(replication, (leased, lease) => converge(leased, lease, options, actions));
+}
+
+/** Like `syncProject`, but with nothing to do it takes no lease and writes nothing. */
+export async function syncIfDue(
   replication: Replication,
   view: View,
   options: SyncOptions,
   actions: Action[] = [],
-): Promise<void> {
+): Promise<unknown[]> {
   const policy = policyOf(replication, options);
   let due = false;
   for (const { watched, observe } of (await survey(replication, view, options)).branches) {
@@ -115,8 +128,7 @@ export async function syncProject(
       due = true;
     }
   }
-  if (due && !options.dryRun)
-    await exclusively(replication, (leased, lease) => converge(leased, lease, options, actions));
+  return due && !options.dryRun ? syncProject(replication, options, actions) : [];
 }
 
 /** Gives each selected project its turn, a few at once. One project's error is returned and stops no other. */
@@ -132,7 +144,7 @@ export async function eachProject(
       () => [],
       (error: unknown) => [problemOf(project.name, error)],
     );
-  const problems = await pLimit(PROJECTS_AT_ONCE).map(projects, attempt);
+  const problems = await mapLimited(projects, PROJECTS_AT_ONCE, attempt);
   context.signal.throwIfAborted();
   return problems.flat();
 }
@@ -164,9 +176,10 @@ export async function sync(
   options: SyncOptions,
 ): Promise<{ actions: Action[]; problems: Problem[] }> {
   const actions: Action[] = [];
-  const problems = await eachProject(context, options, (replication, view) =>
-    syncProject(replication, view, options, actions),
-  );
+  const problems = await eachProject(context, options, async (replication, view) => {
+    const errors = await syncIfDue(replication, view, options, actions);
+    if (errors.length > 0) throw errors[0];
+  });
   if (!options.dryRun) await noteFaults(context, options, problems);
   return { actions, problems };
 }

@@ -1,7 +1,7 @@
 import type { Proposal, Review } from '../forges/forge.js';
 import type { Directives, Recombination, Verdict } from './records.js';
 
-export interface Evidence {
+interface Evidence {
   review: Review | undefined;
   /** For a mutation. */
   proposal?: Proposal | undefined;

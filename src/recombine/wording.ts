@@ -12,7 +12,11 @@ const SHOWN_FILES = 20;
 
 function fileList(files: readonly string[]): string {
   const more = files.length > SHOWN_FILES ? ` and ${files.length - SHOWN_FILES} more` : '';
-  return files.slice(0, SHOWN_FILES).join(', ') + more;
+  // A file's name may hold a line break, after which its rest would pass for a line of Ligase's.
+  const shown = files
+    .slice(0, SHOWN_FILES)
+    .map((file) => truncate(/\p{Cc}/u.test(file) ? JSON.stringify(file) : file, 300));
+  return shown.join(', ') + more;
 }
 
 export function describeRecombination({ kind, base, patches, mutation, subject }: Recombination): string {
@@ -63,17 +67,14 @@ export function removalNotes(branch: string, backup: string, removed: readonly R
   ];
 }
 
-/** `logUrl` gives the address of a log, if logs are served. */
-export function testReport(
-  outcomes: readonly TestOutcome[],
-  logUrl: (log: string) => string | undefined,
-): Report {
+/** `server` is the address at which logs are served, if they are. */
+export function testReport(outcomes: readonly TestOutcome[], server: string | undefined): Report {
   const failed = outcomes.filter((outcome) => !outcome.passed);
   const details = outcomes.flatMap((outcome): Paragraph[] => {
-    const link = outcome.log === undefined ? undefined : logUrl(outcome.log);
+    const link = server && outcome.log && `${server}/${outcome.log}`;
     const text = describeOutcome(outcome);
     return [
-      link === undefined ? { text } : { text, link },
+      link ? { text, link } : { text },
       ...(outcome.failures.length > 0 ? [{ items: outcome.failures }] : []),
     ];
   });

@@ -1,6 +1,8 @@
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { MAX_COMMENT_LENGTH, MAX_ORDERS, VERBS, parseOrders } from '../../src/comments/parse.js';
+import { HOSTILE } from '../support/hostile.js';
+import { check } from '../support/property.js';
 
 const verbsIn = (text: string) => parseOrders(text).map(({ verb }) => verb);
 
@@ -43,6 +45,14 @@ describe('parseOrders', () => {
     ]);
   });
 
+  it('keeps a reason as one line of text', () => {
+    const reasonOf = (text: string) => parseOrders(`/ligase override ${text}`)[0].rest;
+    for (const text of [HOSTILE.shell.replaceAll('`', ''), HOSTILE.option, HOSTILE.path, HOSTILE.macro])
+      expect(reasonOf(text)).toBe(text);
+    expect([HOSTILE.lines, HOSTILE.terminal].map(reasonOf)).toEqual(['one', '']);
+    expect(verbsIn('/ligase constructor')).toEqual(['unknown']);
+  });
+
   const command = fc.constantFrom('recheck', ...VERBS.map((verb) => `/ligase ${verb} now`));
   const prose = fc.stringMatching(/^[A-Za-z][a-z ,.]{0,30}$/).filter((line) => !/^recheck/i.test(line));
   const lines = fc.array(fc.oneof(command, prose, fc.constant('')), { minLength: 1, maxLength: 6 });
@@ -56,16 +66,16 @@ describe('parseOrders', () => {
   );
 
   it('finds no command in what is quoted, and still finds the one after it', () => {
-    fc.assert(
+    check(
       fc.property(lines, quoting, ending, (inner, quote, end) => {
         expect(verbsIn(['Look:', '', ...quote(inner), '', '/ligase status'].join(end))).toEqual(['status']);
       }),
-      { numRuns: 500 },
+      500,
     );
   });
 
   it('finds a command among any prose', () => {
-    fc.assert(
+    check(
       fc.property(fc.array(prose), command, fc.array(prose), ending, (before, line, after, end) => {
         expect(verbsIn([...before, line, ...after].join(end))).toEqual([line.split(' ')[1] ?? line]);
       }),
@@ -74,7 +84,7 @@ describe('parseOrders', () => {
 
   it('takes any text, and keeps to its limits', () => {
     const piece = fc.oneof(command, fc.string({ unit: 'binary' }), fc.constantFrom('\n', '`', '<', '>', '['));
-    fc.assert(fc.property(fc.array(piece), (pieces) => parseOrders(pieces.join('')).length <= MAX_ORDERS));
+    check(fc.property(fc.array(piece), (pieces) => parseOrders(pieces.join('')).length <= MAX_ORDERS));
     expect(verbsIn(VERBS.map((verb) => `/ligase ${verb}`).join('\n'))).toHaveLength(MAX_ORDERS);
     expect(verbsIn('recheck\n'.padEnd(MAX_COMMENT_LENGTH, '[`<'))).toEqual(['recheck']);
     expect(verbsIn('recheck\n'.padEnd(MAX_COMMENT_LENGTH + 1, 'a'))).toEqual([]);

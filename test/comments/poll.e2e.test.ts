@@ -11,7 +11,7 @@ import { Fork } from '../support/fork.js';
 import { type GithubReplica, githubAppFixture } from '../support/github/fixture.js';
 
 async function scene() {
-  const fork = await Fork.started({}, githubAppFixture);
+  const fork = await Fork.movedTo(githubAppFixture);
   const { hosted, server } = fork.forge as GithubReplica;
   const say = (id: string, by: string, text: string) => hosted.comment(hosted.pull(id), by, text);
   const replies = (id: string) => hosted.pull(id).comments.filter(({ author }) => author.endsWith('[bot]'));

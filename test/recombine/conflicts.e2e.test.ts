@@ -53,6 +53,28 @@ it('knows patches that upstream squashed for absorbed, beside one that conflicts
   expect(await reasons(fork)).toEqual(['1: absorbed', '2: absorbed', '3: conflicts']);
 });
 
+it('names the patches that upstream merges with their ids unchanged, and none of its own commits', async () => {
+  const fork = await Fork.started();
+  const [taken] = await fork.patch(['Taken', a({ 1: 'fix' })], ['Kept', a({ 1: 'fix', 5: 'ours' })]);
+  function merge(commit: string): string {
+    fork.upstream.git('fetch', '--quiet', fork.work.path, commit);
+    fork.upstream.git('merge', '--quiet', '--no-ff', '--message', 'Merge a contribution', commit);
+    return fork.upstream.git('rev-parse', 'HEAD');
+  }
+  const taker = merge(taken);
+  await land(fork);
+  expect(fork.carried()).toEqual(['Kept']);
+
+  // The patches are brought up to date with a merge that B lacks so far.
+  const ahead = merge(fork.checkout('main').commit("Somebody else's", { 'c.txt': 'c' }));
+  fork.checkout().git('pull', '--quiet', '--no-rebase', '--no-edit', fork.upstream.path, ahead);
+  await fork.push();
+  await land(fork);
+  expect(await dropped(fork)).toMatchObject([
+    { commit: taken, reason: 'absorbed', upstream: taker, backup: 'main' },
+  ]);
+});
+
 it('keeps a patch that upstream takes on a branch that is not followed', async () => {
   const fork = await Fork.started();
   await fork.patch(['Ours', a({ 1: 'fix' })]);
@@ -122,6 +144,15 @@ it('keeps every dropped patch reachable when several commits that drop land at o
   const list = await dropped(fork);
   expect(list).toHaveLength(2);
   for (const { commit, backup } of list) expect(fork.replica.git('rev-list', backup)).toContain(commit);
+});
+
+it('drops no patch while its backup branch holds something else', async () => {
+  const fork = await Fork.started();
+  const [patch] = await fork.patch(['Ours', a({ 1: 'ours' })]);
+  fork.replica.git('branch', `backup-main-patches-${patch.slice(0, 12)}`, 'main');
+  fork.upstream.commit('Clash', a({ 1: 'theirs' }));
+  expect(await fork.run()).toMatchObject([{ message: expect.stringContaining('holds another commit') }]);
+  expect(fork.head('main-patches')).toBe(patch);
 });
 
 it('leaves B-patches alone when the tree without the patch fails', async () => {

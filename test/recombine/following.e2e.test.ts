@@ -1,4 +1,3 @@
-import { rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { parse } from 'yaml';
@@ -83,6 +82,19 @@ describe('an upstream commit', () => {
     expect(await (await fork.context.store.branch()).head()).toBe(state);
   });
 
+  it('lands in order, whatever the order of the votes', async () => {
+    const fork = await Fork.started();
+    const start = fork.head('main');
+    const [first, second] = ['1', '2'].map((name) => fork.upstream.commit(name, { [name]: name }));
+    await fork.poll();
+    await fork.testAndVote(await fork.reviewOf(second));
+    await fork.merge();
+    fork.expectShipped(start);
+    await fork.testAndVote(await fork.reviewOf(first));
+    await fork.merge();
+    await fork.expectUpToDate();
+  });
+
   it('lands alone when it is named', async () => {
     const fork = await Fork.started();
     const [first] = commits(fork, 'one', 'two');
@@ -158,6 +170,16 @@ describe('a branch stops', () => {
     expect(await fork.run()).toEqual([]);
     await fork.expectUpToDate();
     expect(fork.head(`backup-main-${stray.slice(0, 12)}`)).toBe(stray);
+  });
+
+  it('when the replica was created with a commit of its own', async () => {
+    const fork = await Fork.create();
+    fork.work.commit('Initial empty repository');
+    await fork.push('main');
+    expect(await fork.run()).toMatchObject([{ message: expect.stringContaining('an initial commit') }]);
+    await resume(fork.context, 'widget', 'main');
+    expect(await fork.run()).toEqual([]);
+    await fork.expectUpToDate();
   });
 
   it('when upstream rewrites its history, and resumes with the patches alone', async () => {
@@ -269,22 +291,6 @@ describe('the replica', () => {
     expect(await fork.run()).toEqual([]);
   });
 
-  it('lands on a machine that has lost its clone', async () => {
-    const fork = await Fork.started();
-    await fork.patch(['Ours', { 'a.txt': lines({ 1: 'ours' }) }]);
-    fork.upstream.commit('Clash', { 'a.txt': lines({ 1: 'theirs' }) });
-    await fork.poll();
-    const forget = () => rmSync(join(fork.context.config.baseDir, 'clones'), { recursive: true });
-    forget();
-    commits(fork, 'after');
-    await fork.poll();
-    forget();
-    await fork.testAndVote();
-    forget();
-    expect((await fork.merge()).problems).toEqual([]);
-    await fork.expectUpToDate();
-  });
-
   it('names the missing permission when a push of workflows is refused', async () => {
     const fork = await Fork.started();
     const refusal =
@@ -294,6 +300,15 @@ describe('the replica', () => {
     const expected = [{ subject: 'widget', next: expect.stringContaining('"workflows: write"') }];
     expect(await fork.run()).toMatchObject(expected);
     expect((await status(fork)).problems).toMatchObject(expected);
+  });
+
+  it("lands upstream's commits although the host refuses a mutation's recombination", async () => {
+    const fork = await Fork.started();
+    await fork.propose('refused', { 'new.txt': 'new' });
+    writeFiles(fork.replica.path, { 'hooks/pre-receive': '#!/bin/sh\n! grep -q recomb-patches-' });
+    const [commit] = commits(fork, 'one');
+    expect(await fork.run()).toMatchObject([{ message: expect.stringContaining('hook declined') }]);
+    fork.expectShipped(commit);
   });
 
   it.each(['main', 'main-patches', 'main-tag'])(
@@ -323,6 +338,20 @@ describe('the replica', () => {
       expect((await status(fork)).lines[1]).toContain('1 patch dropped');
     },
   );
+
+  it('is cleared of temporary branches that nothing refers to', async () => {
+    const fork = await Fork.started();
+    fork.upstream.commit('Open', { 'c.txt': 'c' });
+    await fork.poll();
+    const inUse = fork.temporaryBranches();
+    fork.checkout('main');
+    await fork.push(`target-original-main-${'0'.repeat(40)}`);
+    expect(await cleanup(fork.context, {})).toMatchObject({
+      deleted: [{ branch: expect.stringMatching(/0{40}$/) }],
+      problems: [],
+    });
+    expect(fork.temporaryBranches()).toEqual(inUse);
+  });
 
   it('has its mirrors cleared of temporary branches', async () => {
     const fork = await Fork.started();

@@ -1,7 +1,6 @@
 import { rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
-import { cleanup } from '../../src/recombine/cleanup.js';
 import { listPatches } from '../../src/recombine/patches.js';
 import { consent, recheck } from '../../src/recombine/rulings.js';
 import type { ForgeFixture } from '../support/forge-fixture.js';
@@ -9,10 +8,10 @@ import { Fork, lines } from '../support/fork.js';
 
 /** What must hold on every forge. `people` adds what only a forge with accounts can show. */
 export function scenarios(fixture: ForgeFixture, { people = true } = {}): void {
-  const started = (settings = {}) => Fork.started(settings, fixture);
+  const started = () => Fork.movedTo(fixture);
 
   it('lands upstream commits under a patch, and then has nothing to write', async () => {
-    const fork = await started();
+    const fork = await Fork.started({}, fixture);
     await fork.patch(['Ours', { 'a.txt': lines({ 1: 'ours' }) }]);
     fork.upstream.commit('One', { 'a.txt': lines({ 5: 'theirs' }) });
     fork.upstream.commit('Two', { 'c.txt': 'two' });
@@ -48,19 +47,6 @@ export function scenarios(fixture: ForgeFixture, { people = true } = {}): void {
     if (people) expect(await fork.forge.people!.botText(id)).toContain('exit status 1');
     await recheck(fork.context, { id, by: 'maintainer' });
     expect(await fork.run()).toEqual([]);
-    await fork.expectUpToDate();
-  });
-
-  it('lands in order, whatever the order of the votes', async () => {
-    const fork = await started();
-    const start = fork.head('main');
-    const [first, second] = ['1', '2'].map((name) => fork.upstream.commit(name, { [name]: name }));
-    await fork.poll();
-    await fork.testAndVote(await fork.reviewOf(second));
-    await fork.merge();
-    fork.expectShipped(start);
-    await fork.testAndVote(await fork.reviewOf(first));
-    await fork.merge();
     await fork.expectUpToDate();
   });
 
@@ -198,20 +184,6 @@ export function scenarios(fixture: ForgeFixture, { people = true } = {}): void {
     await fork.expectUpToDate();
     expect(fork.carried()).toEqual(['Feature']);
     expect(await fork.forge.state(id)).not.toBe('open');
-  });
-
-  it('deletes temporary branches that nothing refers to', async () => {
-    const fork = await started();
-    fork.upstream.commit('Open', { 'c.txt': 'c' });
-    await fork.poll();
-    const inUse = fork.temporaryBranches();
-    fork.checkout('main');
-    await fork.push(`target-original-main-${'0'.repeat(40)}`);
-    expect(await cleanup(fork.context, {})).toMatchObject({
-      deleted: [{ branch: expect.stringMatching(/0{40}$/) }],
-      problems: [],
-    });
-    expect(fork.temporaryBranches()).toEqual(inUse);
   });
 
   if (!people) return;

@@ -1,4 +1,4 @@
-import { existsSync, readFileSync } from 'node:fs';
+import { existsSync, mkdirSync, readFileSync, readdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'vitest';
 import { recombinationJob } from '../../src/recombine/job.js';
@@ -18,6 +18,31 @@ export function lines(edits: Record<number, string> = {}): string {
   return Array.from({ length: 6 }, (_, at) => `${edits[at + 1] ?? `line ${at + 1}`}\n\n\n\n`).join('');
 }
 
+/** By path, the content of each file, and null for each folder. */
+type Snapshot = Map<string, Buffer | null>;
+
+function snapshotOf(folder: string, within = '', snapshot: Snapshot = new Map()): Snapshot {
+  for (const entry of readdirSync(join(folder, within), { withFileTypes: true })) {
+    const path = join(within, entry.name);
+    // A git that is still ending takes its temporary pack away.
+    if (entry.name.startsWith('tmp_') || entry.name.endsWith('.sample')) continue;
+    snapshot.set(path, entry.isDirectory() ? null : readFileSync(join(folder, path)));
+    if (entry.isDirectory()) snapshotOf(folder, path, snapshot);
+  }
+  return snapshot;
+}
+
+function restore(snapshot: Snapshot, folder: string): void {
+  for (const [path, content] of snapshot) {
+    if (content) writeFileSync(join(folder, path), content);
+    else mkdirSync(join(folder, path), { recursive: true });
+  }
+}
+
+/** A fork on plain git after its first run, which is made once for each test file. */
+let firstRun: Snapshot | undefined;
+const NO_BEARING_ON_FIRST_RUN = ['window', 'batch', 'on-conflict', 'on-failure'];
+
 /** An upstream, a replica of it on some forge, and a maintainer's work tree. The project is `widget`. */
 export class Fork {
   readonly upstream: TestRepo;
@@ -28,23 +53,47 @@ export class Fork {
     readonly folder: string,
     readonly forge: ReplicaFixture,
   ) {
-    this.upstream = TestRepo.create(join(folder, 'upstream'));
-    this.upstream.commit('Start', { 'a.txt': lines(), 'b.txt': lines() });
-    this.work = TestRepo.create(join(folder, 'work'));
+    this.upstream = new TestRepo(join(folder, 'upstream'));
+    this.work = new TestRepo(join(folder, 'work'));
   }
 
   /** Not yet followed. */
   static async create(settings: object = {}, fixture: ForgeFixture = plainFixture): Promise<Fork> {
     const folder = tempFolder();
     const fork = new Fork(folder, await fixture(folder));
+    TestRepo.create(fork.upstream.path).commit('Start', { 'a.txt': lines(), 'b.txt': lines() });
+    TestRepo.create(fork.work.path);
     fork.configure(settings);
     return fork;
   }
 
   /** Followed, with its three branches in place. */
-  static async started(settings: object = {}, fixture?: ForgeFixture): Promise<Fork> {
+  static async started(settings: object = {}, fixture: ForgeFixture = plainFixture): Promise<Fork> {
+    if (
+      fixture === plainFixture &&
+      Object.keys(settings).every((key) => NO_BEARING_ON_FIRST_RUN.includes(key))
+    )
+      return Fork.movedTo(fixture, settings);
     const fork = await Fork.create(settings, fixture);
     expect(await fork.run()).toEqual([]);
+    return fork;
+  }
+
+  /** Like `started`, but quicker: the first run was on plain git, and the replica has moved to this forge since. */
+  static async movedTo(fixture: ForgeFixture, settings: object = {}): Promise<Fork> {
+    if (!firstRun) {
+      const first = await Fork.create();
+      expect(await first.run()).toEqual([]);
+      firstRun = snapshotOf(first.folder);
+    }
+    const folder = tempFolder();
+    restore(firstRun, folder);
+    const fork = new Fork(folder, await fixture(folder));
+    if (fixture !== plainFixture) {
+      const args = ['push', '--quiet', '--all', fork.forge.url];
+      expect(await run('git', args, { cwd: join(folder, 'replica.git') })).toMatchObject({ status: 0 });
+    }
+    fork.configure(settings);
     return fork;
   }
 

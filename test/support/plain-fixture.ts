@@ -1,3 +1,4 @@
+import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { hold, unhold } from '../../src/recombine/rulings.js';
 import { loadConfig } from '../../src/config/config.js';
@@ -9,7 +10,8 @@ import { TestRepo } from './git.js';
 
 /** A replica on plain git, where a hold is the veto. */
 export const plainFixture: ForgeFixture = async (folder) => {
-  const repo = TestRepo.bare(join(folder, 'replica.git'));
+  const path = join(folder, 'replica.git');
+  const repo = existsSync(path) ? new TestRepo(path) : TestRepo.bare(path);
   const abandoned = new Set<string>();
   async function withContext(work) {
     const context = openContext(await loadConfig({ config: join(folder, 'ligase.yaml') }), silentReporter);

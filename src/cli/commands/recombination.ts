@@ -24,7 +24,7 @@ interface TestingFlags {
 const dryRun = () => new Option('--dry-run', 'print the next steps and take none');
 const recombinationId = () => new Option('-r, --recombination-id <id>', 'only this recombination');
 
-export function passOutcome({ actions, problems }: { actions: Action[]; problems: Problem[] }): Outcome {
+function passOutcome({ actions, problems }: { actions: Action[]; problems: Problem[] }): Outcome {
   const lines = actions.map(({ project, branch, action: text }) => `${project} ${branch}: ${text}`);
   return { data: { actions, problems }, lines: lines.length > 0 ? lines : ['Nothing to do.'], problems };
 }

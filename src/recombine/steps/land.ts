@@ -1,51 +1,51 @@
 import { isDeepStrictEqual } from 'node:util';
 import { StaleRefError } from '../../git/errors.js';
 import { shortId } from '../../git/repository.js';
-import { type RefUpdate, headRef, pushAtomically } from '../../git/transport.js';
 import { count } from '../../host/text.js';
 import { type Landing, appendLandings } from '../../state/landings.js';
 import type { Lease } from '../../state/leases.js';
+import { type Backup, pushBackups } from '../backups.js';
 import { backupBranch, patchesBranch, tagBranch } from '../names.js';
 import type { Observation, Position } from '../plan.js';
 import {
   NO_DIRECTIVES,
   type Intent,
+  type Removal,
   type Reviewed,
   directives,
   droppedPatches,
   intents,
   recombinations,
+  standings,
 } from '../records.js';
-import { type Replication, fetchTargets } from '../replication.js';
+import { type Replication, fetchTargets, moveBranches } from '../replication.js';
 import { saveRecombination } from '../save.js';
+import { takenUnchanged } from '../trees/taken.js';
 import { testVerdict } from '../verdict.js';
 import { describeRemoval } from '../wording.js';
 
-/** Keeps every head that this landing, or somebody's forced push before it, would leave unreachable. */
+/** Every head that this landing, or somebody's forced push before it, would leave unreachable. */
 async function backups(
   { clone }: Replication,
   seen: Observation,
   chain: readonly Reviewed[],
   from: Position,
-): Promise<RefUpdate[]> {
+): Promise<Backup[]> {
   const { branch, heads, lastLanding } = seen;
   const kept = chain
     .filter(({ mutation, patches, result }) => !mutation && result.patches !== patches)
-    .map(({ patches }) => ({ of: patchesBranch(branch), commit: patches }));
+    .map(({ patches }) => ({ branch: patchesBranch(branch), commit: patches }));
   const shipped =
     lastLanding && lastLanding.patches !== from.patches && (await clone.resolve(lastLanding.patches));
   if (shipped && !(await clone.isAncestor(shipped, from.patches)))
-    kept.push({ of: patchesBranch(branch), commit: shipped });
+    kept.push({ branch: patchesBranch(branch), commit: shipped });
 
   const tag = heads.get(tagBranch(branch));
   const ours = tag === lastLanding?.commit || chain.some(({ result }) => result.target === tag);
   if (tag !== undefined && !ours && !(await clone.isAncestor(tag, chain.at(-1)?.result.target ?? tag))) {
-    kept.push({ of: tagBranch(branch), commit: tag });
+    kept.push({ branch: tagBranch(branch), commit: tag });
   }
-  return kept.flatMap(({ of, commit }) => {
-    const name = backupBranch(of, commit);
-    return heads.has(name) ? [] : { ref: headRef(name), from: null, to: commit };
-  });
+  return kept;
 }
 
 /** Moves B, B-patches and B-tag together, and only from where they were seen. */
@@ -56,7 +56,7 @@ export async function land(
   chain: readonly Reviewed[],
   from: Position,
 ): Promise<void> {
-  const { context, project, forge, clone } = replication;
+  const { context, project, clone } = replication;
   const { branch } = seen;
   const last = chain.at(-1);
   if (!last) return;
@@ -66,9 +66,10 @@ export async function land(
     { branch: patchesBranch(branch), from: from.patches, to: last.result.patches },
     { branch: tagBranch(branch), from: seen.heads.get(tagBranch(branch)) ?? null, to: last.result.target },
   ];
-  // Backups go first, so that a patch is safe even on a host whose atomic push is not.
-  const kept = await backups(replication, seen, chain, from);
-  await pushAtomically(clone, await forge.remote(), kept, { signal: context.signal });
+  await pushBackups(replication, seen.heads, await backups(replication, seen, chain, from));
+  // After a rewrite, the patches have ids that upstream cannot have seen.
+  const { base } = chain.findLast(({ patches }) => patches === from.patches) ?? last;
+  const taken = await takenUnchanged(clone, from.base, base, from.patches);
 
   const key = [project.name, branch];
   await context.store.transact(
@@ -87,6 +88,7 @@ export async function land(
       await transaction.put(intents, key, {
         moves,
         chain: chain.map(({ name, result, verdict }) => ({ name, target: result.target, verdict })),
+        absorbed: taken.length > 0 ? taken : undefined,
       });
     },
   );
@@ -114,25 +116,26 @@ function landingOf(record: Reviewed, seen: Observation, at: string): Omit<Landin
 
 /** Makes the moves that are left of an intended landing, and records it. Only then is it built. */
 export async function finish(
-  { context, project, forge, clone }: Replication,
+  replication: Replication,
   seen: Observation,
   chain: readonly Reviewed[],
   moves: Intent['moves'],
 ): Promise<void> {
-  const updates = moves.map(({ branch: name, from, to }) => ({ ref: headRef(name), from, to }));
-  await pushAtomically(clone, await forge.remote(), updates, { signal: context.signal });
+  const { context, project } = replication;
+  await moveBranches(replication, moves);
 
   const { branch } = seen;
   const key = [project.name, branch];
   const at = new Date().toISOString();
   const shipped = chain.filter((record) => record.verdict === 'approved');
   const tip = `${tagBranch(branch)} is at ${shortId(shipped.at(-1)?.result.target ?? '')}`;
-  await context.store.transact(
+  const removed = await context.store.transact(
     `Land ${count(shipped.length, 'recombination')} of ${project.name}: ${tip}`,
-    async (transaction) => {
+    async (transaction): Promise<Removal[]> => {
+      const intent = await transaction.get(intents, key);
+      const last = chain.at(-1);
       // A pass that took over the lease may have recorded it already.
-      if (!(await transaction.get(intents, key))?.chain.some(({ name }) => name === chain.at(-1)?.name))
-        return;
+      if (!last || !intent?.chain.some(({ name }) => name === last.name)) return [];
       await transaction.delete(intents, key);
       await appendLandings(
         transaction,
@@ -140,16 +143,29 @@ export async function finish(
         branch,
         shipped.map((record) => landingOf(record, seen, at)),
       );
-      for (const record of chain) {
+      // A branch that is deleted is put back where this says.
+      await transaction.update(
+        standings,
+        key,
+        (standing) => standing && { ...standing, base: last.base, patches: last.result.patches },
+      );
+      for (const record of chain)
         await saveRecombination(context, transaction, project.name, { ...record, landed: true });
-        const backup = backupBranch(patchesBranch(branch), record.patches);
-        for (const removal of record.result.removed) {
-          await transaction.put(droppedPatches, [...key, removal.commit], { ...removal, backup, at });
-        }
-      }
+      const dropped = [
+        ...(intent.absorbed ?? []).map((removal) => ({ ...removal, backup: branch, at })),
+        ...chain.flatMap(({ patches, result }) =>
+          result.removed.map((removal) => ({
+            ...removal,
+            backup: backupBranch(patchesBranch(branch), patches),
+            at,
+          })),
+        ),
+      ];
+      for (const patch of dropped) await transaction.put(droppedPatches, [...key, patch.commit], patch);
+      return dropped;
     },
   );
-  for (const removal of chain.flatMap(({ result }) => result.removed)) {
+  for (const removal of removed) {
     context.log[removal.reason === 'absorbed' ? 'info' : 'warn'](
       `${project.name} ${branch}: dropped ${describeRemoval(removal)}`,
     );

@@ -1,11 +1,12 @@
+import { changeIdIn } from '../../forges/change-id.js';
 import type { ReviewDraft } from '../../forges/forge.js';
 import { type Commit, readCommit, writeCommits } from '../../git/commits.js';
 import { headRef } from '../../git/transport.js';
 import { count } from '../../host/text.js';
-import { changeIdOf, reviewMessage } from '../message.js';
+import { reviewMessage } from '../message.js';
 import { backupBranch, isBackupOf, patchesBranch, targetBranch } from '../names.js';
 import type { Observation, Wanted } from '../plan.js';
-import { type Recombination, type Result, isReviewed } from '../records.js';
+import { type Recombination, type Result, briefSubject, isReviewed } from '../records.js';
 import { type Replication, fetchCommits, fetchTargets } from '../replication.js';
 import { saveRecombination } from '../save.js';
 import { type Outcome, combine } from '../trees/combine.js';
@@ -77,7 +78,9 @@ async function toRecord(
     name,
     branch: seen.branch,
     kind,
-    subject: proposal?.title ?? (await readCommit(clone, kind === 'original' ? base : patches)).subject,
+    subject: briefSubject(
+      proposal?.title ?? (await readCommit(clone, kind === 'original' ? base : patches)).subject,
+    ),
     base,
     patches,
     mutation: proposal && { id: proposal.id, revision: proposal.revision, url: proposal.url },
@@ -100,7 +103,7 @@ async function topicOf(
   if (project.original.type !== 'gerrit') return base.id;
   // Gerrit's own merge commit has no Change-Id; the change that it merged does.
   const change = base.parents[1] === undefined ? base : await readCommit(clone, base.parents[1]);
-  return changeIdOf(change.message) ?? base.id;
+  return changeIdIn(change.message) ?? base.id;
 }
 
 async function draftReviews(

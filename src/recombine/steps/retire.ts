@@ -2,7 +2,7 @@ import { headRef, pushAll } from '../../git/transport.js';
 import { count } from '../../host/text.js';
 import { targetBranch } from '../names.js';
 import type { Observation } from '../plan.js';
-import { type Recombination, isReviewed } from '../records.js';
+import { type Recombination, isReviewed, standings } from '../records.js';
 import { type Replication, fetchTargets } from '../replication.js';
 import { deleteRecombination } from '../save.js';
 
@@ -50,7 +50,19 @@ export async function retire(
   await pushAll(clone, await forge.remote(), deletions, context.signal);
   await context.store.transact(
     `Close ${count(records.length, 'recombination')} of ${project.name}`,
-    (transaction) =>
-      Promise.all(records.map(({ name }) => deleteRecombination(context, transaction, project.name, name))),
+    async (transaction) => {
+      await Promise.all(
+        records.map(({ name }) => deleteRecombination(context, transaction, project.name, name)),
+      );
+      const closed = new Set(records.map(({ name }) => name));
+      for (const branch of new Set(records.map((record) => record.branch))) {
+        await transaction.update(
+          standings,
+          [project.name, branch],
+          (standing) =>
+            standing && { ...standing, queue: standing.queue.filter((name) => !closed.has(name)) },
+        );
+      }
+    },
   );
 }

@@ -1,10 +1,9 @@
 import { shortId } from '../../git/repository.js';
-import { headRef, pushAtomically } from '../../git/transport.js';
 import type { Lease } from '../../state/leases.js';
 import type { Observation, Step } from '../plan.js';
 import { type BothHeads, fetchBranch } from '../position.js';
 import { recombinations, standings } from '../records.js';
-import { type Replication, fetchTargets } from '../replication.js';
+import { type Replication, fetchTargets, moveBranches } from '../replication.js';
 import { saveRecombination } from '../save.js';
 import { STATUS_NAME, describeRecombination } from '../wording.js';
 import { finish, land } from './land.js';
@@ -44,12 +43,10 @@ export async function takeStep(
   const fetch = () => fetchBranch(replication, { original: seen.original, replica: seen.branch }, heads);
   switch (step.do) {
     case 'create': {
-      const updates = step.branches.map(({ branch, commit }) => ({
-        ref: headRef(branch),
-        from: null,
-        to: commit,
-      }));
-      await pushAtomically(clone, await forge.remote(), updates, { signal: context.signal });
+      await moveBranches(
+        replication,
+        step.branches.map(({ branch, commit }) => ({ branch, from: null, to: commit })),
+      );
       context.log.info(`${project.name}: created ${step.branches.map(({ branch }) => branch).join(' and ')}`);
       return;
     }

@@ -16,7 +16,7 @@ import { withScratch } from '../../host/scratch.js';
 import { runGate } from './gate.js';
 import { testConfinement } from './isolation.js';
 import { type TestCase, formatJunit } from './junit.js';
-import { onlyJunit, readResults } from './results.js';
+import { readResults } from './results.js';
 import { GATE, type Test, commandOf, suiteOf } from './suite.js';
 import type { Stamp, TestTree } from './tree.js';
 
@@ -89,8 +89,9 @@ async function execute(
   const written = [...(await reportsIn(work, command))]
     .filter(([path, changed]) => before.get(path) !== changed)
     .map(([path]) => path);
-  const reports = existsSync(results) ? [results] : command.junit ? written : await onlyJunit(written);
-  const cases: TestCase[] = reports.length > 0 ? await readResults(reports) : [];
+  const named = existsSync(results);
+  const reports = named ? [results] : written;
+  const cases: TestCase[] = await readResults(reports, !named && !command.junit);
   const fail = (message: string) => cases.push({ name: test.name, result: 'failed', message });
   if (timedOut) fail(`stopped at the time limit of ${timeoutMs / 1000} s`);
   else if (status !== 0) {

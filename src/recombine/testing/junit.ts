@@ -1,4 +1,5 @@
 import { SaxesParser } from 'saxes';
+import { LigaseError, messageOf } from '../../errors.js';
 import { decodeText, printable, truncate } from '../../host/text.js';
 
 export interface TestCase {
@@ -7,7 +8,11 @@ export interface TestCase {
   message?: string | undefined;
 }
 
-export const OTHER_XML = 'its root element is not <testsuite>';
+/** Well-formed, as far as it was read, but not JUnit XML. */
+export class OtherXmlError extends LigaseError {}
+
+export const MAX_CASES = 500_000;
+const MAX_DEPTH = 100;
 const MAX_TEXT = 300;
 
 function decode(bytes: Buffer): string {
@@ -20,11 +25,14 @@ function decode(bytes: Buffer): string {
     .trimStart();
 }
 
-const brief = (text: string) => truncate(printable(text).trim().split('\n', 1)[0] ?? '', MAX_TEXT);
+function brief(text: string): string {
+  const [line = ''] = printable(text.trimStart().slice(0, 10 * MAX_TEXT))
+    .trim()
+    .split('\n', 1);
+  return truncate(line, MAX_TEXT);
+}
 
-/** Reads JUnit XML in any of its dialects. Throws on a file that is empty, cut short or something else. */
-export function parseJunit(bytes: Buffer): TestCase[] {
-  const text = decode(bytes);
+function casesIn(text: string): TestCase[] {
   if (text === '') throw new Error('it is empty');
   const cases: TestCase[] = [];
   const suites: { name: string; claimed: number; failedBefore: number }[] = [];
@@ -38,8 +46,9 @@ export function parseJunit(bytes: Buffer): TestCase[] {
     if (tag === 'testsuite' || tag === 'testsuites') {
       const claimed = (Number(attributes['failures']) || 0) + (Number(attributes['errors']) || 0);
       suites.push({ name, claimed, failedBefore: failed });
-    } else if (depth === 0) throw new Error(OTHER_XML);
-    depth++;
+    } else if (depth === 0) throw new OtherXmlError('its root element is not <testsuite>');
+    if (++depth > MAX_DEPTH) throw new Error(`it is nested deeper than the limit of ${MAX_DEPTH}`);
+    if (cases.length > MAX_CASES) throw new Error(`it has more than the limit of ${MAX_CASES} test cases`);
     if (tag === 'testcase') {
       const skipped = /^(notrun|skipped|disabled)$/.test(attributes['status'] ?? '');
       const fullName = classname && !name.startsWith(classname) ? `${classname}.${name}` : name;
@@ -67,6 +76,15 @@ export function parseJunit(bytes: Buffer): TestCase[] {
   });
   parser.write(text).close();
   return cases;
+}
+
+/** Reads JUnit XML in any of its dialects. Throws on a file that is empty, cut short or something else. */
+export function parseJunit(bytes: Buffer): TestCase[] {
+  try {
+    return casesIn(decode(bytes));
+  } catch (cause) {
+    throw cause instanceof LigaseError ? cause : new LigaseError(brief(messageOf(cause)), { cause });
+  }
 }
 
 const attribute = (text: string) =>

@@ -1,42 +1,49 @@
-import { mkdir } from 'node:fs/promises';
+import { randomUUID } from 'node:crypto';
+import { existsSync } from 'node:fs';
+import { mkdir, rename } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { stringify } from 'yaml';
 import { type Config, type Project, projectsAsWritten } from '../../config/config.js';
 import type { Context } from '../../context.js';
 import { LigaseError } from '../../errors.js';
 import { remoteOf } from '../../forges/open.js';
+import { tryGit } from '../../git/command.js';
 import { withClone } from '../../git/repository.js';
-import { defaultBranchOf, fetchRefs, listHeads, trackHeads } from '../../git/transport.js';
-import { createAtomically, removeTree, writeAtomically } from '../../host/files.js';
+import { defaultBranchOf, listHeads, trackHeads } from '../../git/transport.js';
+import { createAtomically, ifExists, removeTree, writeAtomically } from '../../host/files.js';
 import { redact } from '../../host/secrets.js';
 import type { Selection } from '../../job.js';
 import { tagBranch } from '../names.js';
-import { isSelected, watchedBranches } from '../observe.js';
 import { type Reviewed, isReviewed, recombinations, standings } from '../records.js';
-import { type Replication, fetchTargets } from '../replication.js';
+import { type Replication, fetchTags, fetchTargets } from '../replication.js';
 import { isVetoed, testVerdict } from '../verdict.js';
+import { watchedBranches } from '../watched.js';
 import { commandOf, suiteOf } from './suite.js';
-import { TestTree, stampOf } from './tree.js';
+import { TestTree, removeTestFolder, stampOf } from './tree.js';
 
-/** A project's recombinations that have no vote yet, in the order of their commits. */
+/** A project's recombinations that have no vote yet, in the order of their commits. A stopped branch has none. */
 export async function untested(
   { context, project, forge }: Replication,
   selection: Selection,
 ): Promise<Reviewed[]> {
   if (suiteOf(context.config, project).length === 0) return [];
   const view = await context.store.view();
-  const watched = (await watchedBranches(view, project)).filter((branch) => isSelected(branch, selection));
+  const watched = await watchedBranches(view, project, selection);
+  const stood = await view.list(standings, [project.name]);
+  const going = watched.filter(
+    ({ replica }) => !stood.some(({ branch, stop }) => stop && branch === replica),
+  );
   const records = (await view.list(recombinations, [project.name]))
     .filter(isReviewed)
     .filter(
       ({ landed, override, branch }) =>
-        !landed && !override && watched.some(({ replica }) => replica === branch),
+        !landed && !override && going.some(({ replica }) => replica === branch),
     );
   if (records.length === 0) return [];
   const reviews = new Map(
     (await forge.reviews(records.map(({ name }) => name))).map((review) => [review.branch, review]),
   );
-  const order = (await view.list(standings, [project.name])).flatMap(({ queue }) => queue);
+  const order = stood.flatMap(({ queue }) => queue);
   return records
     .filter((record) => {
       const review = reviews.get(record.name);
@@ -62,16 +69,14 @@ async function checkOutDependent(
   const watched = choices[0] ?? { original: branch, replica: branch };
   const sides = [
     ...(project.replica
-      ? [{ side: 'replica', endpoint: project.replica, names: [tagBranch(watched.replica)] }]
+      ? [{ side: 'replica', endpoint: project.replica, wanted: tagBranch(watched.replica) }]
       : []),
-    { side: 'original', endpoint: project.original, names: [watched.original] },
+    { side: 'original', endpoint: project.original, wanted: watched.original },
   ];
-  for (const { side, endpoint, names } of sides) {
+  for (const { side, endpoint, wanted } of sides) {
     const remote = await remoteOf(context, endpoint);
     const heads = await listHeads(remote, context.signal);
-    const name =
-      names.find((candidate) => heads.has(candidate)) ??
-      (side === 'original' ? await defaultBranchOf(remote) : undefined);
+    const name = heads.has(wanted) ? wanted : side === 'original' ? await defaultBranchOf(remote) : undefined;
     const commit = name === undefined ? undefined : heads.get(name);
     if (name === undefined || commit === undefined) continue;
     return withClone(context.config.baseDir, project.name, async (clone) => {
@@ -85,37 +90,52 @@ async function checkOutDependent(
   throw new LigaseError(`The dependent project ${project.name} has no branch to test`);
 }
 
+/** A checkout borrows its objects from a clone, which may have been deleted since. */
+async function isStranded(folder: string): Promise<boolean> {
+  if (!existsSync(folder)) return false;
+  const args = ['rev-list', '--no-walk', '--quiet', '--all', 'HEAD', '--'];
+  return (await tryGit(args, { gitDir: join(folder, '.git') })).status !== 0;
+}
+
+/** Out of the way in one step, since half a checkout would be tested as if it were whole. */
+async function discard(folder: string): Promise<void> {
+  const aside = `${folder}.${randomUUID()}`;
+  await ifExists(rename(folder, aside));
+  await removeTree(aside);
+}
+
+async function checkOutTarget(replication: Replication, record: Reviewed, folder: string): Promise<void> {
+  const { context, project, clone } = replication;
+  await fetchTargets(replication, [record]);
+  // A new clone has only what the replica holds, and some projects read their version from upstream's tags.
+  const original = (await (await context.store.view()).get(standings, [project.name, record.branch]))
+    ?.original;
+  if (!(await clone.resolve(`refs/remotes/original/${original ?? record.branch}`)))
+    await fetchTags(replication);
+  await clone.checkout(record.result.target, folder);
+}
+
 /** Lays out one recombination. A tree that is already there for this revision keeps its results. */
 export async function prepareTree(
   replication: Replication,
   base: string,
   record: Reviewed,
 ): Promise<TestTree> {
-  const { context, project, clone } = replication;
+  const { context, project } = replication;
   const tree = new TestTree(base, project, record.review.id);
   const suite = suiteOf(context.config, project);
-  await fetchTargets(replication, [record]);
-  if (!(await tree.isFor(record))) {
-    await removeTree(tree.path);
-    // A new clone has only what the replica holds, and some projects read their version from upstream's tags.
-    if (!(await clone.lines(['for-each-ref', '--count=1', 'refs/remotes/original/']))[0]) {
-      await fetchRefs(
-        clone,
-        await remoteOf(context, project.original),
-        ['+refs/tags/*:refs/tags/*'],
-        context.signal,
-      );
-    }
-    await clone.checkout(record.result.target, tree.code());
+  if (!(await tree.isFor(record))) await removeTestFolder(tree.path);
+  const dependents = suite.filter((test) => commandOf(test)).map((test) => test.project);
+  for (const owner of new Set([project, ...dependents])) {
+    const folder = tree.code(owner);
+    if (await isStranded(folder)) await discard(folder);
+    await createAtomically(folder, (draft) =>
+      owner === project
+        ? checkOutTarget(replication, record, draft)
+        : checkOutDependent(context, owner, record.branch, draft),
+    );
   }
-  for (const test of suite) {
-    await mkdir(dirname(tree.log(test)), { recursive: true });
-    if (test.project !== project && commandOf(test)) {
-      await createAtomically(tree.code(test.project), (draft) =>
-        checkOutDependent(context, test.project, record.branch, draft),
-      );
-    }
-  }
+  for (const test of suite) await mkdir(dirname(tree.log(test)), { recursive: true });
   await tree.writeVars(stampOf(record), suite);
   return tree;
 }

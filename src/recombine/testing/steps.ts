@@ -32,8 +32,9 @@ export interface Prepared {
 
 export async function prepareTests(context: Context, options: TestingOptions) {
   const prepared: Prepared[] = [];
+  const problems: Problem[] = [];
   await writeProjectVars(context.config, options.dir);
-  const problems = await eachProject(context, options, async (replication) => {
+  const faults = await eachProject(context, options, async (replication) => {
     const { project } = replication;
     const tests = suiteOf(context.config, project).map((test) => ({
       project: test.project.name,
@@ -43,11 +44,14 @@ export async function prepareTests(context: Context, options: TestingOptions) {
     for (const record of await untested(replication, options)) {
       const { id, revision } = record.review;
       if (options.id !== undefined && id !== options.id) continue;
-      const { path } = await prepareTree(replication, options.dir, record);
-      prepared.push({ project: project.name, id, branch: record.branch, revision, path, tests });
+      await prepareTree(replication, options.dir, record).then(
+        ({ path }) =>
+          prepared.push({ project: project.name, id, branch: record.branch, revision, path, tests }),
+        (error: unknown) => problems.push(problemOf(`${project.name} ${id}`, error)),
+      );
     }
   });
-  return { prepared, problems };
+  return { prepared, problems: [...faults, ...problems] };
 }
 
 async function selectedTrees(

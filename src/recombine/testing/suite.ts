@@ -24,5 +24,5 @@ export function suiteOf(config: Config, target: Project): Test[] {
 /** A test without a command is left to an outside suite. */
 export function commandOf({ project, name }: Test): TestCommand | typeof GATE | undefined {
   if (name === GATE && project.package?.gate) return GATE;
-  return Object.hasOwn(project.testCommands, name) ? project.testCommands[name] : undefined;
+  return project.testCommands[name];
 }

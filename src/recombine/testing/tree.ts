@@ -1,6 +1,8 @@
 // The folder tree that Gitnetics defines for test suites: <tests-basedir>/<project>/<recombination id>/.
 import { existsSync } from 'node:fs';
+import { rm } from 'node:fs/promises';
 import { join, relative } from 'node:path';
+import { unescape } from 'node:querystring';
 import { isDeepStrictEqual } from 'node:util';
 import { glob } from 'tinyglobby';
 import { stringify } from 'yaml';
@@ -8,8 +10,9 @@ import { z } from 'zod';
 import type { Config, Project } from '../../config/config.js';
 import { YamlFile } from '../../config/document.js';
 import { integer } from '../../config/values.js';
-import { pathSegment, readTextFile, writeAtomically } from '../../host/files.js';
-import type { Reviewed } from '../records.js';
+import { ifExists, pathSegment, readTextFile, removeTree, writeAtomically } from '../../host/files.js';
+import { objectId } from '../../state/landings.js';
+import { type Recombination, type Reviewed, isReviewed } from '../records.js';
 import type { Test } from './suite.js';
 
 const MAX_VARS_BYTES = 1024 * 1024;
@@ -17,10 +20,10 @@ const MAX_VARS_BYTES = 1024 * 1024;
 // Ties results to the exact revision, and to the recheck, that they were made for.
 const stampSchema = z.object({
   recombination_id: z.string(),
-  recombination_name: z.string(),
-  recombination_revision: z.string(),
-  recombination_base: z.string(),
-  recombination_target: z.string(),
+  recombination_name: z.string().min(1),
+  recombination_revision: objectId,
+  recombination_base: objectId,
+  recombination_target: objectId,
   rechecks: integer(0),
   branch: z.string(),
 });
@@ -36,6 +39,17 @@ export function stampOf({ name, review, base, result, rechecks, branch }: Review
     rechecks,
     branch,
   };
+}
+
+/** Whether results with this stamp still count for the recombination. */
+export function bearsStamp(record: Recombination | undefined, stamp: Stamp): record is Reviewed {
+  return isReviewed(record) && !record.landed && isDeepStrictEqual(stampOf(record), stamp);
+}
+
+/** The stamp goes first, so that what a kill leaves of the code is never taken for the whole. */
+export async function removeTestFolder(path: string): Promise<void> {
+  await ifExists(rm(join(path, 'vars.yaml')));
+  await removeTree(path);
 }
 
 export const defaultTestsDir = (config: Config): string => join(config.baseDir, 'tests');
@@ -59,7 +73,8 @@ export class TestTree {
         const files = await glob('*/vars.yaml', { cwd: join(base, project.name) });
         return files
           .sort()
-          .map((file) => new TestTree(base, project, decodeURIComponent(file.split('/', 1)[0] ?? '')));
+          .map((file) => new TestTree(base, project, unescape(file.split('/', 1)[0] ?? '')))
+          .filter((tree) => existsSync(tree.vars));
       }),
     );
     return found.flat().filter((tree) => id === undefined || tree.id === id);

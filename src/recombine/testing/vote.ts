@@ -1,22 +1,15 @@
 import { existsSync } from 'node:fs';
 import { copyFile, lstat, mkdir } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
-import { isDeepStrictEqual } from 'node:util';
 import type { Config } from '../../config/config.js';
 import { ifExists } from '../../host/files.js';
-import {
-  type Recombination,
-  type Reviewed,
-  type TestOutcome,
-  isReviewed,
-  recombinations,
-} from '../records.js';
+import { type Reviewed, type TestOutcome, recombinations } from '../records.js';
 import type { Replication } from '../replication.js';
 import { saveRecombination } from '../save.js';
 import { STATUS_NAME, describeRecombination, testReport } from '../wording.js';
 import { judge, readResults } from './results.js';
 import { type Test, suiteOf } from './suite.js';
-import { type TestTree, stampOf } from './tree.js';
+import { type TestTree, bearsStamp } from './tree.js';
 
 export interface Ballot {
   project: string;
@@ -26,7 +19,7 @@ export interface Ballot {
   outcomes: TestOutcome[];
 }
 
-/** The outcomes so far, and whether that is all of them. */
+/** The outcomes so far, and whether they decide the vote: one has failed, or all have passed. */
 export async function readOutcomes(config: Config, tree: TestTree) {
   const found: { test: Test; outcome: TestOutcome }[] = [];
   const suite = suiteOf(config, tree.project);
@@ -38,7 +31,8 @@ export async function readOutcomes(config: Config, tree: TestTree) {
       outcome: { test: test.name, project: test.project.name, ...judge(await readResults(files)) },
     });
   }
-  return { found, complete: suite.length > 0 && found.length === suite.length };
+  const passed = found.every(({ outcome }) => outcome.passed);
+  return { found, passed, decided: !passed || (suite.length > 0 && found.length === suite.length) };
 }
 
 /** The tree is the suite's to delete, so logs are kept under the base directory. */
@@ -63,14 +57,11 @@ export async function voteOnTree(replication: Replication, tree: TestTree): Prom
   });
   const stamp = await tree.readStamp();
   const key = [project.name, stamp.recombination_name];
-  const isTested = (record?: Recombination): record is Reviewed =>
-    isReviewed(record) && !record.landed && isDeepStrictEqual(stampOf(record), stamp);
   const record = await (await store.view()).get(recombinations, key);
-  if (!isTested(record)) return ballot('outdated');
+  if (!bearsStamp(record, stamp)) return ballot('outdated');
 
-  const { found, complete } = await readOutcomes(config, tree);
-  const passed = found.every(({ outcome }) => outcome.passed);
-  if (passed && !complete)
+  const { found, passed, decided } = await readOutcomes(config, tree);
+  if (!decided)
     return ballot(
       'waiting',
       found.map(({ outcome }) => outcome),
@@ -84,7 +75,7 @@ export async function voteOnTree(replication: Replication, tree: TestTree): Prom
     `Record the tests of ${project.name} ${tree.id}: ${passed ? 'passed' : 'failed'}`,
     async (transaction) => {
       const stored = await transaction.get(recombinations, key);
-      if (!isTested(stored)) return false;
+      if (!bearsStamp(stored, stamp)) return false;
       const undecided = ['pending', 'approved', 'failed'].includes(stored.verdict) && !stored.override;
       const verdict = undecided ? (passed ? 'approved' : 'failed') : stored.verdict;
       await saveRecombination(context, transaction, project.name, { ...stored, outcomes, verdict });
@@ -93,8 +84,7 @@ export async function voteOnTree(replication: Replication, tree: TestTree): Prom
   );
   if (!current) return ballot('outdated');
 
-  const { url } = config.server;
-  const report = testReport(outcomes, (log) => url && `${url}/${log}`);
+  const report = testReport(outcomes, config.server.url);
   // The vote comes last: until it is cast the recombination counts as untested, and this is done again.
   if (record.mutation) await forge.report(record.mutation, STATUS_NAME, report);
   await forge.vote({ ...record.review, branch: record.name }, report);

@@ -1,13 +1,13 @@
 import { type Commit, readCommit, readCommits, writeCommits } from '../../git/commits.js';
 import { type MergeResult, mergeDraft, mergeTrees } from '../../git/merge.js';
 import { type Repository, shortId } from '../../git/repository.js';
-import type { Obstacle, Removal, Result } from '../records.js';
+import { type Obstacle, type Removal, type Result, fewFiles } from '../records.js';
 import { containsAny, patchSeries, replay } from './replay.js';
 
 export type Outcome = { result: Result; obstacle?: undefined } | { result?: undefined; obstacle: Obstacle };
 
 /** `refuse` changes no patch at all; `hold` retires only those that upstream absorbed. */
-export type ConflictPolicy = 'drop' | 'hold' | 'refuse';
+type ConflictPolicy = 'drop' | 'hold' | 'refuse';
 
 /** A clean merge whose commit, if it needs one, is yet to be written. */
 interface Merged {
@@ -53,7 +53,7 @@ async function rework(
   policy: ConflictPolicy,
 ): Promise<Outcome | undefined> {
   const obstacle = (message: string, culprits: Removal[] = []): Outcome | undefined =>
-    merge.clean ? undefined : { obstacle: { message, files: merge.conflicts, patches: culprits } };
+    merge.clean ? undefined : { obstacle: { message, files: fewFiles(merge.conflicts), patches: culprits } };
   const conflict = `the patches conflict with upstream's ${shortId(base.id)}`;
   if (policy === 'refuse') return obstacle(conflict);
   const series = await patchSeries(clone, patches, [base.id]);

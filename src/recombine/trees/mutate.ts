@@ -2,11 +2,15 @@ import type { Proposal } from '../../forges/forge.js';
 import { readCommit, writeCommit } from '../../git/commits.js';
 import { mergeDraft, mergeTrees } from '../../git/merge.js';
 import { type Repository, shortId } from '../../git/repository.js';
-import type { Obstacle } from '../records.js';
+import { type Obstacle, fewFiles } from '../records.js';
 import { type Outcome, combine } from './combine.js';
 import { patchSeries, replay } from './replay.js';
 
-const obstacle = (message: string, files: string[] = []): Obstacle => ({ message, files, patches: [] });
+const obstacle = (message: string, files?: string[]): Obstacle => ({
+  message,
+  files: fewFiles(files),
+  patches: [],
+});
 
 /** The head that B-patches would have with the proposal on it. */
 async function apply(
@@ -38,7 +42,7 @@ async function apply(
   return writeCommit(clone, mergeDraft(head, tip, merge.tree));
 }
 
-export interface MutationSetting {
+interface MutationSetting {
   base: string;
   patches: string;
   /** Heads that B-patches had before it was rewritten. */

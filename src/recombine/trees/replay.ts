@@ -1,7 +1,7 @@
 import { type Commit, readCommit, readCommits, writeCommits } from '../../git/commits.js';
 import { type MergeResult, pickTrees } from '../../git/merge.js';
 import type { Repository } from '../../git/repository.js';
-import type { Removal } from '../records.js';
+import { type Removal, briefSubject, fewFiles } from '../records.js';
 
 const EMPTY_TREE = '4b825dc642cb6eb9a060e54bf8d69288fbee4904';
 
@@ -10,7 +10,7 @@ export interface Patch extends Commit {
   before: string;
 }
 
-export interface Replay {
+interface Replay {
   head: string;
   tree: string;
   removed: Removal[];
@@ -32,6 +32,19 @@ export async function patchSeries(
       };
     }),
   );
+}
+
+/** A patch as absorbed, unless `why` says otherwise. */
+export function removalOf({ id, subject }: Commit, upstream: string, why: Partial<Removal> = {}): Removal {
+  return {
+    commit: id,
+    subject: briefSubject(subject),
+    reason: 'absorbed',
+    files: [],
+    needs: [],
+    upstream,
+    ...why,
+  };
 }
 
 const leaves = (result: MergeResult | undefined, tree: string) =>
@@ -97,10 +110,6 @@ export async function replay(
       { ...change, onto: tree },
       { ...change, onto: control },
     ]);
-    const remove = (reason: Removal['reason'], needs: string[] = []) => {
-      const files = reason === 'absorbed' ? [] : (picked?.conflicts ?? []);
-      removed.push({ commit: patch.id, subject: patch.subject, reason, files, needs, upstream: onto.id });
-    };
 
     if (at >= absorbedUntil && picked?.clean && (picked.tree !== tree || patch.before === patch.tree)) {
       tree = picked.tree;
@@ -111,11 +120,12 @@ export async function replay(
       if (at >= absorbedUntil && needs.length === 0)
         absorbedUntil = at + (await squashedInto(clone, tree, series.slice(at)));
       if (at >= absorbedUntil) {
-        remove(needs.length > 0 ? 'depends' : 'conflicts', needs);
+        const reason = needs.length > 0 ? 'depends' : 'conflicts';
+        removed.push(removalOf(patch, onto.id, { reason, needs, files: fewFiles(picked?.conflicts) }));
         dropped.push(patch);
         continue;
       }
-      remove('absorbed');
+      removed.push(removalOf(patch, onto.id));
     }
     if (atHome?.clean) control = atHome.tree;
   }

@@ -1,6 +1,14 @@
+import { truncateSync } from 'node:fs';
+import { join } from 'node:path';
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
+import { LigaseError } from '../../../src/errors.js';
 import { formatJunit, parseJunit } from '../../../src/recombine/testing/junit.js';
+import { judge, readResults } from '../../../src/recombine/testing/results.js';
+import { writeFiles } from '../../support/folders.js';
+import { HOSTILE } from '../../support/hostile.js';
+import { check, textOf } from '../../support/property.js';
+import { tempFolder } from '../../support/workspace.js';
 
 const results = (xml: string | Buffer) =>
   parseJunit(Buffer.from(xml)).map(({ name, result }) => `${name}: ${result}`);
@@ -44,6 +52,7 @@ it.each([
     '<!DOCTYPE x [<!ENTITY e SYSTEM "secret">]><testsuite><testcase name="&e;"/></testsuite>',
     /undefined entity/,
   ],
+  ['<?xml version="1.0" encoding="klingon"?><testsuite/>', /klingon/],
 ])('refuses %j', (xml, message) => expect(() => results(xml)).toThrow(message));
 
 const cases = fc.array(
@@ -51,13 +60,77 @@ const cases = fc.array(
 );
 
 it('reads back the results that it writes, whatever their names', () => {
-  fc.assert(
+  check(
     fc.property(cases, (written) => {
       const read = parseJunit(Buffer.from(formatJunit('suite', written)));
       expect(read.map(({ result }) => result)).toEqual(written.map(({ result }) => result));
     }),
-    { seed: 1 },
   );
+});
+
+it('keeps a name as one line of text', () => {
+  const written = Object.values(HOSTILE).map((name) => ({ name, result: 'failed', message: name }) as const);
+  const shown = Object.values({ ...HOSTILE, lines: 'one Bcc: two ::error::three [four]', terminal: '' });
+  expect(parseJunit(Buffer.from(formatJunit(HOSTILE.markup, written)))).toEqual(
+    shown.map((name) => ({ name, result: 'failed', message: name })),
+  );
+});
+
+it('gives cases or a clear error for any file, and never hides a failure', () => {
+  const tags = ['testsuite', 'testsuites', 'testcase', 'skipped', 'error', 'system-out'];
+  const pieces = [
+    ...tags.flatMap((tag) => [`<${tag}>`, `</${tag}>`, `<${tag}/>`]),
+    '<![CDATA[',
+    ']]>',
+    '&#27;',
+    '&',
+  ];
+  const { tree } = fc.letrec((tie) => ({
+    tree: fc.oneof(
+      { maxDepth: 4 },
+      fc.constantFrom('<failure/>', '<testcase/>', '<testcase status="skipped"/>'),
+      fc
+        .tuple(fc.constantFrom(...tags), fc.array(tie('tree'), { maxLength: 3 }))
+        .map(([tag, inner]) => `<${tag}>${inner.join('')}</${tag}>`),
+    ),
+  }));
+  check(
+    fc.property(fc.oneof(tree, textOf(...pieces)), (body) => {
+      let found;
+      try {
+        found = parseJunit(Buffer.from(`<testsuite>${body}</testsuite>`));
+      } catch (error) {
+        return error instanceof LigaseError;
+      }
+      return !/^(?!.*CDATA).*<(failure|error)\/?>/s.test(body) || !judge(found).passed;
+    }),
+    1000,
+  );
+});
+
+it('fails results beyond the limits, and takes no failure for other XML', async () => {
+  const folder = tempFolder();
+  writeFiles(folder, {
+    large: '',
+    deep: `<testsuite>${'<a>'.repeat(101)}`,
+    many: `<testsuite>${'<testcase/>'.repeat(500_002)}</testsuite>`,
+    telling:
+      '<testsuite><testcase><failure message="its root element is not &lt;testsuite>"/></testcase></testsuite>',
+  });
+  truncateSync(join(folder, 'large'), 64 * 2 ** 20 + 1);
+  const failures = async (...names) =>
+    judge(
+      await readResults(
+        names.map((name) => join(folder, name)),
+        true,
+      ),
+    ).failures;
+  expect(await failures('large', 'deep', 'many', 'telling')).toEqual(
+    ['67108864 bytes', 'limit of 100', '500000 test cases', 'root element'].map((text) =>
+      expect.stringContaining(text),
+    ),
+  );
+  expect(await failures(...Array(10_001).fill('deep'))).toEqual([expect.stringContaining('10000 files')]);
 });
 
 it('refuses a file that is cut short anywhere', () => {

@@ -9,6 +9,7 @@ import { writeFiles } from '../../support/folders.js';
 import { Fork } from '../../support/fork.js';
 import { TestRepo } from '../../support/git.js';
 import { lacks } from '../../support/needs.js';
+import { tempFolder } from '../../support/workspace.js';
 
 const PASS = '<testsuite><testcase name="works"/></testsuite>';
 const FAIL =
@@ -59,7 +60,7 @@ it('lets the exit status decide, together with JUnit XML where there is some', a
 it('runs commands at once, each in a copy of its own', async () => {
   const meet = (own: string, other: string) =>
     `touch ${own} $MEETING/${own}; until test -e $MEETING/${other}; do sleep 0.05; done; test ! -e ${other}`;
-  vi.stubEnv('MEETING', (await Fork.create()).folder);
+  vi.stubEnv('MEETING', tempFolder());
   const tests = { workers: 2, 'pass-env': 'MEETING' };
   expect(await outcomes({ one: meet('x', 'y'), two: meet('y', 'x') }, { tests })).toEqual({
     one: true,
