@@ -10,7 +10,7 @@ import { parseNvr } from '../rpm/rpm.js';
 import { compareEvr } from '../rpm/version.js';
 import { type BuildDraft, clashes, epochOf, findBuild } from './builds.js';
 import { tagBuilds } from './listings.js';
-import { inspectMavenFiles } from './maven-files.js';
+import { asRpmVersion, inspectMavenFiles } from './maven-files.js';
 import { type PoolFile, addToPool, withUsualName } from './pool.js';
 import { type Registration, registerBuilds } from './register.js';
 import { readTag } from './tags.js';
@@ -112,8 +112,7 @@ function refusalsOf({ draft, files }: Candidate, known: BuildDraft | undefined):
 function inVersionOrder(drafts: readonly BuildDraft[]): BuildDraft[] {
   const keyed = drafts.map((draft) => {
     const { name = '', version = '', release = '' } = parseNvr(draft.nvr) ?? {};
-    // In Maven, 1.0-rc1 comes before 1.0.
-    const ordered = draft.maven?.version.replace(/-(?=[a-z])/i, '~') ?? version;
+    const ordered = draft.maven ? asRpmVersion(draft.maven.version) : version;
     return { draft, name, evr: { epoch: epochOf(draft), version: ordered, release } };
   });
   keyed.sort((a, b) => (a.name === b.name ? compareEvr(a.evr, b.evr) : a.name < b.name ? -1 : 1));

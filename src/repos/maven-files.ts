@@ -29,6 +29,18 @@ const nvrOf = ({ groupId, artifactId, version }: Coordinates) =>
 
 const stemOf = ({ artifactId, version }: Coordinates) => `${artifactId}-${version}`;
 
+/** What comes before a release, earliest first. Any other qualifier comes after it. */
+const PRERELEASES = [/^(alpha|a)$/, /^(beta|b)$/, /^(milestone|m)$/, /^(rc|cr)$/, /^snapshot$/];
+
+/** A version that rpm orders as Maven orders this one: 1.0.Beta1, 1.0-rc1, 1.0.Final, 1.0-sp1. */
+export function asRpmVersion(version: string): string {
+  const parts = (version.toLowerCase().match(/\d+|[a-z]+/g) ?? []).flatMap((part) => {
+    const rank = PRERELEASES.findIndex((pattern) => pattern.test(part));
+    return rank >= 0 ? `~${rank}` : /^(ga|final|release)$/.test(part) ? [] : part;
+  });
+  return parts.join('.').replace(/(\.0+)+(?=$|\.\D)/g, '');
+}
+
 /** Fills in the properties that the pom itself defines, empty and nested ones too. */
 function interpolate(project: XmlElement, text: string): string {
   function lookUp(whole: string, key: string): string {

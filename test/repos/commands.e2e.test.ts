@@ -7,7 +7,7 @@ import { importFiles } from '../../src/repos/import.js';
 import { reposJob } from '../../src/repos/job.js';
 import { obtainRepo } from '../../src/repos/obtain.js';
 import { createTag } from '../../src/repos/tag-settings.js';
-import { LIGASE, ligase, start } from '../support/command.js';
+import { LIGASE, ligase, run, start } from '../support/command.js';
 import { Dnf } from '../support/dnf.js';
 import { makeFolder, writeFiles } from '../support/folders.js';
 import { signingKey } from '../support/gpg.js';
@@ -224,6 +224,41 @@ describe.skipIf(lacksTools('rpmbuild', 'createrepo_c', 'dnf', 'gpg', 'rpmsign'))
       expect(await dnf.run('--forcearch=x86_64', 'install', 'docs')).toContain('Key imported successfully');
       expect(dnf.read('/usr/share/docs/version')).toBe('1.10-1\n');
     });
+
+    it.skipIf(lacksTools('mvn'))(
+      'gives Maven a range of versions and a snapshot, with strict checksums',
+      async () => {
+        const { folder, context, request } = await world([]);
+        const named = (version) =>
+          `<groupId>org.example</groupId><artifactId>top</artifactId><version>${version}</version>`;
+        const pom = (body) =>
+          `<project><modelVersion>4.0.0</modelVersion><packaging>pom</packaging>${body}</project>`;
+        for (const version of ['1.9', '1.10', '3-SNAPSHOT'])
+          writeFiles(folder, { [`m/${version}.pom`]: pom(named(version)) });
+        await importFiles(context, [join(folder, 'm')], { tags: ['f40'] });
+        const { url } = await request('f40 --maven');
+        writeFiles(folder, {
+          'pom.xml': pom(`<parent>${named('[1,2)')}</parent><artifactId>app</artifactId><version>1</version>
+          <repositories><repository><id>central</id><url>${url}/maven</url></repository></repositories>
+          <dependencyManagement><dependencies><dependency>${named('3-SNAPSHOT')}<type>pom</type><scope>import</scope>
+          </dependency></dependencies></dependencyManagement>`),
+        });
+        const flags = ['--batch-mode', '--strict-checksums', '--offline', '-Daether.offline.protocols=file'];
+        const { status, stdout } = await run(
+          'mvn',
+          [...flags, `-Dmaven.repo.local=${folder}/local`, 'validate'],
+          {
+            cwd: folder,
+            env: { MAVEN_OPTS: '-XX:TieredStopAtLevel=1' },
+          },
+        );
+        expect(status, stdout).toBe(0);
+        expect(stdout.match(/(?<=Downloaded from .*\/)top-\S+/g)).toEqual([
+          'top-1.10.pom',
+          'top-3-SNAPSHOT.pom',
+        ]);
+      },
+    );
 
     it('lays out poms and jars as a Maven repo', async () => {
       const { folder, context, cli, request } = await world([]);

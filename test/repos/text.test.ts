@@ -9,9 +9,10 @@ import { readComps } from '../../src/repos/comps.js';
 import { distOf, repoFileOf } from '../../src/repos/dist.js';
 import { checkGroup, compsOf, mergeGroups } from '../../src/repos/groups.js';
 import { importFiles } from '../../src/repos/import.js';
-import { inspectMavenFiles } from '../../src/repos/maven-files.js';
+import { asRpmVersion, inspectMavenFiles } from '../../src/repos/maven-files.js';
 import { linkOrCopy } from '../../src/repos/pool.js';
 import { parseXml } from '../../src/repos/xml.js';
+import { compareEvr } from '../../src/rpm/version.js';
 import { writeFiles } from '../support/folders.js';
 import { HOSTILE } from '../support/hostile.js';
 import { check, textOf } from '../support/property.js';
@@ -129,6 +130,13 @@ describe('poms', () => {
       }),
       150,
     );
+  });
+
+  it('orders versions as Maven does', () => {
+    const ordered =
+      '1.0-alpha-2 1.0.Beta1 1.0.0-M3 1.0.CR1 1.0-rc2 1.0-SNAPSHOT 1.0.Final 1-sp1 1.0.1 1.10'.split(' ');
+    const evr = (version) => ({ epoch: 0, version: asRpmVersion(version), release: '1' });
+    expect(ordered.toReversed().sort((a, b) => compareEvr(evr(a), evr(b)))).toEqual(ordered);
   });
 
   it('refuses a pipe, and an artifact whose build name another has', async () => {
