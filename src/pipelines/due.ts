@@ -70,6 +70,7 @@ export async function requestsForDue(
 export async function requestsOnTimer(context: Context, pipeline: Pipeline): Promise<Request[]> {
   if (isConditional(pipeline)) {
     const due = await findDue(context, pipeline, {});
+    if (due.length === 0) return [];
     return requestsForDue(context, await context.store.view(), pipeline, due, TIMER);
   }
   const targets = context.config.projects.flatMap(

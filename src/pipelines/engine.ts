@@ -97,7 +97,7 @@ export class Engine {
       const pipeline = this.pipelines.get(run.pipeline);
       if (pipeline) this.#start(pipeline, run, true, (assignment) => begin(assignment, run));
     }
-    await sweepInbox(config, () => store.view());
+    await sweepInbox(this.context, view);
     return runs;
   }
 

@@ -4,6 +4,7 @@ import { lstat, readdir } from 'node:fs/promises';
 import { join } from 'node:path';
 import { z } from 'zod';
 import type { Config } from '../config/config.js';
+import type { Context } from '../context.js';
 import { ifExists, readTextFile, removeTree } from '../host/files.js';
 import type { View } from '../state/transaction.js';
 import { TICKET, runOfTicket } from './runs.js';
@@ -61,9 +62,10 @@ export async function readReceipt(folder: string): Promise<Ending> {
 }
 
 /** Removes what attempts that are over have left. */
-export async function sweepInbox(config: Config, view: () => Promise<View>): Promise<void> {
+export async function sweepInbox({ config, store }: Context, seen: View): Promise<void> {
   for (const name of (await ifExists(readdir(inboxOf(config)))) ?? []) {
-    if (TICKET.test(name) && !(await runOfTicket(await view(), name)))
-      await removeTree(inboxOf(config, name));
+    if (!TICKET.test(name) || (await runOfTicket(seen, name))) continue;
+    // The attempt may have begun since `seen`.
+    if (!(await runOfTicket(await store.view(), name))) await removeTree(inboxOf(config, name));
   }
 }

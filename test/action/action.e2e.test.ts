@@ -1,14 +1,14 @@
 import { cpSync, existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
+import { followedFork } from '../pipelines/scene.js';
 import { writeFiles } from '../support/folders.js';
-import { Fork } from '../support/fork.js';
 import { git } from '../support/git.js';
 import { commandsIn, runAction } from '../support/workflows.js';
 import { contextIn, tempFolder } from '../support/workspace.js';
 
 it('runs any step, gives a test matrix, and lets no outside text become a command or markup', async () => {
-  const fork = await Fork.started();
+  const fork = await followedFork();
   const report =
     '<testsuite><testcase name="&lt;img src=x&gt;"><failure message="::set-output name=a::b"/></testcase></testsuite>';
   const unit = `cat NEWS; echo "$PASSWORD"; echo '${report}' > "$LIGASE_RESULTS"`;
@@ -51,13 +51,14 @@ it('runs any step, gives a test matrix, and lets no outside text become a comman
 
 it.each([
   [{ command: 'event' }, 'has no state.url'],
+  [{ command: 'event' }, 'is not JSON', '{'],
   [{ command: 'plan' }, 'needs the input "ticket"'],
   [{ command: 'plan', ticket: '--help' }, 'is not a ticket'],
   [{ command: 'status', config: 'other.yaml' }, 'there is no such file'],
-])('explains bad usage: %j', async (inputs, message) => {
+])('explains bad usage: %j', async (inputs, message, event = '{}') => {
   const cwd = tempFolder();
   contextIn(cwd);
-  writeFiles(cwd, { 'event.json': '{}' });
+  writeFiles(cwd, { 'event.json': event });
   const env = { GITHUB_EVENT_NAME: 'workflow_dispatch', GITHUB_EVENT_PATH: 'event.json' };
   const { status, log, outputs } = await runAction(inputs, { cwd, temp: cwd, env });
   expect([status, outputs.status]).toEqual([64, '64']);

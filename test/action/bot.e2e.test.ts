@@ -1,11 +1,11 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it, onTestFinished } from 'vitest';
+import { runJobs } from '../../src/pipelines/jobs.js';
 import { GREETER, GREETER_SPEC, GREETER_TEST } from '../../src/setup/demo-sources.js';
-import { eventually, publishSetUp, runsOf } from '../pipelines/scene.js';
+import { UNTESTED, eventually, publishSetUp, runsOf } from '../pipelines/scene.js';
 import { serve } from '../support/command.js';
 import { Dnf } from '../support/dnf.js';
-import { writeFiles } from '../support/folders.js';
 import { Fork } from '../support/fork.js';
 import { TestRepo } from '../support/git.js';
 import { type GithubReplica, WEBHOOK_SECRET, githubAppFixture } from '../support/github/fixture.js';
@@ -20,15 +20,15 @@ describe.skipIf(lacksTools('rpmbuild', 'createrepo_c', 'dnf'))(
   () => {
     it('takes a pull request to an installed RPM with no command typed', { timeout: 900_000 }, async () => {
       const fork = await Fork.create({}, githubAppFixture);
-      const { server, hosted, forges, replica, people } = fork.forge as GithubReplica;
+      const { server, forges, replica } = fork.forge as GithubReplica;
       fork.upstream.commit('Greet', { greeter: GREETER('Hello', 'Bye'), 'test.sh': GREETER_TEST });
       const distgit = TestRepo.create(join(fork.folder, 'distgit'));
       distgit.commit('Spec', { 'greeter.spec': GREETER_SPEC });
       const hostedOps = server.createRepository('downstream/ops');
       const state = { url: hostedOps.git.path };
-      // The replica starts with a landing, which the bot has yet to build.
-      fork.configure({ 'test-commands': {} }, { state });
-      await fork.run();
+      const packaged = { package: { name: 'greeter', distgit: distgit.path } };
+      fork.configure({ ...UNTESTED, ...packaged }, { state, 'base-dir': 'ops/.ligase' });
+      expect(await runJobs(fork.context)).toEqual([]);
       const { context } = fork;
       const [port] = await freePorts(1);
       const url = `http://127.0.0.1:${port}`;
@@ -41,10 +41,7 @@ describe.skipIf(lacksTools('rpmbuild', 'createrepo_c', 'dnf'))(
         projects: {
           widget: {
             ...{ original: { url: fork.upstream.path, 'watch-branches': ['main'] }, replica },
-            'test-commands': {
-              unit: `sh test.sh; if test -e ${fork.folder}/flaky; then echo flaked; exit 1; fi`,
-            },
-            package: { name: 'greeter', distgit: distgit.path },
+            ...{ 'test-commands': { unit: 'sh test.sh; echo tested there' }, ...packaged },
           },
         },
       });
@@ -64,33 +61,19 @@ describe.skipIf(lacksTools('rpmbuild', 'createrepo_c', 'dnf'))(
         (await runsOf(context, pipeline))
           .filter(({ runner }) => runner === 'github')
           .map(({ status }) => status);
-      const replies = (id: string) =>
-        hosted.pull(id).comments.flatMap(({ author, body }) => (author.endsWith('[bot]') ? body : []));
 
-      await eventually(async () => expect(await statuses('build-packages')).toHaveLength(1));
-      writeFiles(fork.folder, { flaky: '' });
-      const id = await fork.propose('Ours', { greeter: GREETER('Hello', 'Our patch') });
-      await eventually(async () => expect(await statuses('test-and-vote')).toEqual(['failed']));
-      server.actions.returnsRunDetails = true;
-      const link = /http:\S+?\.log/.exec(await people!.botText(id))![0];
-      expect(await (await fetch(link)).text()).toContain('flaked');
-
-      await people!.comment(id, 'stranger', '/ligase override it works for me');
-      await eventually(() =>
-        expect(replies(id)).toEqual([expect.stringContaining('Only a maintainer may say')]),
-      );
-      expect(await fork.forge.state(id)).toBe('open');
-
-      await eventually(async () => expect(await statuses('build-packages')).toEqual(['passed']));
-
-      // The machine of the next test is lost, so the run is dispatched a second time.
-      writeFiles(fork.folder, { flaky: null });
+      // The machine of the test is lost, so the run is dispatched a second time.
       runner.lose = 'plan';
-      await people!.comment(id, 'maintainer', 'recheck');
-      await eventually(async () => expect(await statuses('test-and-vote')).toEqual(['failed', 'passed']));
-      await eventually(async () => expect(await statuses('build-packages')).toEqual(['passed', 'passed']));
-      expect((await runsOf(context, 'test-and-vote')).filter(({ attempt }) => attempt > 1)).toHaveLength(1);
+      const id = await fork.propose('Ours', { greeter: GREETER('Hello', 'Our patch') });
+      await eventually(() => expect(runner.jobs).not.toEqual([]));
+      server.actions.returnsRunDetails = true;
+      await eventually(() => expect(runner.jobs.filter(({ job }) => job === 'finish')).toHaveLength(3));
+      await eventually(async () => expect(await statuses('build-packages')).toEqual(['passed']));
+      const tests = (await runsOf(context, 'test-and-vote')).filter(({ runner }) => runner === 'github');
+      expect(tests).toMatchObject([{ status: 'passed', attempt: 2 }]);
       expect(await fork.forge.state(id)).toBe('merged');
+      const [log] = (await fork.landings()).at(-1)!.logs;
+      expect(await (await fetch(`${url}/${log}`)).text()).toContain('tested there');
       const dnf = new Dnf(join(fork.folder, 'dnf'), join(ops.path, '.ligase/repos/current'));
       await dnf.install('greeter');
       expect(dnf.read('usr/bin/greeter')).toBe(GREETER('Hello', 'Our patch'));

@@ -71,12 +71,11 @@ describe('delivery to hooks', () => {
   it.each([
     [500, 'status 500'],
     [302, 'status 302'],
-    [undefined, 'no answer in 2 s'],
   ])(
     'holds later messages back after the answer %s, and stops no other subscriber',
     async (status, cause) => {
       const [down, up] = [await startHook(), await startHook()];
-      const context = open({ down: { ...down.settings, timeout: '2s' }, up: up.settings });
+      const context = open({ down: down.settings, up: up.settings });
       down.answer = ({ number }) => (number === 2 ? status : 200);
       await emitMany(context, 3);
       expect(await messagesJob.work(context, {})).toMatchObject([
@@ -94,6 +93,16 @@ describe('delivery to hooks', () => {
       expect(down.received[1].id).toBe(down.received[2].id);
     },
   );
+
+  it('gives up on a hook that does not answer', async () => {
+    const hook = Object.assign(await startHook(), { answer: () => undefined });
+    const context = open({ a: { ...hook.settings, timeout: '50ms' } });
+    await emitMany(context, 1);
+    expect(await messagesJob.work(context, {})).toMatchObject([
+      { message: expect.stringContaining('no answer in 0.05 s') },
+    ]);
+    expect(await waiting(context)).toHaveLength(1);
+  });
 
   it('gives a new subscriber only new messages, and reports what waits for one that is gone', async () => {
     const [hook, folder] = [await startHook(), tempFolder()];

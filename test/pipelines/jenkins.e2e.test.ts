@@ -1,9 +1,11 @@
 import { mkdirSync, readFileSync, readdirSync, renameSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
+import { loadConfig } from '../../src/config/config.js';
 import { cancelRun } from '../../src/pipelines/finish.js';
 import { pipelinesJob } from '../../src/pipelines/job.js';
-import { LIGASE, ligase, run } from '../support/command.js';
+import { initJenkins } from '../../src/setup/services.js';
+import { LIGASE, run } from '../support/command.js';
 import { writeFiles } from '../support/folders.js';
 import { Fork } from '../support/fork.js';
 import { TestRepo } from '../support/git.js';
@@ -11,16 +13,15 @@ import { variableWith } from '../support/github/fixture.js';
 import { JENKINS_USER, Jenkins } from '../support/jenkins.js';
 import { lacksTools } from '../support/needs.js';
 import { contextIn, tempFolder } from '../support/workspace.js';
-import { definePipelines, eventually, runsOf, scheduling } from './scene.js';
+import { UNTESTED, definePipelines, eventually, runsOf, scheduling } from './scene.js';
 
 const HINT = { event: 'review-closed', cause: 'a test' } as const;
 
 function settings(folder: string, jenkins: Jenkins, token = JENKINS_USER.token) {
-  mkdirSync(join(folder, '.ligase/inbox'), { recursive: true });
   return {
     state: { url: TestRepo.bare(join(folder, 'state.git')).path },
     pipelines: {
-      ...{ runner: 'jenkins', 'retry-delay': '10ms', 'poll-interval': '100ms', attempts: 3 },
+      ...{ runner: 'jenkins', 'retry-delay': '10ms', 'poll-interval': '400ms', attempts: 3 },
       jenkins: { url: jenkins.url, 'token-env': variableWith(token), folder: 'our ci' },
       'hand-over': { rsync: join(folder, '.ligase/inbox') },
     },
@@ -29,7 +30,7 @@ function settings(folder: string, jenkins: Jenkins, token = JENKINS_USER.token) 
 
 /** Runs one stage's shell line of a generated job in a new workspace. The Groovy around it is not run. */
 async function agentFor(folder: string, pipeline: string) {
-  expect(await ligase(['init', '--jenkins'], { cwd: folder })).toMatchObject({ status: 0 });
+  await initJenkins(await loadConfig({ config: join(folder, 'ligase.yaml') }));
   const script = readFileSync(join(folder, `jenkins/ligase-${pipeline}.groovy`), 'utf8');
   writeFiles(folder, { 'bin/ligase': `#!/bin/sh\nexec ${process.execPath} ${LIGASE} "$@"\n` });
   let workspaces = 0;
@@ -50,8 +51,10 @@ describe.skipIf(lacksTools('rsync'))('Jenkins', () => {
     const jenkins = await Jenkins.start();
     const fork = await Fork.create();
     const tests = { unit: 'echo the unit log', lint: 'test ! -e UGLY' };
-    fork.configure({ 'test-commands': tests }, settings(fork.folder, jenkins));
+    const top = settings(fork.folder, jenkins);
+    fork.configure(UNTESTED, top);
     await fork.run();
+    fork.configure({ 'test-commands': tests }, top);
     const good = fork.upstream.commit('Good', { NEWS: 'news' });
     fork.upstream.commit('Ugly', { UGLY: '' });
     await fork.poll();

@@ -7,8 +7,12 @@ import { latestRuns } from '../../src/pipelines/runs.js';
 import { startScheduler } from '../../src/pipelines/scheduler.js';
 import { initGithub } from '../../src/setup/services.js';
 import { writeFiles } from '../support/folders.js';
+import { Fork } from '../support/fork.js';
 import { TestRepo } from '../support/git.js';
 import type { HostedRepository } from '../support/github/repository.js';
+
+/** Settings under which a fork's first landing is quick. */
+export const UNTESTED = { 'test-commands': {} };
 
 export const eventually = <T>(check: () => T | Promise<T>) =>
   vi.waitFor(check, { timeout: 600_000, interval: 100 });
@@ -22,6 +26,13 @@ export const stateOf = async ({ store }: Context) => (await store.branch()).head
 export function definePipelines(folder: string, pipelines: Record<string, object>): void {
   for (const [name, definition] of Object.entries(pipelines))
     writeFiles(folder, { [`pipelines/${name}.yaml`]: stringify(definition) });
+}
+
+/** A followed fork. Only what lands from now on is tested. */
+export async function followedFork(settings: object = {}, top: object = {}): Promise<Fork> {
+  const fork = await Fork.started(UNTESTED);
+  fork.configure(settings, top);
+  return fork;
 }
 
 export async function scheduling(context: Context) {
@@ -39,7 +50,7 @@ export async function publishSetUp(
   const ops = TestRepo.create(join(folder, 'ops'));
   writeFiles(ops.path, { 'ligase.yaml': stringify(config) });
   await initGithub(await loadConfig({ config: join(ops.path, 'ligase.yaml') }), '0.1.0');
-  ops.commit('Set Ligase up');
+  ops.commit('Set Ligase up', { '.gitignore': '.ligase\n' });
   ops.git('push', '--quiet', repository.git.path, 'main');
   return ops;
 }

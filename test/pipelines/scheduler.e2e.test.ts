@@ -1,18 +1,24 @@
-import { existsSync, readFileSync, readdirSync, renameSync } from 'node:fs';
+import { existsSync, readFileSync, readdirSync, renameSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { requestsOnTimer } from '../../src/pipelines/due.js';
 import { loadPipelines } from '../../src/pipelines/load.js';
+import { observeProjects } from '../../src/pipelines/observations.js';
+import { requestsFor } from '../../src/pipelines/plan.js';
+import { queueRuns, saveRun } from '../../src/pipelines/queue.js';
+import { workShift } from '../../src/pipelines/scheduler.js';
+import { newClaim } from '../../src/state/leases.js';
 import { LIGASE, ligase, start } from '../support/command.js';
 import { writeFiles } from '../support/folders.js';
-import { Fork } from '../support/fork.js';
 import { TestRepo } from '../support/git.js';
 import { variableWith } from '../support/github/fixture.js';
+import { HOSTILE_REF_NAMES } from '../support/hostile.js';
 import { contextIn, tempFolder } from '../support/workspace.js';
-import { definePipelines, eventually, runsOf, scheduling, stateOf } from './scene.js';
+import { definePipelines, eventually, followedFork, runsOf, scheduling, stateOf } from './scene.js';
 
 const QUICK = { 'retry-delay': '10ms', 'poll-interval': '100ms' };
 const HINT = { event: 'distgit-moved', cause: 'a test' } as const;
+const PROJECTS = { widget: { original: '/srv/up', replica: '/srv/down' } };
 
 /** A pipeline `mine` of one shell step, and no project. */
 function custom(script: string, more: object = {}, settings: object = {}) {
@@ -32,13 +38,16 @@ async function timersAskFor(context) {
 }
 
 describe('the shipped pipelines', () => {
-  it('take a commit from one hint to its landing, and then rest', async () => {
-    const fork = await Fork.started();
+  it('take a commit from one hint to its landing, with nothing but the state on disk, and then rest', async () => {
+    const fork = await followedFork();
     const { context } = fork;
     const scheduler = await scheduling(context);
     await scheduler.idle();
     expect(await runsOf(context)).toEqual([]);
 
+    const { baseDir } = context.config;
+    for (const name of readdirSync(baseDir))
+      if (name !== 'state.git') rmSync(join(baseDir, name), { recursive: true });
     fork.upstream.commit('News', { NEWS: 'news' });
     await scheduler.trigger([
       { event: 'original-moved', project: 'widget', branch: 'main', cause: 'a push' },
@@ -62,7 +71,7 @@ describe('the shipped pipelines', () => {
   });
 
   it('fail the run of a test that fails, and start nothing more', async () => {
-    const fork = await Fork.started();
+    const fork = await followedFork();
     fork.upstream.commit('Broken', { NEWS: 'BROKEN' });
     await fork.poll();
     await (await scheduling(fork.context)).idle();
@@ -72,7 +81,7 @@ describe('the shipped pipelines', () => {
   });
 
   it('rest on work that they cannot finish, until it changes or an hour has passed', async () => {
-    const fork = await Fork.started();
+    const fork = await followedFork();
     const outside = { replica: { ...fork.forge.replica, tests: ['outside'] }, 'test-commands': {} };
     fork.configure(outside);
     fork.upstream.commit('News', { NEWS: 'news' });
@@ -86,7 +95,7 @@ describe('the shipped pipelines', () => {
   });
 
   it('put an unreachable upstream on record once, and take it off when that is back', async () => {
-    const fork = await Fork.started();
+    const fork = await followedFork();
     const off = { enabled: false };
     definePipelines(fork.folder, { 'poll-replica': off, 'merge-recombinations': off });
     fork.configure({}, { pipelines: { attempts: 1 } });
@@ -101,7 +110,7 @@ describe('the shipped pipelines', () => {
   });
 
   it('cancel the tests of a recombination that has been replaced', async () => {
-    const fork = await Fork.started();
+    const fork = await followedFork();
     const unit = `test -e PATCH || { touch ${fork.folder}/started; sleep 170; }`;
     fork.configure({ 'test-commands': { unit } }, { pipelines: QUICK });
     const news = fork.upstream.commit('News', { NEWS: 'news' });
@@ -116,6 +125,13 @@ describe('the shipped pipelines', () => {
       summary: expect.stringMatching(/^Superseded by run/),
     });
     expect(fork.head('main')).toBe(news);
+  });
+
+  it('share a look at the remotes, but never one that has begun', async () => {
+    const context = contextIn(tempFolder());
+    const [first, second] = await Promise.all([1, 2].map(() => observeProjects(context, {})));
+    expect(second).toBe(first);
+    expect(await observeProjects(context, {})).not.toBe(first);
   });
 
   it('submit a pushed module once, although it is refused', async () => {
@@ -181,6 +197,39 @@ describe('a run', () => {
       { status: 'failed', attempt: 1, summary: 'Stopped at the time limit of 0.1 s' },
     ]);
     expect(read('tries')).toBe('x\nx\nx\n');
+  });
+
+  it('is given any name of a branch as text', async () => {
+    const { folder, read } = custom('printf "%s\\n" "$LIGASE_BRANCH" >> seen', { per: 'branch' });
+    const context = contextIn(folder, { projects: PROJECTS });
+    const pipelines = (await loadPipelines(context.config)).filter(({ name }) => name === 'mine');
+    const hints = HOSTILE_REF_NAMES.map((branch) => ({ ...HINT, project: 'widget', branch }));
+    // A name that reads as an option widens its run to the project.
+    await queueRuns(context, requestsFor(pipelines, hints.slice(1)));
+    await workShift(context, { pipelines });
+    expect(read('seen').trim().split('\n').sort()).toEqual(HOSTILE_REF_NAMES.slice(1).sort());
+    expect(existsSync(join(folder, 'pwned'))).toBe(false);
+  });
+
+  it("starts although another project's record is damaged", async () => {
+    const { folder, read } = custom('echo x >> tries');
+    const context = contextIn(folder, { projects: PROJECTS });
+    const tests = { pipeline: 'test-and-vote', project: 'widget', cause: 'a test' };
+    const [first] = await queueRuns(context, [tests]);
+    await context.store.transact('Damage', async (transaction) => {
+      const input = { project: 'widget', recombination: 'x', revision: 'a', rechecks: 0, test: 'unit' };
+      await saveRun(transaction, {
+        ...first,
+        status: 'running',
+        claim: newClaim(),
+        tasks: [{ label: 'unit', input }],
+      });
+      transaction.staged.set('recombinations/widget/x.json', '{');
+    });
+    await queueRuns(context, [tests, { pipeline: 'mine', cause: 'a test' }]);
+    const shift = workShift(context, { pipelines: await loadPipelines(context.config) });
+    await expect(shift).rejects.toThrow('x.json is not valid');
+    expect(read('tries')).toBe('x\n');
   });
 
   it('is done once by two schedulers on one state', async () => {

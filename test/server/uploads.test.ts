@@ -40,7 +40,7 @@ it("stores a run's files, and none after its receipt", async () => {
   expect(readFileSync(join(inbox, 'task-0/a-1^git+1-1.noarch.rpm'), 'utf8')).toBe('data');
 });
 
-it.each([
+const REFUSED = [
   ['7.2/done.json', { authorization: 'Bearer wrong' }, 401],
   ['7.2/done.json', { authorization: '' }, 401],
   ['7.2/done.json', { 'content-length': '' }, 411],
@@ -52,9 +52,12 @@ it.each([
   ['7.2/task-0/.hidden', {}, 400],
   ['7.2/task-0/deep/a.log', {}, 400],
   ['7.2/task-0/a.rpm', { 'content-length': `${2 ** 20 + 1}` }, 413],
-])('refuses %s with %j', async (path, headers, status) => {
+] as const;
+
+it('stores nothing that it refuses', async () => {
   const { put, inbox } = await setUp();
-  expect(await put(path, 'data', headers)).toBe(status);
+  for (const [path, headers, status] of REFUSED)
+    expect(await put(path, 'data', headers), `${path} ${JSON.stringify(headers)}`).toBe(status);
   expect(existsSync(join(inbox, '..'))).toBe(false);
 });
 

@@ -8,7 +8,7 @@ import { nvrOf } from '../../src/rpm/rpm.js';
 import { traceLines } from '../../src/trace/lines.js';
 import { readingsOf } from '../../src/trace/rpm-name.js';
 import { findTraces } from '../../src/trace/trace.js';
-import { Fork } from '../support/fork.js';
+import { followedFork } from '../pipelines/scene.js';
 import { HOSTILE } from '../support/hostile.js';
 import { recordPaperBuilds } from '../support/paper-builds.js';
 import { check, textOf } from '../support/property.js';
@@ -43,7 +43,7 @@ describe('an RPM is named', () => {
 
 describe('a trace', () => {
   it('follows each kind of upstream commit as far as it has come', async () => {
-    const fork = await Fork.started({ 'on-failure': 'supersede' });
+    const fork = await followedFork({ 'on-failure': 'supersede' });
     const broken = fork.upstream.commit('Break', { c: 'BROKEN' });
     const mended = fork.upstream.commit('Mend', { c: 'well' });
     const next = fork.upstream.commit('Next', { d: 'd' });

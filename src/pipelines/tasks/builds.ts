@@ -8,7 +8,7 @@ import { buildDue } from '../../packages/build.js';
 import { withTagRepo } from '../../packages/buildroot.js';
 import { findDue } from '../../packages/due.js';
 import { problemOfBuild } from '../../packages/explain.js';
-import { followUp } from '../../packages/follow-up.js';
+import { followUp, hasUnfinishedPublishing } from '../../packages/follow-up.js';
 import type { PackageDefinition } from '../../packages/lists/definition.js';
 import { listPackages } from '../../packages/lists/list.js';
 import { notices } from '../../packages/notices/outbox.js';
@@ -62,8 +62,8 @@ export const buildTasks: TaskKind = {
       if (first) found.push({ project, what: first, task: taskOf(first) });
       if (owed.has(name)) found.push({ project, what: await view.fingerprint(notices, [name]) });
     }
-    // A run that was killed while it published may have left the links behind the state.
-    if (existsSync(join(context.config.baseDir, 'publishing.json'))) found.push({ what: 'publishing' });
+    // A run that was killed while it published may have left the links or the mirror behind the state.
+    if (await hasUnfinishedPublishing(context)) found.push({ what: 'publishing' });
     return { found, problems: [...list.problems, ...problems] };
   },
 

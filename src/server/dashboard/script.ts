@@ -67,14 +67,17 @@ async function update() {
   }
 }
 
+const refresh = () => paused || document.hidden || update();
+
 async function poll() {
-  if (!paused && !document.hidden) await update();
+  await refresh();
   setTimeout(poll, POLL_MS);
 }
 
 if (live) {
   show('Live');
   setTimeout(poll, POLL_MS);
+  document.addEventListener('visibilitychange', refresh);
   live.addEventListener('click', () => ((paused = !paused), show('Live')));
 }
 

@@ -131,15 +131,10 @@ describe.skipIf(lacksTools('chromium', 'rpmbuild', 'createrepo_c', 'dnf'))('in C
       expect(faults).toEqual([]);
     });
 
-    it.each(['light', 'dark'] as const)('fits a phone, and is legible when %s', async (colorScheme) => {
+    it('fits a phone, and is legible when light and when dark', async () => {
       const { page, faults } = await browser.open(url, {
-        colorScheme,
         viewport: { width: 340, height: 700 },
       });
-      const red = await page.evaluate(() =>
-        Number(/\d+/.exec(getComputedStyle(document.body).backgroundColor)),
-      );
-      expect(red < 128).toBe(colorScheme === 'dark');
       const paths = [
         '',
         'branches/greeter/main',
@@ -152,7 +147,14 @@ describe.skipIf(lacksTools('chromium', 'rpmbuild', 'createrepo_c', 'dnf'))('in C
       for (const path of [...paths, 'modules/1', 'runs']) {
         await page.goto(`${url}/${path}`);
         expect(await page.evaluate(() => document.documentElement.scrollWidth), path).toBe(340);
-        expect(await page.evaluate(leastContrast), path).toBeGreaterThanOrEqual(4.5);
+        for (const colorScheme of ['light', 'dark'] as const) {
+          await page.emulateMedia({ colorScheme });
+          const red = await page.evaluate(() =>
+            Number(/\d+/.exec(getComputedStyle(document.body).backgroundColor)),
+          );
+          expect(red < 128).toBe(colorScheme === 'dark');
+          expect(await page.evaluate(leastContrast), path).toBeGreaterThanOrEqual(4.5);
+        }
       }
       expect(faults).toEqual([]);
     });
@@ -232,8 +234,11 @@ describe.skipIf(lacksTools('chromium', 'rpmbuild', 'createrepo_c', 'dnf'))('in C
       const { page, faults } = await browser.open(`${server.url}/packages`, {
         viewport: { width: 1200, height: 600 },
       });
+      // Coming back to the tab asks at once, which spares the wait for the next poll.
+      const comeBack = () => page.evaluate(() => document.dispatchEvent(new Event('visibilitychange')));
       const fail = async (name: string, subject: string) => {
         await recordPaperBuilds(context, [{ package: name, status: 'FAILED', subject }]);
+        await comeBack();
         await page.getByText(subject).waitFor();
       };
       await page.keyboard.press('/');
@@ -258,6 +263,7 @@ describe.skipIf(lacksTools('chromium', 'rpmbuild', 'createrepo_c', 'dnf'))('in C
       await page.context().setOffline(true);
       await page.getByRole('button', { name: 'Offline' }).waitFor();
       await page.context().setOffline(false);
+      await comeBack();
       await page.getByRole('button', { name: 'Live' }).click();
       expect(await page.innerText('#live')).toBe('Paused');
     });

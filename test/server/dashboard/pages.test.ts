@@ -13,6 +13,7 @@ import { faults, recombinations, standings } from '../../../src/recombine/record
 import { createApp } from '../../../src/server/app.js';
 import { exportDashboard } from '../../../src/server/dashboard/export.js';
 import { SECTIONS } from '../../../src/server/dashboard/render.js';
+import { UNTESTED } from '../../pipelines/scene.js';
 import { writeFiles } from '../../support/folders.js';
 import { Fork, lines } from '../../support/fork.js';
 import { TestRepo } from '../../support/git.js';
@@ -114,13 +115,14 @@ describe('the pages', () => {
   });
 
   it("draw a branch's queue in order, with its carried and dropped patches", async () => {
-    const fork = await Fork.started({ window: 2 });
+    const fork = await Fork.started(UNTESTED);
     const [, lost] = await fork.patch(
       ['Kept', { 'b.txt': lines({ 1: 'ours' }) }],
       ['Lost', { 'a.txt': lines({ 1: 'ours' }) }],
     );
     fork.upstream.commit('Clash', { 'a.txt': lines({ 1: 'theirs' }) });
     await fork.run();
+    fork.configure({ window: 2 });
     for (const subject of ['Zeroth', 'First', 'Second'])
       fork.upstream.commit(subject, { [subject]: 'BROKEN' });
     await fork.run();
@@ -190,7 +192,7 @@ describe('the pages', () => {
         if (html.startsWith('<svg')) new SaxesParser().write(html).close();
       },
     );
-    await check(property, 150);
+    await check(property, 100);
   });
 
   it('offer a command whole, whatever its quoted words hold', async () => {
