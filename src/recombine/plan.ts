@@ -8,7 +8,7 @@ import type { Landing } from '../state/landings.js';
 import { type Kind, originalName, patchesName, tagBranch, targetBranch } from './names.js';
 import { type Entry, type QueuePolicy, planQueue } from './queue.js';
 import type { Directives, Intent, Recombination, Reviewed, Standing, Verdict } from './records.js';
-import { briefSubject, isReviewed } from './records.js';
+import { attemptsOf, briefSubject, isReviewed } from './records.js';
 import { isVetoed, mayBeTested, verdictOf } from './verdict.js';
 
 export type Stop = NonNullable<Standing['stop']>;
@@ -167,16 +167,19 @@ export function interruptedLanding({
   records,
   heads,
 }: Pick<Observation, 'intent' | 'records' | 'heads'>): (Step & { do: 'finish' }) | undefined {
-  if (!intent) return undefined;
-  const chain = intent.chain.flatMap(({ name, target, verdict }) => {
+  const stands = (branch: string) => heads.get(branch) ?? null;
+  const made = ({ moves }: Intent) =>
+    moves.filter(({ branch, from, to }) => from !== to && stands(branch) === to).length;
+  // Two attempts may share a move, so the one that arrived is the one with the most of them made.
+  const [arrived] = attemptsOf(intent).toSorted((a, b) => made(b) - made(a));
+  if (!arrived || made(arrived) === 0) return undefined;
+  const chain = arrived.chain.flatMap(({ name, target, verdict }) => {
     const record = records.get(name);
     return isReviewed(record) && record.result.target === target ? { ...record, verdict } : [];
   });
-  const stands = (branch: string) => heads.get(branch) ?? null;
-  const moved = intent.moves.some(({ branch, from, to }) => from !== to && stands(branch) === to);
-  if (!moved || chain.length < intent.chain.length) return undefined;
+  if (chain.length < arrived.chain.length) return undefined;
   // Gerrit moves the other refs of an atomic push when it refuses one for want of a right.
-  const left = intent.moves.filter(({ branch, from, to }) => from !== to && stands(branch) === from);
+  const left = arrived.moves.filter(({ branch, from, to }) => from !== to && stands(branch) === from);
   return { do: 'finish', chain, left };
 }
 

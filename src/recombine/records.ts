@@ -109,19 +109,30 @@ export const standings = new Collection(
   standingSchema.describe('How a followed branch stood at the end of the last pass.'),
 );
 
-const intentSchema = z
-  .object({
-    moves: z
-      .array(z.object({ branch: z.string(), from: objectId.nullable(), to: objectId }))
-      .describe('Those of B, B-patches and B-tag, in that order.'),
-    chain: z.array(z.object({ name: z.string(), target: objectId, verdict: verdictSchema })),
-    absorbed: z
-      .array(removalSchema)
+const attemptSchema = z.object({
+  moves: z
+    .array(z.object({ branch: z.string(), from: objectId.nullable(), to: objectId }))
+    .describe('Those of B, B-patches and B-tag, in that order.'),
+  chain: z.array(z.object({ name: z.string(), target: objectId, verdict: verdictSchema })),
+  absorbed: z.array(removalSchema).optional().describe('The patches that B gains with their ids unchanged.'),
+});
+
+const intentSchema = attemptSchema
+  .extend({
+    earlier: z
+      .array(attemptSchema)
       .optional()
-      .describe('The patches that B gains with their ids unchanged.'),
+      .describe('The intents that it replaced, newest first. The push of one may still arrive.'),
   })
   .describe('The recombinations of a landing, written before its push so that the next pass can finish it.');
 export type Intent = z.infer<typeof intentSchema>;
+
+/** An intent and those that it replaced, newest first. */
+export function attemptsOf(intent: Intent | undefined): z.infer<typeof attemptSchema>[] {
+  if (!intent) return [];
+  const { earlier = [], ...latest } = intent;
+  return [latest, ...earlier];
+}
 
 export const intents = new Collection('landing-intents', ['project', 'branch'], intentSchema);
 

@@ -38,7 +38,7 @@ export function setUpConflict(
       throw new UsageError(`${folder} exists`, { next: 'Name a new folder with --into.' });
 
     await fetchBranch(replication, { original: seen.original, replica: seen.branch }, heads);
-    await clone.checkout(head, folder);
+    await clone.checkout(head, folder, context.signal);
     const here = { cwd: folder };
     await git(['remote', 'add', 'origin', (await forge.remote()).url], here);
     await git(['checkout', '--quiet', '-b', patches], here);

@@ -1,9 +1,10 @@
 import { join } from 'node:path';
-import { describe, expect, it } from 'vitest';
+import { describe, expect, it, vi } from 'vitest';
 import { parse } from 'yaml';
 import { cleanup } from '../../src/recombine/cleanup.js';
 import { recombinationJob } from '../../src/recombine/job.js';
 import { mergeRecombinations, pollOriginal } from '../../src/recombine/polls.js';
+import { intents } from '../../src/recombine/records.js';
 import { resume } from '../../src/recombine/resume.js';
 import { override } from '../../src/recombine/rulings.js';
 import { writeFiles } from '../support/folders.js';
@@ -338,6 +339,32 @@ describe('the replica', () => {
       expect((await status(fork)).lines[1]).toContain('1 patch dropped');
     },
   );
+
+  it('records a landing whose push arrives late, when the next pass has begun a longer one', async () => {
+    const fork = await Fork.started();
+    await fork.patch(['Ours', { 'a.txt': lines({ 1: 'ours' }) }]);
+    await fork.run();
+    const first = fork.upstream.commit('Clash', { 'a.txt': lines({ 1: 'theirs' }) });
+    const [second] = commits(fork, 'next');
+    await fork.poll();
+    await fork.testAndVote();
+    writeFiles(fork.replica.path, { 'hooks/pre-receive': '#!/bin/sh\n! grep -q heads/main-tag' });
+    await mergeRecombinations(fork.context, { id: first });
+    writeFiles(fork.replica.path, { 'hooks/pre-receive': null });
+
+    const { store } = fork.context;
+    const { moves } = await (await store.view()).get(intents, ['widget', 'main']);
+    const transact = store.transact.bind(store);
+    vi.spyOn(store, 'transact').mockImplementation((message, work) => {
+      if (String(message).startsWith('Start to land'))
+        for (const { branch, to } of moves.splice(0)) fork.replica.git('branch', '--force', branch, to);
+      return transact(message, work);
+    });
+    expect((await fork.merge()).problems).toEqual([]);
+    await fork.expectUpToDate();
+    expect((await fork.landings()).slice(2).map(({ base }) => base)).toEqual([first, second]);
+    expect((await status(fork)).lines[1]).toContain('1 patch dropped');
+  });
 
   it('is cleared of temporary branches that nothing refers to', async () => {
     const fork = await Fork.started();

@@ -12,6 +12,7 @@ import {
   type Intent,
   type Removal,
   type Reviewed,
+  attemptsOf,
   directives,
   droppedPatches,
   intents,
@@ -23,6 +24,8 @@ import { saveRecombination } from '../save.js';
 import { takenUnchanged } from '../trees/taken.js';
 import { testVerdict } from '../verdict.js';
 import { describeRemoval } from '../wording.js';
+
+const EARLIER_INTENTS = 10;
 
 /** Every head that this landing, or somebody's forced push before it, would leave unreachable. */
 async function backups(
@@ -85,10 +88,14 @@ export async function land(
         unchanged &&= (await transaction.get(recombinations, [project.name, name]))?.rechecks === rechecks;
       }
       if (!unchanged) throw new StaleRefError(`A maintainer ruled on ${branch} while it was about to land`);
+      const earlier = attemptsOf(await transaction.get(intents, key))
+        .filter((attempt) => !isDeepStrictEqual(attempt.moves, moves))
+        .slice(0, EARLIER_INTENTS);
       await transaction.put(intents, key, {
         moves,
         chain: chain.map(({ name, result, verdict }) => ({ name, target: result.target, verdict })),
         absorbed: taken.length > 0 ? taken : undefined,
+        earlier: earlier.length > 0 ? earlier : undefined,
       });
     },
   );
@@ -132,10 +139,12 @@ export async function finish(
   const removed = await context.store.transact(
     `Land ${count(shipped.length, 'recombination')} of ${project.name}: ${tip}`,
     async (transaction): Promise<Removal[]> => {
-      const intent = await transaction.get(intents, key);
       const last = chain.at(-1);
+      const intent = attemptsOf(await transaction.get(intents, key)).find(
+        (attempt) => attempt.chain.at(-1)?.name === last?.name,
+      );
       // A pass that took over the lease may have recorded it already.
-      if (!last || !intent?.chain.some(({ name }) => name === last.name)) return [];
+      if (!last || !intent) return [];
       await transaction.delete(intents, key);
       await appendLandings(
         transaction,

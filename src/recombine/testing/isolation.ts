@@ -49,7 +49,9 @@ export async function testConfinement(
     readOnly: [
       testsDir,
       ...expose,
-      ...(strict ? [join(config.baseDir, 'clones'), ...toolchainsAtHome()] : [config.baseDir, ...local]),
+      ...(strict
+        ? [join(config.baseDir, 'clones'), ...toolchainsAtHome()]
+        : [config.baseDir, config.reposDir, ...local]),
     ],
     writable: [scratch],
   };

@@ -84,7 +84,7 @@ async function checkOutDependent(
         tags: side === 'original',
         signal: context.signal,
       });
-      await clone.checkout(commit, folder);
+      await clone.checkout(commit, folder, context.signal);
     });
   }
   throw new LigaseError(`The dependent project ${project.name} has no branch to test`);
@@ -112,7 +112,7 @@ async function checkOutTarget(replication: Replication, record: Reviewed, folder
     ?.original;
   if (!(await clone.resolve(`refs/remotes/original/${original ?? record.branch}`)))
     await fetchTags(replication);
-  await clone.checkout(record.result.target, folder);
+  await clone.checkout(record.result.target, folder, context.signal);
 }
 
 /** Lays out one recombination. A tree that is already there for this revision keeps its results. */

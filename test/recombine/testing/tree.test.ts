@@ -1,4 +1,4 @@
-import { existsSync, readFileSync } from 'node:fs';
+import { existsSync, mkdirSync, readFileSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it, vi } from 'vitest';
 import { parse } from 'yaml';
@@ -82,7 +82,10 @@ describe.skipIf(lacks('bubblewrap with namespaces', !(await confinementRefusal()
       const fork = await Fork.create();
       writeFiles(fork.folder, { 'home/.ssh/id_test': 'test-key' });
       vi.stubEnv('HOME', join(fork.folder, 'home'));
+      for (const folder of ['.ligase', 'published']) mkdirSync(join(fork.folder, folder));
+      symlinkSync('../published', join(fork.folder, '.ligase/repos'));
       const commands = {
+        repos: `! touch ${fork.folder}/published/written`,
         key: `! cat ${fork.folder}/home/.ssh/id_test`,
         processes: `test "$(ls -d /proc/[0-9]* | wc -l)" -lt 10`,
         state: `! touch ${fork.folder}/.ligase/state.git/written`,
