@@ -42,7 +42,7 @@ export interface BuildRequest extends SpecRequest {
 }
 
 export interface FailedBuild {
-  /** `retry`: the cause looks like a network fault, or a full disk. */
+  /** `retry`: the cause looks like a network fault, or the build was killed. */
   status: 'failed' | 'retry';
   /** One line. */
   reason: string;

@@ -11,7 +11,7 @@ import { BuildFailure, type SpecRequest, asFailure, failure } from './builder.js
 import { NotFoundError, download } from './download.js';
 import { hostView, requireIsolation, requireOverlays } from './isolation.js';
 import { UNPACK, createLayer, macroFilesIn, searchPaths } from './layer.js';
-import { explainLogFile, note } from './log.js';
+import { explainEnd, explainLogFile, note } from './log.js';
 import { type RepoPackage, readRepo, reposOf, urlOf } from './repodata.js';
 import { Pool, labelOf, resolve } from './resolve.js';
 
@@ -80,7 +80,7 @@ export class Buildroot {
     const start = (await ifExists(stat(this.logFile)))?.size ?? 0;
     const tmp = await mkdtemp(join(this.scratch, 'tmp-'));
     const layer = layered ? this.#layer : undefined;
-    const { status, timedOut } = await runForeign({
+    const ended = await runForeign({
       // Two pipes would not keep the order of the lines.
       argv: ['/bin/sh', '-ec', `exec 2>&1\n${script}`, 'sh', ...args],
       cwd: this.inside,
@@ -104,10 +104,9 @@ export class Buildroot {
       timeoutMs: Math.max(this.#deadline - Date.now(), 1),
       signal: this.signal,
     });
-    if (status === 0 && !timedOut) return;
-    const result = await explainLogFile(this.logFile, what, start);
-    if (!timedOut) throw new BuildFailure(result);
-    throw failure(`${what} was stopped at build.timeout, ${config.build.timeout / 1000} s`, result.excerpt);
+    if (ended.status === 0 && !ended.timedOut) return;
+    const fromLog = await explainLogFile(this.logFile, what, start);
+    throw new BuildFailure(explainEnd(ended, what, fromLog, config.build.timeout));
   }
 
   /** The installed macro files that rpm would not find by itself. */

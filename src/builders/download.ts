@@ -1,8 +1,9 @@
 import { createHash } from 'node:crypto';
 import { createReadStream, createWriteStream } from 'node:fs';
 import { pipeline } from 'node:stream/promises';
-import { LigaseError, TransientError, codeOf, messageOf } from '../errors.js';
+import { LigaseError, TransientError, codeOf } from '../errors.js';
 import { remoteAt } from '../git/remote.js';
+import { isPassingStatus, reasonOf } from '../host/http.js';
 import { redact } from '../host/secrets.js';
 
 const MAX_BYTES = 8 * 1024 ** 3;
@@ -32,8 +33,7 @@ async function open(url: URL, signal: AbortSignal): Promise<AsyncIterable<Uint8A
   if (response.ok && response.body) return response.body;
   await response.body?.cancel();
   const { status } = response;
-  const Fault =
-    status === 404 ? NotFoundError : status >= 500 || status === 429 ? TransientError : LigaseError;
+  const Fault = status === 404 ? NotFoundError : isPassingStatus(status) ? TransientError : LigaseError;
   throw new Fault(redact(`Cannot read ${url.href}: the server answered ${status}`));
 }
 
@@ -61,7 +61,7 @@ export async function* readUrl(
     if (cause instanceof LigaseError) throw cause;
     const Fault =
       codeOf(cause) === 'ENOENT' ? NotFoundError : url.protocol === 'file:' ? LigaseError : TransientError;
-    const reason = messageOf(cause instanceof Error ? (cause.cause ?? cause) : cause);
+    const reason = reasonOf(late.signal.aborted ? late.signal.reason : cause);
     throw new Fault(redact(`Cannot read ${url.href}: ${reason}`), { cause });
   } finally {
     clearTimeout(timer);

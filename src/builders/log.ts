@@ -1,6 +1,7 @@
 import { appendFile, mkdir } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { readTail } from '../host/files.js';
+import type { ProcessResult } from '../host/process.js';
 import { redact } from '../host/secrets.js';
 import { truncate } from '../host/text.js';
 import { type FailedBuild, failedBuild } from './builder.js';
@@ -41,7 +42,9 @@ function failedStep(log: string): string[] {
       starts.findLast((index) => index < at) ?? 0,
       starts.find((index) => index > at),
     )
-    .map((line) => (line.includes('/BUILDROOT/') ? line.replace(BUILDROOT, '%{buildroot}') : line));
+    .map((line) =>
+      line.includes('/BUILDROOT/') ? line.slice(0, 2000).replace(BUILDROOT, '%{buildroot}') : line,
+    );
 }
 
 /** Finds the cause of a failure in the end of a log. `what` names the step, such as `rpmbuild`. */
@@ -81,4 +84,20 @@ export function explainLog(log: string, what: string): FailedBuild {
 /** Explains what was written to a log after its first `start` bytes. */
 export async function explainLogFile(logFile: string, what: string, start: number): Promise<FailedBuild> {
   return explainLog(redact(await readTail(logFile, SEARCHED_LINES, start)), what);
+}
+
+/** A step that was stopped did not fail of what its log shows. One that somebody else killed is tried again. */
+export function explainEnd(
+  { status, timedOut }: Pick<ProcessResult, 'status' | 'timedOut'>,
+  what: string,
+  fromLog: FailedBuild,
+  timeoutMs: number,
+): FailedBuild {
+  if (timedOut)
+    return failedBuild(
+      'failed',
+      `${what} was stopped at build.timeout, ${timeoutMs / 1000} s`,
+      fromLog.excerpt,
+    );
+  return status === null ? failedBuild('retry', `${what} was killed`, fromLog.excerpt) : fromLog;
 }

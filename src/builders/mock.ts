@@ -14,7 +14,7 @@ import { BuildFailure, asFailure, failure } from './builder.js';
 import type { BuildRequest, BuildResult, Builder } from './builder.js';
 import { NotFoundError, readUrl } from './download.js';
 import { PROBE_TIMEOUT_MS } from './isolation.js';
-import { explainLog, note } from './log.js';
+import { explainEnd, explainLog, note } from './log.js';
 import { mockConfig } from './mock-config.js';
 import { folderOf, reposOf } from './repodata.js';
 import { RpmbuildBuilder } from './rpmbuild.js';
@@ -144,13 +144,10 @@ export class MockBuilder implements Builder {
         next: 'Check build.mock.config, and that this user is in the group mock.',
       });
     }
-    if (timedOut)
-      throw failure(
-        `mock was stopped at build.timeout, ${timeout / 1000} s`,
-        explainLog(buildLog, '').excerpt,
-      );
-    if (status !== 0)
-      return explainLog((status === PACKAGE_MANAGER_FAILED ? rootLog : buildLog) || own, 'mock');
+    if (status !== 0 || timedOut) {
+      const fromLog = explainLog((status === PACKAGE_MANAGER_FAILED ? rootLog : buildLog) || own, 'mock');
+      return explainEnd({ status, timedOut }, 'mock', fromLog, timeout);
+    }
 
     const files = await readdir(results, { withFileTypes: true });
     const rpms = files

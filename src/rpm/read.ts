@@ -75,6 +75,8 @@ async function intactAmong(names: string[], cwd: string, signal?: AbortSignal): 
 async function createrepo(names: string[], cwd: string, signal?: AbortSignal) {
   await writeFile(join(cwd, 'pkglist'), names.join('\n'));
   const flags = ['--no-database', '--simple-md-filenames', '--general-compress-type=gz', '--checksum=sha256'];
+  // Each of its five workers costs more to start than a small RPM does to read.
+  flags.push(`--workers=${Math.min(Math.ceil(names.length / 4), 5)}`);
   const options = { cwd, env: { ...process.env, LC_MESSAGES: 'C' }, timeoutMs: TIMEOUT_MS, signal };
   const result = await runProcess('createrepo_c', ['--quiet', ...flags, '--pkglist=pkglist', '.'], options);
   requireVerdict('createrepo_c', result);

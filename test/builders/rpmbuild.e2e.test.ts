@@ -250,6 +250,11 @@ describe.skipIf(lacksTools('rpmbuild', 'createrepo_c', 'bwrap'))('the rpmbuild b
     await expect(build(spec, { signal: AbortSignal.timeout(150) })).rejects.toThrow(/abort/);
   });
 
+  it('asks for a retry when something else kills the build', async () => {
+    const result = await build(specOf('a', { run: 'kill -9 $PPID' }), {}, { build: { isolation: 'none' } });
+    expect(result).toMatchObject({ status: 'retry', reason: 'rpmbuild was killed' });
+  });
+
   it('builds for another arch', async () => {
     const result = await build(specOf('native').replace('BuildArch: noarch', ''), { arch: 'i686' });
     expect(result).toMatchObject({ binaryRpms: [expect.stringMatching(/native-1-1\.i686\.rpm$/)] });

@@ -1,4 +1,5 @@
 import { execFileSync } from 'node:child_process';
+import { QUICK_SPEC } from '../support/rpms.js';
 
 /** A noarch spec whose one file, /usr/share/NAME/out, holds what `run` prints during the build. */
 export function specOf(
@@ -13,7 +14,7 @@ License: MIT
 BuildArch: noarch
 AutoReqProv: no
 ${head}
-
+${QUICK_SPEC}
 %description
 A test.
 

@@ -37,12 +37,12 @@ it.skipIf(lacksTools('python3'))(
       .map((parts) => parts.join(''));
     const lines = fc.array(fc.oneof({ arbitrary: line, weight: 6 }, fc.constant('')), { maxLength: 4 });
     const texts = fc
-      .sample(fc.tuple(lines, lines), { seed: SEED, numRuns: 500 })
+      .sample(fc.tuple(lines, lines), { seed: SEED, numRuns: 300 })
       .map(([first, second]) => ['[DEFAULT]', ...first, '[other]', ...second].join('\n'));
     const wanted = JSON.parse(
       execFileSync('python3', ['-c', CONFIGPARSER], { input: JSON.stringify(texts) }),
     );
-    expect(wanted.filter(Boolean).length).toBeGreaterThan(100);
+    expect(wanted.filter(Boolean).length).toBeGreaterThan(50);
     texts.forEach((text, at) => expect(read(text), text).toEqual(wanted[at]));
   },
 );

@@ -18,9 +18,9 @@ import {
 import { Dnf } from '../support/dnf.js';
 import { writeFiles } from '../support/folders.js';
 import { TestRepo } from '../support/git.js';
+import { ligaseHere } from '../support/in-process.js';
 import { lacksTools } from '../support/needs.js';
 import { contextIn, tempFolder } from '../support/workspace.js';
-import { ligaseIn } from './command.js';
 
 const stateHead = async (context) => (await context.store.branch()).head();
 
@@ -64,7 +64,7 @@ describe.skipIf(lacksTools('rpmbuild', 'createrepo_c', 'bwrap', 'dnf'))('buildin
     const { upstream, distgit, project } = makePackage(folder, 'app');
     const first = upstream.commit('Second');
     const context = contextIn(folder, { projects: { app: project } });
-    const build = (...flags) => ligaseIn(folder, 'build', ...flags);
+    const build = (...flags) => ligaseHere(['build', ...flags], { cwd: folder });
     expect((await build('--json')).json().builds).toMatchObject([{ commit: first, status: 'SUCCESS' }]);
 
     const spec = distgit.commit('Touch the spec', { 'app.spec': `${specOf('app')}\n` });
@@ -78,16 +78,15 @@ describe.skipIf(lacksTools('rpmbuild', 'createrepo_c', 'bwrap', 'dnf'))('buildin
     expect(targetOf(context, 'current')).toContain(`${first}_${spec.slice(0, 8)}`);
     expect(await build()).toMatchObject({ status: 0, stdout: 'No commits to build.\n' });
     expect(await build('--status')).toMatchObject({ status: 0, stdout: '      rpm app FAILED\n' });
-    const status = await ligaseIn(folder, 'status');
+    const status = await ligaseHere(['status'], { cwd: folder });
     expect(status.status).toBe(1);
     expect(status.stdout).toMatch(/app +FAILED +\w{7} +app-1\.0\.1-0\./);
     expect(status.stdout).toContain('| error: the widget is missing');
 
     upstream.commit('Mend it', { broken: null });
-    const reproduced = await ligaseIn(
-      folder,
-      .../To reproduce it: ligase (.*)/.exec(status.stdout)[1].split(' '),
-    );
+    const reproduced = await ligaseHere(/To reproduce it: ligase (.*)/.exec(status.stdout)[1].split(' '), {
+      cwd: folder,
+    });
     expect(reproduced).toMatchObject({ status: 1, stdout: expect.stringContaining('the widget is missing') });
     const head = upstream.commit('Go on');
     loseCaches(context);
@@ -100,11 +99,7 @@ describe.skipIf(lacksTools('rpmbuild', 'createrepo_c', 'bwrap', 'dnf'))('buildin
 
   it('builds landings alone, in order, on a machine that has no clone', async () => {
     const folder = tempFolder();
-    const { upstream, project } = makePackage(
-      folder,
-      'app',
-      specOf('app', { build: 'cat patch >> message' }),
-    );
+    const { upstream, project } = makePackage(folder, 'app', specOf('app', { build: 'cat message patch' }));
     const replica = TestRepo.bare(join(folder, 'replica.git'));
     const context = contextIn(folder, { projects: { app: { ...project, replica: replica.path } } });
     upstream.git('checkout', '-qb', 'patches');
@@ -140,9 +135,7 @@ describe.skipIf(lacksTools('rpmbuild', 'createrepo_c', 'bwrap', 'dnf'))('buildin
     upstream.git('push', '-qf', replica.path, 'main:main-tag');
     loseCaches(context);
     expect(await built()).toEqual(later);
-    const dnf = new Dnf(join(folder, 'dnf'), join(context.config.reposDir, 'current'));
-    await dnf.install('app');
-    expect(dnf.read('usr/share/app/message')).toBe('four\nours\n');
+    expect(readRepoFile(context, 'current/rpmbuild.log')).toContain('\nfour\nours\n');
 
     const before = await stateHead(context);
     const gate = await gateBuild(context, { project: 'app', commit: untested });

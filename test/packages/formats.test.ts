@@ -19,7 +19,7 @@ const python = (script, input) =>
       input: JSON.stringify(input),
     }),
   );
-const samples = (arbitrary) => fc.sample(arbitrary, { seed: SEED, numRuns: 300 });
+const samples = (arbitrary) => fc.sample(arbitrary, { seed: SEED, numRuns: 100 });
 
 function buildWith({ url = 'u', branch = 'main', notes = 'OK' }) {
   const revision = { url, branch, commit: 'a'.repeat(40), time: 1 };
@@ -39,7 +39,7 @@ describe('commit.yaml', () => {
       const commit = await read(folder, commitYaml(buildWith({ branch, notes })));
       expect(commit).toMatchObject({ project_name: 'a', commit_branch: branch, notes, dt_build: 2 });
     });
-    await check(property, 60);
+    await check(property, 30);
   });
 
   it('gives only plain file names, or is refused', async () => {

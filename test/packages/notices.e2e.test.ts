@@ -9,6 +9,7 @@ import { listPackages } from '../../src/packages/lists/list.js';
 import { deliverNotices } from '../../src/packages/notices/deliver.js';
 import { noticesFor } from '../../src/packages/notices/outbox.js';
 import { forgeOfDistgit } from '../../src/packages/notices/reviews.js';
+import { findBuild } from '../../src/repos/builds.js';
 import { handIn, hashOf, projectsNamed, specOf } from '../support/distribution.js';
 import { makeFolder } from '../support/folders.js';
 import { TestRepo } from '../support/git.js';
@@ -103,6 +104,15 @@ describe.skipIf(lacksTools('rpmbuild', 'createrepo_c'))('notices', () => {
     expect(await deliver(using('auto'))).toMatchObject([{ message: expect.stringContaining('certificate') }]);
     expect(await deliver(using('none'))).toEqual([]);
     expect(box.mails).toMatchObject([{ to: ['m@example.org'], user: 'bot:open sesame' }]);
+  });
+
+  it('tag the next build in place of one whose RPMs are lost', async () => {
+    const context = contextIn(tempFolder(), { projects: projectsNamed({ app: { tags: 'f40' } }) });
+    rmSync(join(context.config.reposDir, (await handIn(context, 'app', { rpms })).dir), { recursive: true });
+    expect(await deliver(context)).toMatchObject([{ next: expect.stringContaining('--recheck') }]);
+    await handIn(context, 'app', { rpms });
+    expect(await deliver(context)).toEqual([]);
+    expect(await findBuild(await context.store.view(), 'app-1.0-1')).toBeDefined();
   });
 
   it('open one review on the distgit, and show the result on the review that landed', async () => {

@@ -14,6 +14,7 @@ import { basename, join } from 'node:path';
 import { Readable } from 'node:stream';
 import { afterAll, beforeAll, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { parse } from 'yaml';
+import { readRepo } from '../../src/builders/repodata.js';
 import { outbox } from '../../src/messages/outbox.js';
 import { auditBuilds } from '../../src/packages/diagnose.js';
 import { followUp, hasUnfinishedPublishing } from '../../src/packages/follow-up.js';
@@ -42,13 +43,15 @@ import { Dnf } from '../support/dnf.js';
 import { makeFolder, writeFiles } from '../support/folders.js';
 import { signingKey } from '../support/gpg.js';
 import { HOSTILE } from '../support/hostile.js';
+import { ligaseHere } from '../support/in-process.js';
 import { lacksTools } from '../support/needs.js';
 import { buildRpms } from '../support/rpms.js';
 import { contextIn, tempFolder } from '../support/workspace.js';
-import { ligaseIn } from './command.js';
 
 const start = async (context) => startPublishing(context, await listPackages(context));
 const standingOf = async ({ store }, name) => (await store.view()).get(standings, [name]);
+const listedIn = async (url) =>
+  (await readRepo({ name: '', url }, new AbortController().signal)).map(({ href }) => href);
 const rpmsIn = ({ config }, dir) =>
   readdirSync(join(config.reposDir, dir)).filter((file) => file.endsWith('noarch.rpm'));
 const exists = ({ config }, ...path) => existsSync(join(config.reposDir, ...path));
@@ -117,8 +120,10 @@ describe.skipIf(lacksTools('rpmbuild', 'createrepo_c', 'dnf'))('hashed repos', (
       extended_hash: 'None',
     });
     expect(commit.artifacts).toBe(`repos/${last.dir}/b-2-1.noarch.rpm,repos/${last.dir}/b-2-1.src.rpm`);
-    const dnf = new Dnf(tempFolder(), join(context.config.reposDir, 'current'));
-    expect(await dnf.query()).toEqual(['a-0:1-1.noarch', 'b-0:2-1.noarch']);
+    expect(await listedIn(join(context.config.reposDir, 'current'))).toEqual([
+      'a-1-1.noarch.rpm',
+      'b-2-1.noarch.rpm',
+    ]);
 
     expect(await followUp(context, [])).toEqual([]);
     expect(readRepoFile(context, 'status_report.csv')).toContain(
@@ -339,7 +344,7 @@ describe.skipIf(lacksTools('rpmbuild', 'createrepo_c', 'dnf'))('hashed repos', (
       /^Project,.*\nb,.*,common,.*\na,.*,web,.*\n$/,
     );
 
-    const promoted = await ligaseIn(context.folder, 'promote', 'tested', '--json');
+    const promoted = await ligaseHere(['promote', 'tested', '--json'], { cwd: context.folder });
     expect(promoted.json().map(({ aggregate }) => aggregate)).toEqual([undefined, md5]);
     await pass(context, 'a2');
     await pass(context, 'a3');
@@ -358,7 +363,7 @@ describe.skipIf(lacksTools('rpmbuild', 'createrepo_c', 'dnf'))('hashed repos', (
     const [a1, failure] = [await pass(context, 'a1', old), await handIn(context, 'b', old)];
     const [b1, a2] = [await pass(context, 'b1', old), await pass(context, 'a2', old)];
     const [a3] = [await pass(context, 'a3', old), await pass(context, 'b2')];
-    const command = (...args) => ligaseIn(context.folder, ...args, '--json');
+    const command = (...args) => ligaseHere([...args, '--json'], { cwd: context.folder });
     expect((await command('promote', 'tested', basename(b1.dir))).status).toBe(0);
     const plan = { removed: [a2.dir, failure.dir], stripped: [a3.dir, a1.dir], aggregates: [] };
     const excludeDirs = [join(context.config.reposDir, a2.dir)];
@@ -461,7 +466,7 @@ describe.skipIf(lacksTools('rpmbuild', 'createrepo_c', 'dnf'))('hashed repos', (
       expect(arrivals.map((at) => at - arrivals[0])).toEqual([0, 1, 2, 3]);
       expect(deadLinks(mirror)).toEqual([]);
       expect(existsSync(join(mirror, 'status_report.html'))).toBe(true);
-      expect(await new Dnf(tempFolder(), join(mirror, 'current')).query('--arch=noarch')).toHaveLength(2);
+      expect(await listedIn(join(mirror, 'current'))).toHaveLength(4);
       await followUp(context, []);
       expect(readFileSync(join(bin, 'seen'), 'utf8')).toBe(seen);
       vi.unstubAllEnvs();

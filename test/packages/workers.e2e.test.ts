@@ -13,9 +13,9 @@ import { LIGASE, ligase, start } from '../support/command.js';
 import { deadLinks, makePackage, readRepoFile, specOf, targetOf } from '../support/distribution.js';
 import { writeFiles } from '../support/folders.js';
 import { TestRepo } from '../support/git.js';
+import { ligaseHere } from '../support/in-process.js';
 import { lacksTools } from '../support/needs.js';
 import { contextIn, tempFolder } from '../support/workspace.js';
-import { ligaseIn } from './command.js';
 
 const needing = (name, other) =>
   specOf(name, { preamble: `BuildRequires: ${other}`, build: `cat /usr/share/${other}/message` });
@@ -125,7 +125,8 @@ describe.skipIf(lacksTools('rpmbuild', 'createrepo_c', 'bwrap'))('passes', () =>
       ].join('\n'),
       'look.sh': '#!/bin/sh\necho "$GREETING $2 $(cat "$4/$2/message") $(ls "$6")" >> looked\n',
     });
-    const build = (...flags) => ligaseIn(folder, 'build', '--config-file', 'projects.ini', ...flags);
+    const build = (...flags) =>
+      ligaseHere(['build', '--config-file', 'projects.ini', ...flags], { cwd: folder });
 
     const ordered = await build('--order', '--json');
     expect(outcomes(ordered.json().builds)).toEqual(['hen SUCCESS', 'egg SUCCESS', 'hen SUCCESS']);

@@ -28,8 +28,10 @@ describe.skipIf(lacksTools('rpmbuild', 'rpmsign', 'gpg', 'dnf'))('signing', () =
       repo_gpgcheck: 1,
       gpgkey,
     });
-    await dnf.install('signed');
-    await expect(dnf.install('unsigned')).rejects.toThrow(/is not signed/);
+    const { stdout, stderr } = await dnf.try('install', 'signed', 'unsigned');
+    expect(
+      `${stdout}${stderr}`.match(/^(Package|Public key).*/gm)?.filter((line) => line.includes('.rpm')),
+    ).toEqual(['Package unsigned-1.0-1.noarch.rpm is not signed']);
   });
 
   it('names a missing key and a wrong passphrase', async () => {

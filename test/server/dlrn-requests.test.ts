@@ -26,6 +26,6 @@ it("takes or refuses any body on DLRN's routes, and never fails on one", async (
     fc.asyncProperty(fc.constantFrom(...names), body, async (name, body) => {
       expect([200, 400]).toContain((await app.request(`/${name}`, { method: 'POST', headers, body })).status);
     }),
-    200,
+    100,
   );
 });

@@ -61,7 +61,11 @@ describe.skipIf(lacksTools('rpmbuild', 'createrepo_c') || lacks('dlrnapi', clien
     const { context, dlrnapi, call } = await site();
     const [a, b] = [await pass(context, 'a'), await pass(context, 'b')];
     await handIn(context, 'a');
-    expect(await dlrnapi('repo-get')).toMatchObject({ ...hashesOf(b), job_id: 'consistent', success: true });
+    expect((await call('last_tested_repo?max_age=0')).body).toMatchObject({
+      ...hashesOf(b),
+      job_id: 'consistent',
+      success: true,
+    });
 
     const report = ['report-result', '--info-url', 'https://ci.example.org/1', '--timestamp', String(now())];
     expect(await dlrnapi(...report, ...flagsOf(a), '--job-id', 'unit', '--success', 'true')).toMatchObject({
@@ -114,7 +118,7 @@ describe.skipIf(lacksTools('rpmbuild', 'createrepo_c') || lacks('dlrnapi', clien
     });
     expect(targetOf(context, 'tested')).toBe(a.dir);
     await call('promote', { ...hashesOf(b), promote_name: 'stable' });
-    expect(await dlrnapi('promotion-get')).toMatchObject([{ promote_name: 'stable' }, promoted]);
+    expect((await call('promotions')).body).toMatchObject([{ promote_name: 'stable' }, promoted]);
     expect(await dlrnapi('promotion-get', ...flagsOf(a))).toEqual([promoted]);
     expect((await call('promotions?offset=1&limit=1')).body).toMatchObject([{ promote_name: 'tested' }]);
     const days = ['--start-date', '2020-01-01', '--end-date', '2999-1-1'];
@@ -142,7 +146,7 @@ describe.skipIf(lacksTools('rpmbuild', 'createrepo_c') || lacks('dlrnapi', clien
     expect(await dlrnapi('agg-status', '--agg-hash', aggregate_hash)).toMatchObject([
       { job_id: 'all', timestamp: 5 },
     ]);
-    expect(await dlrnapi('repo-get', '--component', 'web')).toMatchObject(hashesOf(builds[0]));
+    expect((await call('last_tested_repo?max_age=0&component=web')).body).toMatchObject(hashesOf(builds[0]));
     expect((await call('components')).body).toEqual({ components: ['base', 'web'] });
   });
 

@@ -9,6 +9,7 @@ import { type PublishOptions, publishResult } from '../../src/packages/publish/p
 import { writeResult } from '../../src/packages/request.js';
 import { lastBuildOf, standings } from '../../src/packages/state/standings.js';
 import { TestRepo } from './git.js';
+import { QUICK_SPEC } from './rpms.js';
 
 /** Installs upstream's `message` as /usr/share/NAME/message. It fails while upstream has a file `broken`. */
 export function specOf(name: string, { preamble = '', build = '' } = {}): string {
@@ -20,6 +21,7 @@ License: MIT
 Source0: ${name}.tar.gz
 BuildArch: noarch
 ${preamble}
+${QUICK_SPEC}
 %description
 ${name}
 %prep

@@ -16,7 +16,7 @@ export function signingKey(passphrase = 'correct horse') {
   // Unlocking a key is slow by design, unless the agent is told otherwise.
   writeFiles(home, { 'gpg-agent.conf': 's2k-count 65536\n' });
   const unlock = ['--batch', '--pinentry-mode', 'loopback', '--passphrase', passphrase];
-  execFileSync('gpg', [...unlock, '--quick-generate-key', 'repo@example.org', 'rsa2048', 'sign'], {
+  execFileSync('gpg', [...unlock, '--quick-generate-key', 'repo@example.org', 'ed25519', 'sign'], {
     stdio: 'pipe',
   });
   return { key: 'repo@example.org', 'passphrase-env': 'TEST_GPG_PASSPHRASE' };

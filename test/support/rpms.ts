@@ -24,6 +24,19 @@ interface RpmRecipe {
   macros?: Record<string, string>;
 }
 
+/** Macros that turn off rpmbuild's scripts and threads, which take most of a small build's time. */
+const QUICK_MACROS = {
+  __spec_install_post: '%{nil}',
+  __check_files: '%{nil}',
+  _smp_build_ncpus: '1',
+  _smp_build_nthreads: '1',
+};
+
+/** The same, as lines of a spec. */
+export const QUICK_SPEC = Object.entries(QUICK_MACROS)
+  .map(([name, body]) => `%global ${name} ${body}`)
+  .join('\n');
+
 function specOf(recipe: RpmRecipe, files: string[]): string {
   const { name, version, release, epoch, arch, summary = name, description = summary } = recipe;
   return [
@@ -41,7 +54,7 @@ function specOf(recipe: RpmRecipe, files: string[]): string {
   ].join('\n');
 }
 
-/** Builds small real RPMs into `folder`, in about 50 ms. Returns their paths: the main package first. */
+/** Builds small real RPMs into `folder`. Returns their paths: the main package first. */
 export function buildRpms(folder: string, given: RpmRecipe): [string, ...string[]] {
   const recipe = { version: '1.0', release: '1', arch: 'noarch', ...given };
   const { name, version, release, arch } = recipe;
@@ -56,8 +69,7 @@ export function buildRpms(folder: string, given: RpmRecipe): [string, ...string[
     _rpmdir: join(top, 'out'),
     _srcrpmdir: join(top, 'out'),
     _rpmfilename: '%%{NAME}-%%{VERSION}-%%{RELEASE}.%%{ARCH}.rpm',
-    __spec_install_post: '%{nil}',
-    __check_files: '%{nil}',
+    ...QUICK_MACROS,
     debug_package: '%{nil}',
     ...recipe.macros,
   };

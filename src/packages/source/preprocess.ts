@@ -3,7 +3,7 @@ import { homedir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { BuildFailure } from '../../builders/builder.js';
 import { requireIsolation, secretPaths } from '../../builders/isolation.js';
-import { explainLogFile, note } from '../../builders/log.js';
+import { explainEnd, explainLogFile, note } from '../../builders/log.js';
 import { runForeign } from '../../host/sandbox.js';
 import type { Source } from './kind.js';
 
@@ -41,7 +41,7 @@ export async function preprocess(
   for (const command of config.build.preprocess) {
     await note(logFile, `[ligase] Running ${command}`);
     const { size } = await stat(logFile);
-    const { status } = await runForeign({
+    const ended = await runForeign({
       argv: ['/bin/sh', '-c', command],
       cwd: folder,
       env,
@@ -50,6 +50,10 @@ export async function preprocess(
       timeoutMs: config.build.timeout,
       signal: source.buildroot.signal,
     });
-    if (status !== 0) throw new BuildFailure(await explainLogFile(logFile, 'build.preprocess', size));
+    if (ended.status === 0) continue;
+    const what = 'build.preprocess';
+    throw new BuildFailure(
+      explainEnd(ended, what, await explainLogFile(logFile, what, size), config.build.timeout),
+    );
   }
 }

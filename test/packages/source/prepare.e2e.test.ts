@@ -12,6 +12,7 @@ import { outputOf } from '../../builders/specs.js';
 import { type Files, writeFiles } from '../../support/folders.js';
 import { TestRepo } from '../../support/git.js';
 import { lacks, lacksTools } from '../../support/needs.js';
+import { QUICK_SPEC } from '../../support/rpms.js';
 import { contextIn, tempFolder } from '../../support/workspace.js';
 
 const SPEC = `Name: widget
@@ -152,8 +153,8 @@ describe.skipIf(lacksTools('rpmbuild', 'bwrap'))('preparing a build', () => {
   });
 
   it.each([
-    ['CRLF and a byte-order mark', `\uFEFF${SPEC.replaceAll('\n', '\r\n')}`],
-    ['Latin-1', Buffer.from(SPEC.replace('A widget', 'A wïdget'), 'latin1')],
+    ['CRLF and a byte-order mark', `\uFEFF${QUICK_SPEC}\n${SPEC}`.replaceAll('\n', '\r\n')],
+    ['Latin-1', Buffer.from(SPEC.replace('A widget', `A wïdget\n${QUICK_SPEC}`), 'latin1')],
   ])('builds a spec that is saved with %s', async (_name, spec) => {
     const { prepare, buildRpm } = await setUp({}, { spec });
     expect(outputOf(await buildRpm((await prepare()).folder))).toBe('hello\n');
