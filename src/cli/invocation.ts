@@ -4,9 +4,9 @@ import type { Command } from 'commander';
 import type { Config } from '../config/config.js';
 import type { Context } from '../context.js';
 import { ExitStatus, TransientError, UsageError, exitStatusOf } from '../errors.js';
-import { type Reporter, streamReporter } from '../host/reporter.js';
-import { redact, redactedJson } from '../host/secrets.js';
-import { indent, printable } from '../host/text.js';
+import { type Reporter, forConsole, streamReporter } from '../host/reporter.js';
+import { redactedJson } from '../host/secrets.js';
+import { indent } from '../host/text.js';
 import { type Problem, type Selection, exitStatusFor, problemOf } from '../job.js';
 
 const DEFAULT_INI_FILE = 'projects.ini';
@@ -100,7 +100,12 @@ export function describeProblem({ subject, message, detail, next }: Problem): st
 }
 
 function print(stream: NodeJS.WriteStream, lines: string[]): void {
-  if (lines.length > 0) stream.write(`${printable(redact(lines.join('\n')))}\n`);
+  if (lines.length > 0) stream.write(`${forConsole(lines.join('\n'))}\n`);
+}
+
+function printJson(data: unknown): void {
+  // The same JSON, in which a runner of GitHub Actions finds no command.
+  process.stdout.write(`${redactedJson(data, 2).replaceAll('##[', '##\\u005b')}\n`);
 }
 
 /** The first signal cancels the work, so that leases are released. The second ends the process. */
@@ -125,16 +130,15 @@ export function action<Options = object>(body: (invocation: Invocation<Options>)
   return async function (this: Command): Promise<void> {
     const options = this.optsWithGlobals<Options & GlobalOptions>();
     const invocation = new Invocation(options, this.args, stopOnSignals());
-    const json = (data: unknown) => process.stdout.write(`${redactedJson(data, 2)}\n`);
     try {
       const { data, lines = [], problems = [], status } = await body(invocation);
-      if (options.json) json(data);
+      if (options.json) printJson(data);
       else print(process.stdout, [...lines, ...problems.map((problem) => `\n${describeProblem(problem)}`)]);
       process.exitCode = status ?? exitStatusFor(problems);
     } catch (error) {
       const problem = problemOf('', error);
       print(process.stderr, [describeProblem(problem)]);
-      if (options.json) json({ error: problem.message, next: problem.next });
+      if (options.json) printJson({ error: problem.message, next: problem.next });
       process.exitCode = invocation.signal.aborted ? ExitStatus.transient : exitStatusOf(error);
     } finally {
       await invocation.close();

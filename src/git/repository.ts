@@ -107,13 +107,16 @@ export class Repository {
   }
 }
 
+export const clonePath = (baseDir: string, name: string): string =>
+  join(baseDir, 'clones', `${pathSegment(name)}.git`);
+
 /** Lends the clone kept under `name`. Clones are caches: losing one costs only time. */
 export async function withClone<T>(
   baseDir: string,
   name: string,
   work: (clone: Repository) => Promise<T>,
 ): Promise<T> {
-  const clone = await Repository.open(join(baseDir, 'clones', `${pathSegment(name)}.git`));
+  const clone = await Repository.open(clonePath(baseDir, name));
   try {
     return await work(clone);
   } finally {

@@ -1,5 +1,4 @@
-import { redact } from './secrets.js';
-import { printable } from './text.js';
+import { showable } from './secrets.js';
 
 /** Progress and logs. Results never go through it. */
 export interface Reporter {
@@ -23,6 +22,14 @@ interface Output {
   columns?: number;
 }
 
+/** A runner of GitHub Actions obeys commands in what a step prints, and outside text may spell one. */
+export function forConsole(text: string): string {
+  if (!process.env['GITHUB_ACTIONS']) return showable(text);
+  return showable(text)
+    .replace(/^([^\S\n]*:)(?=:)/gm, '$1 ')
+    .replaceAll('##[', '## [');
+}
+
 const SPINNER = '⠋⠙⠹⠸⠼⠴⠦⠧⠇⠏';
 const CLEAR_LINE = '\r\x1b[K';
 
@@ -34,13 +41,13 @@ export function streamReporter(output: Output, verbose = false): Reporter {
   let frame = 0;
 
   function draw(): void {
-    const labels = printable(redact([...running].map((task) => task.label).join(', '))).replaceAll('\n', ' ');
+    const labels = showable([...running].map((task) => task.label).join(', ')).replaceAll('\n', ' ');
     const text = labels && `${SPINNER.charAt(frame++ % SPINNER.length)} ${labels}`;
     output.write(CLEAR_LINE + text.slice(0, (output.columns || 80) - 1));
   }
 
   function line(message: string): void {
-    output.write(`${live ? CLEAR_LINE : ''}${printable(redact(message))}\n`);
+    output.write(`${live ? CLEAR_LINE : ''}${forConsole(message)}\n`);
     if (timer) draw();
   }
 

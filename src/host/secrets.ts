@@ -1,4 +1,5 @@
 import { UsageError } from '../errors.js';
+import { printable } from './text.js';
 
 /** Longest first, so that a secret which holds another is hidden whole. */
 let known: string[] = [];
@@ -33,6 +34,9 @@ export function redact(text: string): string {
   for (const secret of known) result = result.replaceAll(secret, '***');
   return result;
 }
+
+/** Outside text, fit for a log or a page. Colour codes go first, since they could split a secret. */
+export const showable = (text: string): string => redact(printable(text));
 
 /** Masks each string before it is escaped, which would disguise a secret with a quote in it. */
 export function redactedJson(value: unknown, indent?: number): string {

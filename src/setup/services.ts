@@ -1,6 +1,6 @@
 // What `init --github` and `init --jenkins` write, beside the configuration.
 import { readFile, writeFile } from 'node:fs/promises';
-import { dirname, join } from 'node:path';
+import { basename, dirname, join } from 'node:path';
 import { parseDocument } from 'yaml';
 import type { Config } from '../config/config.js';
 import { tryGit } from '../git/command.js';
@@ -72,7 +72,9 @@ export async function initGithub(config: Config, version: string): Promise<Gener
     ...(packages
       ? ['These workflows build no packages: that takes `ligase serve`, which keeps the repos.']
       : []),
-    ...(files.size > 0 ? ["Commit this folder to the repository's default branch."] : []),
+    ...(files.size > 0
+      ? [`Commit ${basename(config.file)} and .github/ to the repository's default branch.`]
+      : []),
     `To register the App: ${registrationUrl(config, manifest)}`,
   ];
   return { written: [...written, MANIFEST], removed, next };
@@ -89,7 +91,7 @@ export async function initJenkins(config: Config): Promise<Generated> {
     ...stateAdvice(config, files),
     ...(repository === undefined
       ? ['Set pipelines.jenkins.repository to where the jobs can fetch this folder.']
-      : []),
+      : [`Push ${basename(config.file)} and your pipelines to the repository that the jobs fetch.`]),
     files.size > 0
       ? `Load the jobs: jenkins-jobs update ${JENKINS}`
       : 'No pipeline runs on Jenkins. Set `pipelines.runner: jenkins`, and run this again.',

@@ -4,8 +4,7 @@ import pLimit from 'p-limit';
 import { TransientError } from '../errors.js';
 import { writeCommit } from '../git/commits.js';
 import { StaleRefError } from '../git/errors.js';
-import { redact } from '../host/secrets.js';
-import { printable } from '../host/text.js';
+import { showable } from '../host/secrets.js';
 import { type StateBranch, type StateLocation, openStateBranch } from './branch.js';
 import { FORMAT_VERSION, checkFormat, format } from './format.js';
 import { Transaction, type View } from './transaction.js';
@@ -84,7 +83,7 @@ export class Store {
       parents: parent === undefined ? [] : [parent],
       files: transaction.staged,
       // Without the id, two writers making one change in one second would make one commit, and both would win.
-      message: `${printable(redact(message))}\n\nTransaction: ${randomUUID()}\n`,
+      message: `${showable(message)}\n\nTransaction: ${randomUUID()}\n`,
       time: Math.floor(Date.now() / 1000),
     });
     try {

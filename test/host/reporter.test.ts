@@ -21,3 +21,16 @@ it('shows running tasks on one live line of a terminal, and clears it', async ()
   await log.task('Building', () => log.task('Testing', async () => log.info('Landed')));
   expect(stream.text.split('\r\x1b[K')).toEqual(['', 'Landed\n', '⠋ Building, Testing', '⠙ Building', '']);
 });
+
+it('hides a secret that colour codes split', () => {
+  const stream = output(false);
+  streamReporter(stream).info(registerSecret('two-halves').replace('-', '\x1b[0m-'));
+  expect(stream.text).toBe('***\n');
+});
+
+it('spells no workflow command inside GitHub Actions', () => {
+  vi.stubEnv('GITHUB_ACTIONS', 'true');
+  const stream = output(false);
+  streamReporter(stream).info('a::b\n  ::add-mask::c\nd ##[error]e');
+  expect(stream.text).toBe('a::b\n  : :add-mask::c\nd ## [error]e\n');
+});
