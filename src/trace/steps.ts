@@ -28,6 +28,9 @@ interface Step {
 
 const fileReference = (file: string): Reference => ({ label: file.slice(file.lastIndexOf('/') + 1), file });
 
+/** A test's log is named after its project, and its folder after the test. */
+const testLogReference = (file: string): Reference => ({ label: file.split('/').slice(-2).join('/'), file });
+
 function commitStep({ commit = '', subject, recombination, landing, builds, module }: Trace): Step {
   const step = { stage: 'Commit', tone: 'good' } as const;
   const via = recombination ?? landing;
@@ -56,7 +59,7 @@ function openSteps(record: Recombination): Step[] {
     stage: 'Tests',
     tone: outcome.passed ? 'good' : 'bad',
     text: [describeOutcome(outcome), ...outcome.failures].join('\n'),
-    references: outcome.log === undefined ? [] : [fileReference(outcome.log)],
+    references: outcome.log === undefined ? [] : [testLogReference(outcome.log)],
   }));
   return [
     reviewStep(record, [tone, obstacle ? describeObstacle(obstacle) : word]),
@@ -79,7 +82,7 @@ function landedSteps(landing: Landing, branch: string): Step[] {
       stage: 'Tests',
       tone: basis === 'tested' ? 'good' : 'wait',
       text: tested,
-      references: logs.map(fileReference),
+      references: logs.map(testLogReference),
     },
     { stage: 'Landing', tone: 'good', text },
   ];

@@ -88,7 +88,7 @@ dt { color: var(--soft); font-size: 12px; }
 .concern summary { color: var(--soft); font-size: 13px; width: fit-content; }
 .excerpt, .snippet pre { padding: 10px 12px; overflow: auto; overflow-wrap: normal; }
 .concern .excerpt { margin-top: 6px; max-height: 320px; background: var(--sunk); border-radius: 6px; }
-span.copyable { display: inline-block; max-width: 100%; margin: 1px 0; padding: 0 6px; line-height: 1.6; background: var(--sunk); border-radius: 5px; color: var(--text); }
+span.copyable { display: inline-flex; align-items: baseline; max-width: 100%; margin: 1px 0; padding: 0 6px; line-height: 1.6; background: var(--sunk); border-radius: 5px; color: var(--text); }
 .copy { margin-left: 8px; padding: 0; border: 0; background: none; color: var(--link); font-size: 12px; white-space: nowrap; user-select: none; }
 .snippet { display: flex; align-items: start; }
 .snippet pre { flex: 1; }
@@ -102,7 +102,7 @@ span.copyable { display: inline-block; max-width: 100%; margin: 1px 0; padding: 
 
 .table { overflow-x: auto; }
 table { width: 100%; border-collapse: collapse; font-variant-numeric: tabular-nums; }
-th, td { padding: 6px 14px; text-align: left; vertical-align: baseline; }
+th, td { padding: 6px 12px; text-align: left; vertical-align: baseline; }
 th { color: var(--soft); font-size: 12px; font-weight: 500; }
 td { border-top: 1px solid var(--line); }
 tbody tr:hover { background: var(--page); }
@@ -143,7 +143,7 @@ td time { color: var(--soft); white-space: nowrap; }
 @media (min-width: 961px) {
   :is(th, td):not(.wide) { white-space: nowrap; }
   td .several { flex-wrap: nowrap; }
-  td.wide { min-width: 200px; }
+  td.wide { min-width: 150px; }
   td.clip { max-width: 0; overflow: hidden; text-overflow: ellipsis; white-space: nowrap; }
   td.wide .several { flex-wrap: wrap; }
 }
@@ -154,7 +154,7 @@ td time { color: var(--soft); white-space: nowrap; }
   .top #live { margin-left: auto; }
   .top input { width: 100%; }
   .top nav { order: 1; flex: 0 0 calc(100% + 16px); overflow-x: auto; justify-content: space-between; margin: 0 -8px; font-size: 13px; }
-  .top:has(form) nav a:last-child { display: none; }
+  [data-live] .top nav a:last-child { display: none; }
   .top nav a { padding: 12px 3px 10px; }
   .top nav b { margin-left: 3px; padding: 1px 5px; }
   input { font-size: 16px; }
@@ -162,6 +162,8 @@ td time { color: var(--soft); white-space: nowrap; }
   .wide { width: auto; }
   th, td { padding: 9px 10px; }
   th { white-space: nowrap; }
+  td:has(b) { min-width: 116px; }
+  .excerpt, .snippet pre { white-space: pre-wrap; overflow-wrap: anywhere; }
   td .several { overflow-wrap: normal; }
   .tiles strong { font-size: 16px; }
   .heading .badge { display: none; }

@@ -132,7 +132,9 @@ describe('the pages', () => {
       /1 thing needs you .*"Zeroth" failed .*ligase recheck -p widget .*dropped in the last week .*"Lost": conflicts .*3 commits behind/,
     );
     const { text } = await get('/branches/widget/main');
-    expect(text).toMatch(/Queue ✓ main is at .* Zeroth failed .* First failed .* 1 more commit upstream/);
+    expect(text).toMatch(
+      /Queue ✓ main is at .* Zeroth failed .* First failed .* which failed before it\. 1 more commit upstream/,
+    );
     expect(text).toMatch(
       new RegExp(`Carried patches Patch Author \\w+ Kept .*Dropped patches .*git cherry-pick ${lost}`),
     );

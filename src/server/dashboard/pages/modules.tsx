@@ -18,7 +18,7 @@ import { type Column, type List, Table, listPage } from '../parts/listing.js';
 import { useAround } from '../parts/around.js';
 import { Empty, Facts, Heading, Section, Several } from '../parts/layout.js';
 import { Badge, File, Link } from '../parts/links.js';
-import { Dot, Hash, Snippet, State, Time } from '../parts/text.js';
+import { Dot, Hash, RepoFile, State, Time } from '../parts/text.js';
 
 const BEADS = 20;
 
@@ -157,10 +157,7 @@ async function modulePage({ context: { config }, view }: PageRequest, id: string
       </Section>
       {topdir !== undefined && (
         <Section title="Use it">
-          <Snippet
-            what="the .repo file"
-            text={repoFileOf({ tag: tag ?? name, arches }, urlOf(config, topdir))}
-          />
+          <RepoFile text={repoFileOf({ tag: tag ?? name, arches }, urlOf(config, topdir))} />
         </Section>
       )}
       <Section title="History">

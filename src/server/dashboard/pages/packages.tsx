@@ -15,7 +15,7 @@ import { Concerns } from '../parts/concern.js';
 import { type Column, type List, Table, listPage } from '../parts/listing.js';
 import { Facts, Heading, Section, Several } from '../parts/layout.js';
 import { Badge, File, Link } from '../parts/links.js';
-import { Dot, Hash, Snippet, State, Time } from '../parts/text.js';
+import { Dot, Hash, RepoFile, State, Time } from '../parts/text.js';
 import { type Reading, readPackages } from '../reader.js';
 
 const HISTORY = 25;
@@ -177,7 +177,7 @@ async function publishedLinks({ context: { config }, view }: Reading) {
         {text === undefined ? (
           <p class="note">Its files are not on this machine.</p>
         ) : (
-          <Snippet what={`the .repo file of ${name}`} text={text} />
+          <RepoFile what={`the .repo file of ${name}`} text={text} />
         )}
         <p class="note">
           <File path={`repos/${name}/${repoFileName(config)}`}>

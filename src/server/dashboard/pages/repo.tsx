@@ -10,7 +10,7 @@ import { type Page, type PageRequest, found, numberIn } from '../page.js';
 import { type Column, Listing } from '../parts/listing.js';
 import { Empty, Facts, Heading, Section, Several } from '../parts/layout.js';
 import { Link } from '../parts/links.js';
-import { Snippet, State, Time } from '../parts/text.js';
+import { RepoFile, State, Time } from '../parts/text.js';
 
 const CHANGES: Record<Difference['change'], Mark> = {
   added: ['good', 'added'],
@@ -38,7 +38,7 @@ export const REPO_COLUMNS: Column<Repo>[] = [
   { title: 'State', cell: ({ state }) => <State mark={REPO_MARKS[state]} /> },
   { title: 'Event', minor: true, cell: ({ createEvent }) => createEvent },
   {
-    title: 'Holds',
+    title: 'Arches',
     minor: true,
     wide: true,
     cell: (repo) => repo.fault ?? [repo.arches.join(', '), kindOf(repo)].filter(Boolean).join('; '),
@@ -81,10 +81,7 @@ export async function repoPage(
       />
       {repo.state === 'READY' && (
         <Section title="Use this very repo">
-          <Snippet
-            what="the .repo file"
-            text={repoFileOf(repo, repo.dist?.baseurl ?? repoUrl(context.config, repo))}
-          />
+          <RepoFile text={repoFileOf(repo, repo.dist?.baseurl ?? repoUrl(context.config, repo))} />
         </Section>
       )}
       <Section

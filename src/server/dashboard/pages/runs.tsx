@@ -1,3 +1,4 @@
+import { shortId } from '../../../git/repository.js';
 import { readTail } from '../../../host/files.js';
 import { truncate } from '../../../host/text.js';
 import { type Run, describeRun, findRun, logOf, logPath } from '../../../pipelines/runs.js';
@@ -31,7 +32,13 @@ const COLUMNS: Column<Run>[] = [
   },
   { title: 'State', cell: ({ status }) => <State mark={RUN_MARKS[status]} /> },
   { title: 'For', minor: true, cell: targetOf },
-  { title: 'Note', minor: true, wide: true, clip: true, cell: (run) => truncate(noteOf(run), 200) },
+  {
+    title: 'Note',
+    minor: true,
+    wide: true,
+    clip: true,
+    cell: (run) => truncate(noteOf(run).replace(/\b[0-9a-f]{40,64}\b/g, shortId), 200),
+  },
   { title: 'Took', minor: true, cell: durationOf },
   { title: 'Queued', cell: ({ queuedAt }) => <Time at={queuedAt} /> },
 ];

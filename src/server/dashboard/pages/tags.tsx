@@ -15,7 +15,7 @@ import { Concerns } from '../parts/concern.js';
 import { type List, Listing, Table, listPage } from '../parts/listing.js';
 import { Facts, Heading, Section, Several } from '../parts/layout.js';
 import { Badge, Link } from '../parts/links.js';
-import { Command, Snippet, State, Time } from '../parts/text.js';
+import { Command, RepoFile, State, Time } from '../parts/text.js';
 import { readTags } from '../reader.js';
 import { Nvr, REPO_COLUMNS, RepoLink, repoPage } from './repo.js';
 
@@ -89,10 +89,7 @@ async function tagPage(request: PageRequest, name: string): Promise<Page> {
       <Concerns of={(await readConcerns(request)).filter(({ subject }) => subject === `tag ${name}`)} open />
       {latest && (
         <Section title="Use its latest repo">
-          <Snippet
-            what="the .repo file"
-            text={repoFileOf(latest, repoUrl(context.config, { tag: name, id: 'latest' }))}
-          />
+          <RepoFile text={repoFileOf(latest, repoUrl(context.config, { tag: name, id: 'latest' }))} />
         </Section>
       )}
       <Section
@@ -158,9 +155,8 @@ export async function tagsPage(request: PageRequest): Promise<Page> {
   const [name, ...id] = request.names;
   if (name !== undefined)
     return id.length === 0 ? tagPage(request, name) : repoPage(request, name, id.join('/'));
-  return listPage(
-    'Tags',
-    TAGS,
-    (await readTags(request)).toSorted((a, b) => b.last_event - a.last_event),
-  );
+  // Each module build makes two tags, which would bury those that people made.
+  const rank = (tag: Standing) => (tag.fault !== null ? 0 : tag.name.startsWith('module-') ? 2 : 1);
+  const tags = (await readTags(request)).toSorted((a, b) => rank(a) - rank(b) || b.last_event - a.last_event);
+  return listPage('Tags', TAGS, tags);
 }

@@ -29,8 +29,10 @@ interface TableProps<Row> {
   empty: Child;
 }
 
-export function Table<Row>({ rows, columns, keyOf, textOf, empty }: TableProps<Row>) {
+export function Table<Row>({ rows, columns: all, keyOf, textOf, empty }: TableProps<Row>) {
   if (rows.length === 0) return <Empty>{empty}</Empty>;
+  // A heading over nothing looks like something that failed to load.
+  const columns = all.filter(({ cell }) => rows.some((row) => Boolean(cell(row))));
   const classOf = ({ minor, wide, clip }: Column<Row>) =>
     [minor && 'minor', wide && 'wide', clip && 'clip'].filter(Boolean).join(' ') || undefined;
   return (

@@ -38,7 +38,13 @@ export function Beads({ status }: { status: BranchStatus }) {
   );
 }
 
-export function Entry({ project, record }: { project: string; record: Recombination }) {
+/** `suspect` is the earlier commit that failed first, and that this one's tree holds too. */
+export function Entry(props: {
+  project: string;
+  record: Recombination;
+  suspect?: Recombination | undefined;
+}) {
+  const { project, record, suspect } = props;
   const {
     name,
     kind,
@@ -75,6 +81,11 @@ export function Entry({ project, record }: { project: string; record: Recombinat
             )),
           ]}
         />
+        {suspect && suspect !== record && kind === 'original' && verdict === 'failed' && (
+          <p class="note">
+            It builds on <Hash id={suspect.base} />, which failed before it.
+          </p>
+        )}
         {obstacle && <p class="note">{describeObstacle(obstacle)}</p>}
         {result?.removed.map((removal) => (
           <p class="note">Will drop {describeRemoval(removal)}</p>
@@ -88,6 +99,7 @@ export function Queue({ status }: { status: BranchStatus }) {
   const { project, branch, standing, lastLanding } = status;
   const [queue, beyond] = [queueOf(status), beyondWindow(status)];
   if (queue.length + beyond === 0) return <Empty>Nothing waits to land.</Empty>;
+  const suspect = queue.find(({ kind, verdict }) => kind === 'original' && verdict === 'failed');
   return (
     <ol class="rail queue">
       {standing?.base && (
@@ -104,7 +116,7 @@ export function Queue({ status }: { status: BranchStatus }) {
         </li>
       )}
       {queue.map((record) => (
-        <Entry project={project} record={record} />
+        <Entry project={project} record={record} suspect={suspect} />
       ))}
       {beyond > 0 && (
         <li data-key="beyond" class="end">

@@ -57,11 +57,19 @@ export const Command = ({ text }: { text: string }) => (
   </span>
 );
 
-export const Snippet = ({ what, text }: { what: string; text: string }) => (
-  <div class="copyable snippet">
-    <pre tabindex={0}>{text}</pre>
-    <CopyButton what={what} />
-  </div>
+export const RepoFile = ({ text, what = 'the .repo file' }: { text: string; what?: string }) => (
+  <>
+    <div class="copyable snippet">
+      <pre tabindex={0}>{text}</pre>
+      <CopyButton what={what} />
+    </div>
+    {text.includes('baseurl=file:') && (
+      <p class="note">
+        This works only on the server's own machine. For others, set <code>baseurl</code> in the
+        configuration.
+      </p>
+    )}
+  </>
 );
 
 export const Excerpt = ({ text }: { text: string }) => (
