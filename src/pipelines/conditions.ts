@@ -1,19 +1,14 @@
 // What a pipeline's `if` can name. Each only reads.
-import { readdir } from 'node:fs/promises';
-import { join } from 'node:path';
 import { findDueComments } from '../comments/poll.js';
 import { type Repository, withClone } from '../git/repository.js';
-import { ifExists, pathSegment } from '../host/files.js';
 import { type Problem, problemOf } from '../job.js';
 import { moduleCatalog, moduleQueue } from '../modules/records.js';
 import { labelOf } from '../modules/repositories.js';
-import { cleanup } from '../recombine/cleanup.js';
+import { cleanup, staleTestFolders } from '../recombine/cleanup.js';
 import { planBranch } from '../recombine/plan.js';
 import { scopes } from '../recombine/polls.js';
-import { recombinations } from '../recombine/records.js';
 import { replicatedProjects } from '../recombine/replication.js';
 import { type Scope, policyOf } from '../recombine/sync.js';
-import { defaultTestsDir } from '../recombine/testing/tree.js';
 import { collectRepos } from '../repos/gc.js';
 import { isRunning } from '../repos/queue.js';
 import { hasSettled } from '../repos/regenerate.js';
@@ -57,11 +52,8 @@ const leftovers: Finder = async (context, selection) => {
   const found: Finding[] = deleted.map((deletion) => ({ project: deletion.project, what: deletion }));
   const view = await store.view();
   for (const { name: project } of replicatedProjects(config, selection)) {
-    const open = (await view.list(recombinations, [project])).map(({ review }) =>
-      pathSegment(review?.id ?? ''),
-    );
-    const folders = (await ifExists(readdir(join(defaultTestsDir(config), project)))) ?? [];
-    found.push(...folders.flatMap((folder) => (open.includes(folder) ? [] : { project, what: folder })));
+    for (const folder of await staleTestFolders(context, view, project))
+      found.push({ project, what: folder });
     if (await withClone(config.baseDir, project, needsPacking)) found.push({ project, what: 'packing' });
   }
   return { found, problems };

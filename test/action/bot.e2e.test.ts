@@ -1,13 +1,14 @@
-import { readFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { runJobs } from '../../src/pipelines/jobs.js';
 import { GREETER, GREETER_SPEC, GREETER_TEST } from '../../src/setup/demo-sources.js';
 import { UNTESTED, eventually, publishSetUp, runsOf } from '../pipelines/scene.js';
-import { serve } from '../support/command.js';
+import { ligase, serve } from '../support/command.js';
 import { Dnf } from '../support/dnf.js';
 import { Fork } from '../support/fork.js';
 import { TestRepo } from '../support/git.js';
+import { APP } from '../support/github/accounts.js';
 import { type GithubReplica, WEBHOOK_SECRET, githubAppFixture } from '../support/github/fixture.js';
 import { lacksTools } from '../support/needs.js';
 import { freePorts } from '../support/ports.js';
@@ -32,8 +33,12 @@ describe.skipIf(lacksTools('rpmbuild', 'createrepo_c', 'dnf'))(
       const { context } = fork;
       const [port] = await freePorts(1);
       const url = `http://127.0.0.1:${port}`;
+      // The App's key is a file that only the bot has.
+      const key = join(fork.folder, 'ops/.ligase/app.pem');
+      writeFileSync(key, APP.privateKey);
+      const hub = { ...forges.hub, 'private-key-env': undefined, 'private-key-file': '.ligase/app.pem' };
       const ops = await publishSetUp(fork.folder, hostedOps, {
-        ...{ forges, server: { url }, baseurl: `${url}/repos`, state },
+        ...{ forges: { hub }, server: { url }, baseurl: `${url}/repos`, state },
         pipelines: {
           ...{ runner: 'github', github: { name: hostedOps.name }, 'retry-delay': '10ms' },
           'hand-over': { 'token-env': 'UPLOAD_TOKEN' },
@@ -57,6 +62,8 @@ describe.skipIf(lacksTools('rpmbuild', 'createrepo_c', 'dnf'))(
       for (const name of Object.keys(server.accounts.appPermissions))
         server.accounts.appPermissions[name] = manifest.default_permissions[name];
       server.webhooks.listen(manifest.hook_attributes.url, WEBHOOK_SECRET);
+      const doctor = await ligase(['doctor'], { cwd: ops.path, env: { UPLOAD_TOKEN } });
+      expect(doctor).toMatchObject({ status: 0, stdout: expect.stringContaining('is set up on github') });
       const statuses = async (pipeline: string) =>
         (await runsOf(context, pipeline))
           .filter(({ runner }) => runner === 'github')

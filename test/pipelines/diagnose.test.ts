@@ -7,6 +7,9 @@ import { writeFiles } from '../support/folders.js';
 import { contextIn, tempFolder } from '../support/workspace.js';
 import { definePipelines, runsOf, scheduling, stateOf } from './scene.js';
 
+// The tests may themselves run on a Jenkins, which doctor must not ask.
+delete process.env.JENKINS_URL;
+
 const projects = { widget: { original: '/srv/up', package: { distgit: '/srv/distgit' } } };
 
 async function faultsOf(context) {
@@ -46,8 +49,8 @@ it('is quiet about runs that wait or were interrupted, and names a lost log and 
     transaction.put(counters, [RUN_COUNTER], { last: 1 }),
   );
   expect(await faultsOf(context)).toEqual([
-    expect.stringMatching(/^warning: .*1 run.*logs\/pipelines\/1\.log\. Restore/),
-    expect.stringMatching(/^error: run 3 exists.*Set "last" to 3 in counters\/pipeline-runs\.json/),
+    expect.stringMatching(/^error: .*pipeline-runs is at 1, not 3/),
+    expect.stringMatching(/^warning: .*logs\/pipelines\/1\.log\. Restore/),
   ]);
   await context.store.transact(
     'Damage',
@@ -63,8 +66,8 @@ it('names the runs of a pipeline or a project that is gone, which a scheduler th
   writeFiles(folder, { 'pipelines/mine.yaml': null });
   const context = contextIn(folder);
   expect(await faultsOf(context)).toEqual([
-    expect.stringMatching(/^warning: run 2 of mine is running, but its pipeline is gone.*pipeline cancel 2/),
-    expect.stringMatching(/^warning: run 3 .* its project is gone/),
+    expect.stringMatching(/^warning: .*pipeline is gone: run 2 of mine.*pipeline cancel/),
+    expect.stringMatching(/^warning: .*project is gone: run 3/),
   ]);
   await (await scheduling(context)).idle();
   expect((await runsOf(context)).map(({ status }) => status)).toEqual(['passed', 'cancelled', 'cancelled']);
@@ -72,12 +75,13 @@ it('names the runs of a pipeline or a project that is gone, which a scheduler th
 });
 
 it.each([
+  [{ pipelines: { runner: 'jenkins' } }, 'has no state.url'],
   [{ server: { private: true } }, 'nobody can read'],
   [
     { server: { users: { ann: { 'password-env': 'NOT_SET' } } } },
     'NOT_SET is not set, so ann cannot sign in',
   ],
   [{ forges: { hub: { type: 'github', 'webhook-secret-env': 'NOT_SET' } } }, 'will not start'],
-])('warns of the server of %j', async (config, message) => {
-  expect(await faultsOf(contextIn(tempFolder(), config))).toEqual([expect.stringContaining(message)]);
+])('names what is amiss in %j', async (config, message) => {
+  expect(await faultsOf(contextIn(tempFolder(), config))).toContainEqual(expect.stringContaining(message));
 });

@@ -7,6 +7,7 @@ import { JOB_BUILDER, actionlint } from '../../scripts/needs/pipelines.js';
 import { ligase, run } from '../support/command.js';
 import { type Files, writeFiles } from '../support/folders.js';
 import { TestRepo } from '../support/git.js';
+import { ligaseHere } from '../support/in-process.js';
 import { lacks, pythonTool } from '../support/needs.js';
 import { tempFolder } from '../support/workspace.js';
 
@@ -34,7 +35,7 @@ const BOT = {
 async function generate(flag: string, config: object, files: Files = {}) {
   const { path: cwd } = TestRepo.create(tempFolder());
   writeFiles(cwd, { 'ligase.yaml': stringify(config), ...files });
-  const result = await ligase(['init', flag], { cwd });
+  const result = await ligaseHere(['init', flag], { cwd });
   expect(result.status, result.stderr).toBe(0);
   return { cwd, ...result, read: (path: string) => readFileSync(join(cwd, path), 'utf8') };
 }
@@ -100,7 +101,7 @@ describe.skipIf(lacks('actionlint', existsSync(actionlint)))('init --github', ()
       'pipelines/cleanup.yaml': null,
       '.github/workflows/mine.yaml': 'on: push',
     });
-    await ligase(['init', '--github'], { cwd });
+    await ligaseHere(['init', '--github'], { cwd });
     expect(readdirSync(join(cwd, '.github/workflows'))).toEqual(['mine.yaml']);
     expect(read('.github/ligase-app.json')).not.toMatch(/actions|workflow_run/);
   });
@@ -108,12 +109,12 @@ describe.skipIf(lacks('actionlint', existsSync(actionlint)))('init --github', ()
   it('starts from an empty folder, and overwrites no file that a person wrote', async () => {
     const cwd = tempFolder();
     writeFiles(cwd, { '.github/workflows/ligase.yaml': 'mine' });
-    expect(await ligase(['init', '--github'], { cwd })).toMatchObject({
+    expect(await ligaseHere(['init', '--github'], { cwd })).toMatchObject({
       status: 64,
       stderr: expect.stringContaining('Ligase did not write it'),
     });
     writeFiles(cwd, { '.github/workflows/ligase.yaml': null });
-    expect(await ligase(['init', '--github'], { cwd })).toMatchObject({
+    expect(await ligaseHere(['init', '--github'], { cwd })).toMatchObject({
       status: 0,
       stdout: expect.stringContaining('Set state.url'),
     });
@@ -160,12 +161,13 @@ describe.skipIf(lacks('jenkins-jobs', jobBuilder))('init --jenkins', () => {
 
   it('writes a timed job for each pipeline where there is no bot', async () => {
     const jobs = await build(BOTLESS, {
-      'pipelines/mine.yaml': 'description: Has {braces}\nsteps: [status]',
+      'pipelines/mine.yaml': 'description: Has {braces}\nsteps: [status]\ntimer: 0 4 * * sun',
     });
     expect(Object.keys(jobs)).toHaveLength(11);
     expect(jobs['ligase-poll-original']).toMatch(/<spec>TZ=UTC\n3-59\/10 \* \* \* \*<\/spec>/);
     expect(jobs['ligase-poll-original']).toContain('pipeline tick poll-original');
-    expect(jobs['ligase-mine']).toContain('Has {braces}');
+    expect(jobs['ligase-mine']).toMatch(/Has \{braces\}/);
+    expect(jobs['ligase-mine']).toContain('0 4 * * 0</spec>');
   });
 
   it("writes a bot's jobs, in which no agent that runs foreign code is given credentials", async () => {

@@ -183,6 +183,7 @@ describe.skipIf(lacksTools('rsync'))('Jenkins', () => {
     expect(await pipelinesJob.diagnose(context)).toMatchObject([
       { level: 'ok' },
       { level: 'error', message: expect.stringMatching(message) },
+      { level: 'ok' },
     ]);
   });
 });

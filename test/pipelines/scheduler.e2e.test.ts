@@ -8,11 +8,12 @@ import { requestsFor } from '../../src/pipelines/plan.js';
 import { queueRuns, saveRun } from '../../src/pipelines/queue.js';
 import { workShift } from '../../src/pipelines/scheduler.js';
 import { newClaim } from '../../src/state/leases.js';
-import { LIGASE, ligase, start } from '../support/command.js';
+import { LIGASE, start } from '../support/command.js';
 import { writeFiles } from '../support/folders.js';
 import { TestRepo } from '../support/git.js';
 import { variableWith } from '../support/github/fixture.js';
 import { HOSTILE_REF_NAMES } from '../support/hostile.js';
+import { ligaseHere } from '../support/in-process.js';
 import { contextIn, tempFolder } from '../support/workspace.js';
 import { definePipelines, eventually, followedFork, runsOf, scheduling, stateOf } from './scene.js';
 
@@ -29,7 +30,7 @@ function custom(script: string, more: object = {}, settings: object = {}) {
   });
   const context = contextIn(folder, { pipelines: { ...QUICK, ...settings } });
   const read = (name: string) => readFileSync(join(folder, name), 'utf8');
-  return { folder, context, read, command: (...args: string[]) => ligase(args, { cwd: folder }) };
+  return { folder, context, read, command: (...args: string[]) => ligaseHere(args, { cwd: folder }) };
 }
 
 async function timersAskFor(context) {
@@ -150,7 +151,7 @@ describe('the shipped pipelines', () => {
     const folder = tempFolder();
     const context = contextIn(folder, { repos: { 'auto-quiet': '0s' } });
     expect(
-      await ligase(['tag', 'create', 'f29', '--auto', '--arches', 'x86_64'], { cwd: folder }),
+      await ligaseHere(['tag', 'create', 'f29', '--auto', '--arches', 'x86_64'], { cwd: folder }),
     ).toMatchObject({ status: 0 });
     await (await scheduling(context)).idle();
     expect(await runsOf(context)).toMatchObject([{ pipeline: 'regenerate-repos', status: 'passed' }]);
