@@ -47,7 +47,7 @@ async function stage(
       if (error instanceof Refusal) return keep(source.commit);
       throw error;
     });
-    await clone.checkout(source.commit, folder);
+    await clone.checkout(source.commit, folder, context.signal);
   });
   await fetchSources(context, source.cache, folder);
 }

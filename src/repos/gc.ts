@@ -10,12 +10,12 @@ import { type Problem, problemOf } from '../job.js';
 import { numberKey } from '../state/collection.js';
 import type { Transaction, View } from '../state/transaction.js';
 import { eventTime } from './events.js';
-import { isLinked, linkLatest } from './generate.js';
 import { sweepHolds } from './holds.js';
+import { type Place, isLinked, linkLatest, placesHere } from './latest.js';
 import { tagFolder } from './layout.js';
 import { type Repo, findRepo, latestRepo, listRepos, moveRepo, readRepo, tagRepos } from './repo.js';
 import { repoRequests } from './requests.js';
-import { nextChange, tags } from './tags.js';
+import { nextChange } from './tags.js';
 
 interface Collected {
   expired: Repo[];
@@ -81,13 +81,11 @@ async function retire(transaction: Transaction, config: Config, dryRun: boolean)
 }
 
 /** Makes one folder agree with the state, whoever changed the state and wherever they stopped. */
-async function tidy(context: Context, view: View, place: Pick<Repo, 'tag' | 'dist'>): Promise<void> {
+async function tidy(context: Context, view: View, place: Place): Promise<void> {
   const folder = tagFolder(context.config, place);
-  const names = await ifExists(readdir(folder));
-  if (!names) return;
   // Reading the state anew for each of thousands of tags would ask its host as often.
   if (!(await isLinked(context.config, view, place))) await linkLatest(context, place);
-  for (const name of names) {
+  for (const name of await readdir(folder)) {
     const path = join(folder, name);
     const repo = /^\d+$/.test(name) ? await findRepo(view, Number(name)) : undefined;
     const draft = name.startsWith('.tmp-') ? await ifExists(lstat(path)) : undefined;
@@ -109,12 +107,10 @@ export async function collectRepos(
   const problems: Problem[] = [];
   if (dryRun) return { ...collected, problems };
   const view = await store.view();
-  for (const tag of await view.children(tags)) {
-    for (const dist of [undefined, {}]) {
-      await tidy(context, view, { tag, dist }).catch((error: unknown) =>
-        problems.push(problemOf(`tag ${tag}`, error)),
-      );
-    }
+  for (const place of await placesHere(config, view)) {
+    await tidy(context, view, place).catch((error: unknown) =>
+      problems.push(problemOf(`tag ${place.tag}`, error)),
+    );
   }
   if (collected.deleted.some((repo) => repo.dist?.key)) {
     await (await import('./signed-copies.js')).dropUnusedCopies(config.baseDir);

@@ -1,18 +1,17 @@
-import { existsSync, lstatSync } from 'node:fs';
-import { mkdir, readlink, rm, symlink, writeFile } from 'node:fs/promises';
+import { lstatSync } from 'node:fs';
+import { mkdir, symlink, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import type { Config } from '../config/config.js';
 import type { Context } from '../context.js';
 import { LigaseError } from '../errors.js';
 import { settleAll } from '../host/concurrency.js';
-import { createAtomically, ifExists, linkAtomically } from '../host/files.js';
+import { createAtomically } from '../host/files.js';
 import { writeSnapshot } from '../rpm/snapshot.js';
 import type { View } from '../state/transaction.js';
 import { type Content, contentOf, rpmsOf } from './content.js';
 import { compsOf, mergeGroups } from './groups.js';
 import { linkedLocation, repoPath, tagFolder } from './layout.js';
 import { type Parts, partsOf } from './parts.js';
-import { type Repo, latestRepo } from './repo.js';
+import type { Repo } from './repo.js';
 import { inheritanceOf, readTag } from './tags.js';
 
 const lines = (items: readonly string[]) => (items.length > 0 ? `${items.join('\n')}\n` : '');
@@ -75,27 +74,4 @@ export async function writeRepo(context: Context, repo: Repo): Promise<void> {
     await writeFile(join(folder, 'groups/comps.xml'), comps ?? compsOf([]));
     await writeFile(join(folder, 'repo.json'), `${JSON.stringify(await summaryOf(view, repo), null, 2)}\n`);
   });
-}
-
-type Place = Pick<Repo, 'tag' | 'dist'>;
-
-export const latestLink = (config: Config, place: Place): string => join(tagFolder(config, place), 'latest');
-
-/** Whether `latest` leads to the files of the repo that a view of the state names. */
-export async function isLinked(config: Config, view: View, place: Place): Promise<boolean> {
-  const link = latestLink(config, place);
-  const latest = await latestRepo(view, place.tag, place.dist !== undefined);
-  return (await ifExists(readlink(link))) === latest?.id.toString() && (!latest || existsSync(link));
-}
-
-/** Makes `latest` agree with the state. It looks again after a change, in case a newer repo got in between. */
-export async function linkLatest(context: Context, place: Place): Promise<void> {
-  const { config, store } = context;
-  for (let view = await store.view(); !(await isLinked(config, view, place)); view = await store.view()) {
-    const latest = await latestRepo(view, place.tag, place.dist !== undefined);
-    if (latest) {
-      await writeRepo(context, latest);
-      await linkAtomically(latestLink(config, place), repoPath(config, latest));
-    } else await rm(latestLink(config, place), { force: true });
-  }
 }

@@ -1,9 +1,10 @@
 import type { Config } from '../config/config.js';
 import type { Context } from '../context.js';
 import { count } from '../host/text.js';
-import type { Problem } from '../job.js';
+import { type Problem, problemOf } from '../job.js';
 import type { Transaction, View } from '../state/transaction.js';
 import { eventTime } from './events.js';
+import { linkLatest, unlinkedPlaces } from './latest.js';
 import { latestRepo } from './repo.js';
 import { fileRequest } from './requests.js';
 import { type Tag, allTags, lastChange, nextChange } from './tags.js';
@@ -35,7 +36,7 @@ async function requestAutoRepos(transaction: Transaction, config: Config, now: b
   return requested;
 }
 
-/** Requests repos of the auto tags that have changed, then serves the queue. `now` skips the quiet time. */
+/** Requests repos of the auto tags that have changed, serves the queue and mends links. `now` skips the quiet time. */
 export async function regenerateRepos(
   context: Context,
   { now = false } = {},
@@ -44,5 +45,11 @@ export async function regenerateRepos(
     (names) => `Request repos of ${count(names.length, 'auto tag')}`,
     (transaction) => requestAutoRepos(transaction, context.config, now),
   );
-  return { requested, problems: await workQueue(context) };
+  const problems = await workQueue(context);
+  for (const place of await unlinkedPlaces(context.config, await context.store.view())) {
+    await linkLatest(context, place).catch((error: unknown) =>
+      problems.push(problemOf(`tag ${place.tag}`, error)),
+    );
+  }
+  return { requested, problems };
 }

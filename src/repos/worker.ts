@@ -1,8 +1,10 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import pRetry from 'p-retry';
 import type { Context } from '../context.js';
 import { removeTree } from '../host/files.js';
 import { type Problem, inOneLine, problemOf } from '../job.js';
-import { linkLatest, writeRepo } from './generate.js';
+import { writeRepo } from './generate.js';
+import { linkLatest } from './latest.js';
 import { repoPath } from './layout.js';
 import { type Task, dueAt, failTask, finishTask, isRunning, renewTask, startTask } from './queue.js';
 import { type RepoRequest, readQueue } from './requests.js';
@@ -46,9 +48,13 @@ export async function runTask(context: Context, task: Task): Promise<Problem | u
   } catch (error) {
     const { message, next, transient = false } = problemOf(name, error);
     const failure = { fault: inOneLine({ message, next }), interrupted: transient || signal.aborted };
-    const request = await store.transact(`Fail ${name}`, (transaction) =>
-      failTask(transaction, config, task, failure),
-    );
+    const fail = () =>
+      store.transact(`Fail ${name}`, (transaction) => failTask(transaction, config, task, failure));
+    const request = await fail().catch((cause: unknown) => {
+      // The claim of a living process blocks the request until it expires, so this is repeated meanwhile.
+      pRetry(fail, { retries: 20, maxTimeout: 30_000, unref: true, signal }).catch(() => undefined);
+      throw cause;
+    });
     signal.throwIfAborted();
     if (transient) throw error;
     if (request && !request.active) return problemOfRequest(request);

@@ -1,11 +1,13 @@
 import * as fs from 'node:fs';
 import { join } from 'node:path';
 import { afterEach, describe, expect, it, vi } from 'vitest';
+import { TransientError } from '../../src/errors.js';
 import { outbox } from '../../src/messages/outbox.js';
 import { describeRepo } from '../../src/repos/describe.js';
 import { collectRepos, expireRepo } from '../../src/repos/gc.js';
 import { holdRepo } from '../../src/repos/holds.js';
 import { reposJob } from '../../src/repos/job.js';
+import { unlinkedPlaces } from '../../src/repos/latest.js';
 import { repoPath } from '../../src/repos/layout.js';
 import { setBlocked, tagBuilds } from '../../src/repos/listings.js';
 import { obtainRepo, requestRepo } from '../../src/repos/obtain.js';
@@ -191,6 +193,26 @@ describe('requests', () => {
     await expect(obtainRepo(cramped, { tag: 'f40' })).rejects.toBe(full);
     expect(await current()).toMatchObject({ request: 1 });
     expect((await states()).at(-1)).toBe('READY');
+  });
+
+  it('gives a request back once the state can be reached again', async () => {
+    const { context, ask, states } = await world();
+    await ask();
+    const task = await claimTask(context);
+    const cutOff = new TransientError('Cut off');
+    vi.spyOn(context.store, 'transact').mockRejectedValueOnce(cutOff).mockRejectedValueOnce(cutOff);
+    await expect(runTask(context, task)).rejects.toBe(cutOff);
+    await vi.waitFor(async () => expect(await states()).toEqual(['PROBLEM']), { timeout: 150_000 });
+    expect((await claimTask(context)).repo.id).toBe(2);
+  });
+
+  it('moves `latest` for a worker that died before it could', async () => {
+    const { context, current, latest } = await world();
+    await current();
+    fs.rmSync(join(context.config.reposDir, 'f40/latest'));
+    expect(await unlinkedPlaces(context.config, await context.store.view())).toEqual([{ tag: 'f40' }]);
+    await regenerateRepos(context);
+    expect(latest()).toBe('1');
   });
 
   it('retries a request that fails, reports it, and serves the others', async () => {

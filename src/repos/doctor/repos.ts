@@ -6,11 +6,11 @@ import { isDeepStrictEqual } from 'node:util';
 import type { Config } from '../../config/config.js';
 import type { Context } from '../../context.js';
 import { LigaseError, messageOf } from '../../errors.js';
-import { ifExists } from '../../host/files.js';
 import { count } from '../../host/text.js';
 import type { View } from '../../state/transaction.js';
 import { contentOf, rpmsOf } from '../content.js';
-import { isLinked, latestLink, summaryOf } from '../generate.js';
+import { summaryOf } from '../generate.js';
+import { isLinked, latestLink, placesHere } from '../latest.js';
 import { distLocation, linkedLocation, repoPath, tagFolder } from '../layout.js';
 import { partsOf } from '../parts.js';
 import { type Repo, findRepo, repos, tagRepos } from '../repo.js';
@@ -109,16 +109,14 @@ async function checkLinks(context: Context, view: View, all: readonly Repo[], fi
   const recent = all.filter(({ changedAt }) => Date.now() - Date.parse(changedAt) < LINK_GRACE_MS);
   const busy = new Set(recent.map(({ tag }) => tag));
   const strays = [];
-  for (const tag of await view.children(tags)) {
-    for (const place of [{ tag }, { tag, dist: {} }]) {
-      const names = await ifExists(readdir(tagFolder(config, place)));
-      if (!names) continue;
-      const link = latestLink(config, place);
-      if (lstatSync(link, { throwIfNoEntry: false }) && !existsSync(link)) findings.add(DEAD_LINK, link);
-      else if (!busy.has(tag) && !(await isLinked(config, view, place))) findings.add(STALE_LINK, link);
-      const ids = names.filter((name) => /^\d{1,15}$/.test(name)).map(Number);
-      strays.push(...ids.flatMap((id) => (owners.get(id) === tag ? [] : { ...place, id })));
-    }
+  for (const place of await placesHere(config, view)) {
+    const link = latestLink(config, place);
+    if (lstatSync(link, { throwIfNoEntry: false }) && !existsSync(link)) findings.add(DEAD_LINK, link);
+    else if (!busy.has(place.tag) && !(await isLinked(config, view, place))) findings.add(STALE_LINK, link);
+    const ids = (await readdir(tagFolder(config, place)))
+      .filter((name) => /^\d{1,15}$/.test(name))
+      .map(Number);
+    strays.push(...ids.flatMap((id) => (owners.get(id) === place.tag ? [] : { ...place, id })));
   }
   // Workers may have made repos since the view was taken.
   const now = await store.view();

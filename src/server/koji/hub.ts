@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import type { Context } from '../../context.js';
 import { LigaseError, messageOf } from '../../errors.js';
-import { redact } from '../../host/secrets.js';
+import { showable } from '../../host/secrets.js';
 import type { View } from '../../state/transaction.js';
 import { signIn } from '../auth.js';
 import { buildMethods } from './build-methods.js';
@@ -107,7 +107,7 @@ export class Hub {
       return await work();
     } catch (error) {
       if (error instanceof Fault) return error;
-      if (error instanceof LigaseError) return new Fault(FaultCode.generic, redact(error.message));
+      if (error instanceof LigaseError) return new Fault(FaultCode.generic, showable(error.message));
       this.context.log.warn(`/kojihub: ${(error instanceof Error && error.stack) || messageOf(error)}`);
       return new Fault(FaultCode.generic, "Internal error; see the server's log");
     }
