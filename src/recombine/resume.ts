@@ -126,6 +126,14 @@ async function mend(replication: Replication, heads: BothHeads, seen: Observatio
     );
     return [`${branch} is no longer followed.`];
   }
+  if (base !== undefined && (await (await context.store.branch()).repository.resolve(base))) {
+    throw new LigaseError(
+      `The replica's ${branch} holds Ligase's state, so it cannot follow the original's`,
+      {
+        next: 'List the branches to follow in `original.watch-branches`, or map this one to another name.',
+      },
+    );
+  }
   await fetchBranch(replication, { original: seen.original, replica: branch }, heads);
   if (head !== undefined && base !== undefined && (await forkPoint(clone, head, base)) !== base)
     return rejoin(replication, seen, head, base);

@@ -7,6 +7,7 @@ import { recombinationJob } from '../../src/recombine/job.js';
 import { reviewMessage } from '../../src/recombine/message.js';
 import { describePatches, listPatches } from '../../src/recombine/patches.js';
 import { replicatedProject } from '../../src/recombine/replication.js';
+import { resume } from '../../src/recombine/resume.js';
 import { MAX_UNLISTED_BRANCHES, chooseBranches } from '../../src/recombine/watched.js';
 import { Fork } from '../support/fork.js';
 import { HOSTILE, HOSTILE_REF_NAMES } from '../support/hostile.js';
@@ -51,6 +52,13 @@ it("lets no new branch of upstream's take over one of the replica, and follows n
   expect(await choose(['trunk'], { trunk: 'main' })).toEqual(['trunk>main']);
   const flood = Array.from({ length: MAX_UNLISTED_BRANCHES + 1 }, (_none, at) => `b${at}`);
   await expect(choose(flood)).rejects.toThrow('at most 1000');
+});
+
+it("never resets the state for the sake of upstream's branch of that name", async () => {
+  const fork = await Fork.create();
+  fork.upstream.git('branch', '--move', 'state');
+  fork.configure({ original: fork.upstream.path }, { state: { url: fork.replica.path } });
+  await expect(resume(fork.context, 'widget', 'state')).rejects.toThrow("holds Ligase's state");
 });
 
 it('carries and names patches with any subject, author and file name', async () => {

@@ -1,7 +1,9 @@
 import { rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
+import { auditProject } from '../../src/recombine/audit.js';
 import { listPatches } from '../../src/recombine/patches.js';
+import { replicatedProject, withReplication } from '../../src/recombine/replication.js';
 import { consent, recheck } from '../../src/recombine/rulings.js';
 import type { ForgeFixture } from '../support/forge-fixture.js';
 import { Fork, lines } from '../support/fork.js';
@@ -138,6 +140,8 @@ export function scenarios(fixture: ForgeFixture, { people = true } = {}): void {
     expect(await fork.run()).toMatchObject([{ message: expect.stringMatching(/mutation .* failed unit/) }]);
     expect(fork.carried()).toEqual([]);
     if (people) expect(await fork.forge.people!.botText(id)).toContain('exit status 1');
+    const widget = replicatedProject(fork.context.config, 'widget');
+    expect(await withReplication(fork.context, widget, auditProject)).toMatchObject([{ level: 'ok' }]);
 
     expect(await fork.propose('feature', { 'new.txt': 'works' })).toBe(id);
     expect(await fork.run()).toEqual([]);
