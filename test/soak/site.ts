@@ -1,7 +1,6 @@
 import { join } from 'node:path';
 import { onTestFinished } from 'vitest';
 import { stringify } from 'yaml';
-import { standings } from '../../src/packages/state/standings.js';
 import { writeFiles } from '../support/folders.js';
 import { gerritReplica } from '../support/gerrit-fixture.js';
 import { type TestGerrit, passwordOf } from '../support/gerrit.js';
@@ -81,7 +80,23 @@ export async function openSite(folder: string, network: Network, gerrit?: TestGe
   // The test reads the state where no fault reaches.
   const reader = contextIn(join(folder, 'reader'), { state: { url: state.path } });
   const acknowledged = { imports: [] as string[], promotions: [] as string[], votes: [] as string[] };
-  let serial = 0;
+  let [serial, votesWanted] = [0, 0];
+
+  /** A CI system, which reports as a new job until it gets an answer. */
+  async function vote() {
+    const build = hook.received.findLast(({ topic, body }) => topic.startsWith('package') && body.nvr)?.body;
+    if (!build || acknowledged.votes.length >= votesWanted) return;
+    const job = `job${++serial}`;
+    const hashes = { commit_hash: build.commit, distro_hash: build.distgit_commit };
+    const { status } = await fetch(`${url}/api/report_result`, {
+      method: 'POST',
+      headers: { 'content-type': 'application/json', authorization: `Basic ${btoa(`ci:${API_PASSWORD}`)}` },
+      body: JSON.stringify({ ...hashes, job_id: job, url, timestamp: serial, success: true }),
+    });
+    if (status === 201) acknowledged.votes.push(job);
+  }
+  const voting = setInterval(() => vote().catch(() => undefined), 1000);
+  onTestFinished(() => clearInterval(voting));
 
   const deeds = {
     pushModule() {
@@ -99,21 +114,7 @@ export async function openSite(folder: string, network: Network, gerrit?: TestGe
       const args = ['promote', name, 'current'];
       runner.errands.push({ args, acknowledged: () => acknowledged.promotions.push(name) });
     },
-    /** The answer is not awaited, so that a kill may come first. */
-    async vote() {
-      const build = (await (await reader.store.view()).list(standings)).find((one) => one.success)?.success;
-      if (!build) return;
-      const job = `job${++serial}`;
-      const hashes = { commit_hash: build.source.commit, distro_hash: build.distgit.commit };
-      void fetch(`${url}/api/report_result`, {
-        method: 'POST',
-        headers: { 'content-type': 'application/json', authorization: `Basic ${btoa(`ci:${API_PASSWORD}`)}` },
-        body: JSON.stringify({ ...hashes, job_id: job, url, timestamp: serial, success: true }),
-      }).then(
-        ({ status }) => status === 201 && acknowledged.votes.push(job),
-        () => undefined,
-      );
-    },
+    vote: () => void votesWanted++,
   };
   deeds.pushModule();
 

@@ -122,10 +122,14 @@ describe.skipIf(unfit || (WITH_GERRIT && lacksGerrit()))('under faults', () => {
     const { bot, runner, state } = site;
     const watcher = new RepoWatcher();
     expect(await runner.command('tag', 'create', 'stable', '--auto')).toMatchObject({ status: 0 });
-    bot.start(['serve', '--port', `${site.port}`]);
-    runner.start(['run']);
+    bot.start(() => ['serve', '--port', `${site.port}`]);
+    // `run` alone would mostly be killed in its first job.
+    const steps = [['run'], ['build'], ['module', 'run'], ['repo', 'regenerate', '--now']];
+    const projects = site.downstreams.map(({ name }) => ['run', '--projects', name]);
+    runner.start(new Chance(`${SEED} commands`).deck([...steps, ...projects]));
 
     await torment(site, network, watcher);
+    const tormented = state.git('log', '--format=%s', 'state').split('\n');
     await finish(site);
 
     const settled = state.heads().state;
@@ -151,9 +155,15 @@ describe.skipIf(unfit || (WITH_GERRIT && lacksGerrit()))('under faults', () => {
 
     const landed = site.downstreams.map((downstream) => downstream.history('main-tag').length);
     const counts = Object.entries(site.acknowledged).map(([name, items]) => [name, items.length]);
+    const meanwhile = (start: string) => tormented.filter((subject) => subject.startsWith(start)).length;
     console.log({
       ...{ seed: SEED, kills: KILLS, 'spoilt requests': Object.fromEntries(network.spoilt) },
       ...{ 'state commits': state.git('rev-list', '--count', 'state'), 'moves of B-tag': landed },
+      'under faults': {
+        commits: tormented.length,
+        landings: meanwhile('Land '),
+        builds: meanwhile('Build '),
+      },
       ...{ repos: watcher.seen.size, acknowledged: Object.fromEntries(counts) },
     });
   });

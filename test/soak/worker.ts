@@ -10,7 +10,7 @@ const CACHES = ['clones', 'cache', 'state-cache.git', 'tests', 'tmp'];
 export interface Errand {
   args: string[];
   /** Called if the command ends with status 0. */
-  acknowledged?(): void;
+  acknowledged(): void;
 }
 
 function read(pid: number, file: string): string {
@@ -60,13 +60,14 @@ export class Worker {
     return result;
   }
 
-  /** Runs the errands, and `usual` when there is none, until `stop`. */
-  start(usual: string[]): void {
+  /** Runs the errands, and `usual` when there is none, until `stop`. An errand that was cut short is tried again. */
+  start(usual: () => string[]): void {
     this.loop = (async () => {
       while (!this.stopping) {
-        const { args, acknowledged }: Errand = this.errands.shift() ?? { args: usual };
-        const { status } = await this.command(...args);
-        if (status === 0) acknowledged?.();
+        const errand = this.errands.shift();
+        const { status } = await this.command(...(errand?.args ?? usual()));
+        if (status === 0) errand?.acknowledged();
+        if (errand && (status === null || status === 2)) this.errands.push(errand);
         await (status === null ? this.pause : sleep(300));
       }
     })();
