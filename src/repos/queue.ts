@@ -1,10 +1,12 @@
 // How a request moves through the queue. Each step runs inside a transaction.
+import { existsSync } from 'node:fs';
 import type { Config } from '../config/config.js';
 import type { ReposConfig } from '../config/sections/repos.js';
 import { nextNumber } from '../state/counters.js';
 import { isLive, newClaim } from '../state/leases.js';
 import type { Transaction } from '../state/transaction.js';
 import { lastEvent } from './events.js';
+import { repoPath } from './layout.js';
 import { resolveOptions, sameOptions } from './options.js';
 import { type Repo, moveRepo, readRepo, sameKind, satisfies, suitsEvent } from './repo.js';
 import { type RepoRequest, findRequest, readQueue, saveRequest } from './requests.js';
@@ -54,6 +56,14 @@ async function abandonRepo(
     await moveRepo(transaction, config, { ...(await readRepo(transaction, task.repo)), fault }, 'PROBLEM');
 }
 
+/** A state that was restored from a backup counts from before repos that are published, and those never change. */
+async function freeId(transaction: Transaction, config: Config, { tag, dist }: RepoRequest): Promise<number> {
+  for (;;) {
+    const id = await nextNumber(transaction, 'repos');
+    if (!existsSync(repoPath(config, { tag, dist, id }))) return id;
+  }
+}
+
 const WORKER_LOST = 'Its worker stopped before it was complete';
 
 /** Claims the request `preferred` if its turn has come, else the next one, and makes its repo INIT. */
@@ -71,7 +81,7 @@ export async function startTask(
   const createEvent = request.atEvent ?? event;
   const tag = await readTag(transaction, request.tag, createEvent);
   const born = {
-    id: await nextNumber(transaction, 'repos'),
+    id: await freeId(transaction, config, request),
     tag: tag.name,
     createEvent,
     arches: tag.arches,

@@ -1,11 +1,9 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import pRetry from 'p-retry';
 import type { Context } from '../context.js';
-import { removeTree } from '../host/files.js';
 import { type Problem, inOneLine, problemOf } from '../job.js';
 import { writeRepo } from './generate.js';
 import { linkLatest } from './latest.js';
-import { repoPath } from './layout.js';
 import { type Task, dueAt, failTask, finishTask, isRunning, renewTask, startTask } from './queue.js';
 import { type RepoRequest, readQueue } from './requests.js';
 
@@ -41,8 +39,6 @@ export async function runTask(context: Context, task: Task): Promise<Problem | u
   const renew = () => store.transact(`Renew ${name}`, (transaction) => renewTask(transaction, task));
   const renewal = setInterval(() => void renew().catch(() => undefined), RENEWAL_MS).unref();
   try {
-    // A state that was reset gives out ids whose folders exist.
-    await removeTree(repoPath(config, task.repo));
     await log.task(`Making ${name}`, () => writeRepo(context, task.repo));
     await store.transact(`Finish ${name}`, (transaction) => finishTask(transaction, config, task));
   } catch (error) {

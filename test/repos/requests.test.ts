@@ -206,6 +206,16 @@ describe('requests', () => {
     expect((await claimTask(context)).repo.id).toBe(2);
   });
 
+  it('replaces no published repo after the state has gone back to a backup', async () => {
+    const { context, current, change, head, latest } = await world();
+    const backup = await head();
+    const summary = join(repoPath(context.config, await current()), 'repo.json');
+    const published = fs.readFileSync(summary, 'utf8');
+    await (await context.store.branch()).move(await head(), backup);
+    await change();
+    expect([(await current()).id, latest(), fs.readFileSync(summary, 'utf8')]).toEqual([2, '2', published]);
+  });
+
   it('moves `latest` for a worker that died before it could', async () => {
     const { context, current, latest } = await world();
     await current();

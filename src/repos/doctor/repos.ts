@@ -42,7 +42,7 @@ const STALE_LINK: Flaw = {
 const STRAY: Flaw = {
   level: 'warning',
   message: 'The state does not know these repos',
-  next: 'The state is older than the files. Move them away, or new repos with those ids will replace them.',
+  next: 'The state is older than the files, so `repo gc` will not retire them. Remove them once nothing uses them.',
 };
 
 const labelOf = ({ id, tag }: Repo) => `${id} of ${tag}`;
