@@ -1,7 +1,7 @@
 import { RequestError } from '@octokit/request-error';
 import { LigaseError, TransientError } from '../../errors.js';
-import { redact } from '../../host/secrets.js';
-import { printable, truncate } from '../../host/text.js';
+import { redact, showable } from '../../host/secrets.js';
+import { truncate } from '../../host/text.js';
 
 /** A request that GitHub refused. */
 class GithubError extends LigaseError {
@@ -46,7 +46,7 @@ function remedy({ status, message, response }: RequestError): string | undefined
 export function githubFailure(error: unknown): unknown {
   if (!(error instanceof RequestError)) return error;
   const { status, request, response } = error;
-  const cause = truncate(printable(error.message.replace(/ - https:\/\/docs\.github\.com\S*$/, '')), 500);
+  const cause = truncate(showable(error.message.replace(/ - https:\/\/docs\.github\.com\S*$/, '')), 500);
   const action = `${request.method} ${request.url.replace(/\?.*/, '')}`;
   const message = redact(
     response ? `GitHub answered ${status} to ${action}: ${cause}` : `No answer to ${action}: ${cause}`,
