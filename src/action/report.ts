@@ -3,8 +3,8 @@ import { error, setOutput, summary, warning } from '@actions/core';
 import { z } from 'zod';
 import { type Outcome, describeProblem } from '../cli/invocation.js';
 import { ExitStatus } from '../errors.js';
-import { redact, redactedJson } from '../host/secrets.js';
-import { printable, truncate } from '../host/text.js';
+import { redactedJson, showable } from '../host/secrets.js';
+import { truncate } from '../host/text.js';
 import { type Problem, exitStatusFor } from '../job.js';
 
 /** GitHub shows this many annotations of a step. */
@@ -67,7 +67,7 @@ function matrixOf({ tasks, prepared }: Data): { label: string }[] | undefined {
   );
 }
 
-const clean = (value: string, length: number) => truncate(printable(redact(value)), length);
+const clean = (value: string, length: number) => truncate(showable(value), length);
 
 /** Inside an HTML block, Markdown is not read until a blank line, so line breaks are escaped too. */
 const escaped = (value: string) =>

@@ -4,6 +4,9 @@ import type { ForgeEvent } from '../forges/event.js';
 import { WEBHOOK_NAMES, eventsOf } from '../forges/github/events.js';
 import { type Receiver, Rejection, parseBody } from './receiver.js';
 
+/** Ids are kept in memory, and the signature does not cover them. GitHub's are UUIDs. */
+const MAX_ID_LENGTH = 100;
+
 /** The Probot app. It only records: what an event means is read from the forge later. */
 function app(record: (events: ForgeEvent[]) => Promise<void>) {
   return (probot: Probot) => probot.on(WEBHOOK_NAMES, (webhook) => record(eventsOf(webhook)));
@@ -22,6 +25,8 @@ export async function githubReceiver(secret: string, record: Parameters<typeof a
     if (!body || !signature || !(await probot.webhooks.verify(body, signature)))
       throw new Rejection(401, 'X-Hub-Signature-256 does not match the body and the webhook secret');
     if (!id || !event) throw new Rejection(400, 'X-GitHub-Delivery or X-GitHub-Event is missing');
+    if (id.length > MAX_ID_LENGTH)
+      throw new Rejection(400, `X-GitHub-Delivery has more than ${MAX_ID_LENGTH} characters`);
     const payload = parseBody(body);
     const name = WEBHOOK_NAMES.find((known) => known === event);
     if (!name) return;

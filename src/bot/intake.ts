@@ -4,12 +4,9 @@ import type { Config } from '../config/config.js';
 import { TransientError } from '../errors.js';
 import type { ForgeEvent } from '../forges/event.js';
 import { Journal } from './journal.js';
-import { Rejection } from './receiver.js';
 
 const REMEMBERED_IDS = 20_000;
 const MAX_WAITING = 100_000;
-/** Events and their ids are kept in memory. No forge has longer names. */
-const MAX_FIELD_LENGTH = 1000;
 
 const optional = z.string().optional();
 const arrivalSchema = z.object({
@@ -46,9 +43,6 @@ export class Intake {
 
   /** Resolves once the events are on disk. */
   async record(forge: string, events: readonly ForgeEvent[]): Promise<void> {
-    const isLong = (field: unknown) => String(field).length > MAX_FIELD_LENGTH;
-    if (events.some((event) => Object.values(event).some(isLong)))
-      throw new Rejection(400, `A name or an id has more than ${MAX_FIELD_LENGTH} characters`);
     await Promise.all(events.map((event) => this.#record({ forge, event })));
   }
 

@@ -10,6 +10,7 @@ import { scopes } from '../recombine/polls.js';
 import { replicatedProjects } from '../recombine/replication.js';
 import { type Scope, policyOf } from '../recombine/sync.js';
 import { collectRepos } from '../repos/gc.js';
+import { unlinkedPlaces } from '../repos/latest.js';
 import { isRunning } from '../repos/queue.js';
 import { hasSettled } from '../repos/regenerate.js';
 import { latestRepo } from '../repos/repo.js';
@@ -86,6 +87,9 @@ const reposDue: Finder = async ({ config, store }) => {
     const made = (await latestRepo(view, tag.name, false))?.createEvent ?? 0;
     if (made < changed && (await hasSettled(view, config, tag))) found.push({ what: [tag.name, changed] });
   }
+  // A worker may have been killed between making a repo and moving `latest`.
+  for (const place of await unlinkedPlaces(config, view))
+    found.push({ what: [place, (await latestRepo(view, place.tag, place.dist !== undefined))?.id] });
   return { found, problems: [] };
 };
 

@@ -6,8 +6,8 @@ import { StringDecoder } from 'node:string_decoder';
 import type { Config } from '../config/config.js';
 import { messageOf } from '../errors.js';
 import type { Reporter } from '../host/reporter.js';
-import { redact } from '../host/secrets.js';
-import { printable, truncate } from '../host/text.js';
+import { redact, showable } from '../host/secrets.js';
+import { truncate } from '../host/text.js';
 import { logPath } from './runs.js';
 
 export const MAX_LOG_BYTES = 16 * 1024 * 1024;
@@ -16,8 +16,7 @@ const MAX_LINE = 64 * 1024;
 const HELD_BACK = 8 * 1024;
 
 /** Text from anywhere, fit to stand in the state as a cause or a summary. */
-export const oneLine = (text: string): string =>
-  truncate(printable(redact(text)).replace(/\s+/g, ' ').trim(), 300);
+export const oneLine = (text: string): string => truncate(showable(text).replace(/\s+/g, ' ').trim(), 300);
 
 export class RunLog {
   readonly #decoder = new StringDecoder();
@@ -41,7 +40,7 @@ export class RunLog {
       mkdirSync(dirname(this.file), { recursive: true });
       const room = MAX_LOG_BYTES - (statSync(this.file, { throwIfNoEntry: false })?.size ?? 0);
       if (room <= 0) return;
-      const bytes = Buffer.from(printable(redact(text)));
+      const bytes = Buffer.from(showable(text));
       appendFileSync(this.file, bytes.subarray(0, room));
       if (bytes.length >= room)
         appendFileSync(this.file, `\n[ligase] The log ends at its limit of ${MAX_LOG_BYTES} bytes\n`);

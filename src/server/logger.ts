@@ -1,7 +1,6 @@
 import { type DestinationStream, pino, stdTimeFunctions } from 'pino';
 import type { Reporter } from '../host/reporter.js';
-import { redact } from '../host/secrets.js';
-import { printable } from '../host/text.js';
+import { showable } from '../host/secrets.js';
 
 /** One JSON object to a line. */
 export function jsonReporter(output: DestinationStream, verbose = false): Reporter {
@@ -14,8 +13,7 @@ export function jsonReporter(output: DestinationStream, verbose = false): Report
     output,
   );
   // Before encoding, which would change how a secret is spelt.
-  const at = (level: 'debug' | 'info' | 'warn') => (message: string) =>
-    logger[level](printable(redact(message)));
+  const at = (level: 'debug' | 'info' | 'warn') => (message: string) => logger[level](showable(message));
   return {
     debug: at('debug'),
     info: at('info'),

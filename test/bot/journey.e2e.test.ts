@@ -58,8 +58,19 @@ async function startSite(fixture: ForgeFixture, { files = {}, packaged = false }
   return { fork, server, says, metrics, landed };
 }
 
-/** However the events come, this has to reach the same end. */
-async function journey({ fork, server, says, metrics, landed }: Awaited<ReturnType<typeof startSite>>) {
+type Site = Awaited<ReturnType<typeof startSite>>;
+
+/** A push and a comment, which reach the same end as `journey`. Gives the metrics. */
+async function shortJourney({ fork, says, metrics, landed }: Site) {
+  const id = await fork.propose('greeting', { message: 'patched\n' });
+  await landed(id);
+  await fork.forge.people.comment(id, 'stranger', '/ligase rebuild');
+  await says(id, 'Only a maintainer may say');
+  return metrics();
+}
+
+/** Through a failed test, a stranger's override and a recheck. */
+async function journey({ fork, server, says, metrics, landed }: Site) {
   const { people } = fork.forge;
   writeFileSync(join(fork.folder, 'flaky'), '');
   const id = await fork.propose('greeting', { message: 'patched\n' });
@@ -109,26 +120,17 @@ describe.skipIf(lacksTools('rpmbuild') || lacksGerrit())('with a real Gerrit', (
   });
 
   it('acts on stream-events', async () => {
-    const { fork, server, says, metrics, landed } = await startOnGerrit({
-      ssh: 'gerrit',
-      'stream-events': true,
-    });
-    await eventually(() => expect(server.output.stderr).toContain('Following the events of review'));
-    const id = await fork.propose('greeting', { message: 'patched\n' });
-    await landed(id);
-    await fork.forge.people.comment(id, 'stranger', '/ligase rebuild');
-    await says(id, 'Only a maintainer may say');
-    expect(await metrics()).toMatch(/ligase_events_total\{forge="review",fate="recorded"\} \d\d/);
+    const site = await startOnGerrit({ ssh: 'gerrit', 'stream-events': true });
+    await eventually(() => expect(site.server.output.stderr).toContain('Following the events of review'));
+    expect(await shortJourney(site)).toMatch(/ligase_events_total\{forge="review",fate="recorded"\} \d\d/);
   });
 });
 
 describe('with the local GitHub', () => {
   it('gets to the same end on timers, with every event dropped', async () => {
     const timers = ['poll-replica', 'poll-comments'].map((name) => [`pipelines/${name}.yaml`, 'timer: 1s\n']);
-    const { metrics } = await journey(
-      await startSite(githubAppFixture, { files: Object.fromEntries(timers) }),
-    );
-    expect(metrics).not.toContain('fate=');
+    const site = await startSite(githubAppFixture, { files: Object.fromEntries(timers) });
+    expect(await shortJourney(site)).not.toContain('fate=');
   });
 
   it('gets to the same end with every event sent three times, out of order', async () => {

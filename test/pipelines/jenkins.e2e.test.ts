@@ -52,6 +52,7 @@ describe.skipIf(lacksTools('rsync'))('Jenkins', () => {
     const fork = await Fork.create();
     const tests = { unit: 'echo the unit log', lint: 'test ! -e UGLY' };
     const top = settings(fork.folder, jenkins);
+    top.pipelines['poll-interval'] = '1m';
     fork.configure(UNTESTED, top);
     await fork.run();
     fork.configure({ 'test-commands': tests }, top);
@@ -77,9 +78,12 @@ describe.skipIf(lacksTools('rsync'))('Jenkins', () => {
         mkdirSync(join(cwd, 'results'));
         done.forEach((task, at) => renameSync(join(task.cwd, 'results'), join(cwd, `results/task-${at}`)));
       };
-      return (await agent('finish', parameters, unstash)).status === 0;
+      const { status } = await agent('finish', parameters, unstash);
+      await scheduler.trigger([{ event: 'run-ended', cause: 'a test' }]);
+      return status === 0;
     });
-    await (await scheduling(fork.context)).idle();
+    const scheduler = await scheduling(fork.context);
+    await scheduler.idle();
 
     expect(fork.head('main')).toBe(good);
     const [ugly] = await fork.records();
@@ -118,7 +122,7 @@ describe.skipIf(lacksTools('rsync'))('Jenkins', () => {
     definePipelines(folder, {
       mine,
       ...Object.fromEntries(
-        ['cleanup', 'build-packages', 'test-and-vote'].map((name) => [name, { enabled: false }]),
+        readdirSync('pipelines').map((file) => [file.replace('.yaml', ''), { enabled: false }]),
       ),
     });
     const context = contextIn(folder, settings(folder, jenkins, token));

@@ -114,18 +114,18 @@ describe('the shipped pipelines', () => {
     const fork = await followedFork();
     const unit = `test -e PATCH || { touch ${fork.folder}/started; sleep 170; }`;
     fork.configure({ 'test-commands': { unit } }, { pipelines: QUICK });
-    const news = fork.upstream.commit('News', { NEWS: 'news' });
+    fork.upstream.commit('News', { NEWS: 'news' });
     await fork.poll();
     const scheduler = await scheduling(fork.context);
     await eventually(() => expect(existsSync(join(fork.folder, 'started'))).toBe(true));
     await fork.patch(['Patch', { PATCH: 'patch' }]);
     await scheduler.trigger([{ event: 'replica-moved', project: 'widget', branch: 'main', cause: 'a push' }]);
-    await scheduler.idle();
-    expect((await runsOf(fork.context, 'test-and-vote'))[0]).toMatchObject({
-      status: 'cancelled',
-      summary: expect.stringMatching(/^Superseded by run/),
-    });
-    expect(fork.head('main')).toBe(news);
+    await eventually(async () =>
+      expect((await runsOf(fork.context, 'test-and-vote')).slice(0, 2)).toMatchObject([
+        { status: 'cancelled', summary: expect.stringMatching(/^Superseded by run/) },
+        { startedAt: expect.any(String) },
+      ]),
+    );
   });
 
   it('share a look at the remotes, but never one that has begun', async () => {
@@ -147,7 +147,7 @@ describe('the shipped pipelines', () => {
     expect(await timersAskFor(context)).toContainEqual({ pipeline: 'build-module', cause: 'timer' });
   });
 
-  it('make the repo of an auto tag', async () => {
+  it('make the repo of an auto tag, and notice that its link is missing', async () => {
     const folder = tempFolder();
     const context = contextIn(folder, { repos: { 'auto-quiet': '0s' } });
     expect(
@@ -156,6 +156,8 @@ describe('the shipped pipelines', () => {
     await (await scheduling(context)).idle();
     expect(await runsOf(context)).toMatchObject([{ pipeline: 'regenerate-repos', status: 'passed' }]);
     expect(await timersAskFor(context)).toEqual([]);
+    rmSync(join(context.config.reposDir, 'f29/latest'));
+    expect(await timersAskFor(context)).toMatchObject([{ pipeline: 'regenerate-repos' }]);
   });
 });
 

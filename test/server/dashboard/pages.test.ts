@@ -293,6 +293,15 @@ describe('an export', () => {
     expect(readFileSync(join(out, globSync('logs/*.txt', { cwd: out })[0]), 'utf8')).toBe(`${MARKUP} ***\n`);
   });
 
+  it('leaves no file for good when it is cut short', async () => {
+    const [context, out] = [await unruly(), tempFolder()];
+    const page = join(out, 'packages/c++.html');
+    vi.spyOn(context.signal, 'throwIfAborted').mockImplementation(() => expect(existsSync(page)).toBe(false));
+    await expect(exportDashboard(context, out)).rejects.toThrow();
+    await exportDashboard(contextIn(tempFolder()), out);
+    expect(existsSync(page)).toBe(false);
+  });
+
   it("replaces an earlier one, and touches nobody else's files", async () => {
     const [context, out] = [await unruly(), tempFolder()];
     writeFiles(out, { '.git/HEAD': 'mine' });

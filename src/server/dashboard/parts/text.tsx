@@ -1,7 +1,6 @@
 // How a state, a time, a commit, a command and a log are written.
 import { shortId } from '../../../git/repository.js';
-import { redact } from '../../../host/secrets.js';
-import { printable } from '../../../host/text.js';
+import { showable } from '../../../host/secrets.js';
 import { type Mark, type Tone, dateOf } from '../../../trace/marks.js';
 import { ageOf } from '../marks.js';
 import { useAround } from './around.js';
@@ -41,7 +40,7 @@ export const Hash = ({ id }: { id: string }) => (
 
 /** Words of a log or an error, without secrets, and with paths from the base directory on. */
 export function useTidy(text: string): string {
-  return printable(redact(text)).replaceAll(`${useAround().config.baseDir}/`, '');
+  return showable(text).replaceAll(`${useAround().config.baseDir}/`, '');
 }
 
 const CopyButton = ({ what }: { what: string }) => (
