@@ -1,6 +1,6 @@
 import { LigaseError, TransientError } from '../errors.js';
-import { redact } from '../host/secrets.js';
-import { printable, truncate } from '../host/text.js';
+import { showable } from '../host/secrets.js';
+import { truncate } from '../host/text.js';
 import type { Diagnosis } from '../job.js';
 
 /** A dnf repository from which BuildRequires are installed. */
@@ -58,7 +58,7 @@ const MAX_EXCERPT = 16_384;
 
 /** Both texts quote foreign code, and go into the state, mail and reviews. */
 export function failedBuild(status: FailedBuild['status'], reason: string, excerpt = reason): FailedBuild {
-  const clean = (text: string, length: number) => truncate(redact(printable(text)), length);
+  const clean = (text: string, length: number) => truncate(showable(text), length);
   return {
     status,
     reason: clean(reason.replace(/\s+/g, ' ').trim(), MAX_REASON),

@@ -148,8 +148,7 @@ export async function folderOf({ url }: BuildRepo): Promise<URL> {
   return pathToFileURL(`${(await ifExists(realpath(path))) ?? path}/`);
 }
 
-/** The files that a repo's repomd.xml lists, by their types. */
-export async function readRepomd(repo: URL, signal: AbortSignal): Promise<Map<string | undefined, Located>> {
+async function findPrimary(repo: URL, signal: AbortSignal): Promise<Located> {
   let current = nowhere();
   const files = new Map<string | undefined, Located>();
   await readXml(new URL('repodata/repomd.xml', repo), signal, undefined, (element, attributes, text) => {
@@ -158,11 +157,7 @@ export async function readRepomd(repo: URL, signal: AbortSignal): Promise<Map<st
     files.set(attributes['type'], current);
     current = nowhere();
   });
-  return files;
-}
-
-async function findPrimary(repo: URL, signal: AbortSignal): Promise<Located> {
-  const primary = (await readRepomd(repo, signal)).get('primary');
+  const primary = files.get('primary');
   if (!primary) throw new Error('its repomd.xml lists no primary file');
   return primary;
 }

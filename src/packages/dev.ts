@@ -111,7 +111,7 @@ export async function devRun(
   await withSource(context, definition, async (clone) => {
     await provideSource(context, clone, definition, heads.source, options);
     await removeTree(devPath(context, definition, ''));
-    await clone.checkout(heads.source.commit, devPath(context, definition, ''));
+    await clone.checkout(heads.source.commit, devPath(context, definition, ''), signal);
   });
   const distgit = join(await distgitTree(context, definition, heads.distgit), definition.distgit.path);
   const path = await emptyOutput(context, definition);

@@ -4,15 +4,14 @@ import { mapLimited } from '../host/concurrency.js';
 import { count } from '../host/text.js';
 import { findTool, missingTool } from '../host/tools.js';
 import { type Diagnosis, diagnose } from '../job.js';
+import { Findings } from '../repos/doctor/findings.js';
 import { auditDisk } from './audit/disk.js';
 import { auditRecords } from './audit/records.js';
 import { fetchDistgit, withDistgit } from './clones.js';
 import type { PackageDefinition } from './lists/definition.js';
 import { listPackages } from './lists/list.js';
 import { checkMail } from './notices/mail.js';
-import { lastBuildId } from './state/builds.js';
-
-const MAX_SHOWN = 20;
+import { builds, lastBuildId } from './state/builds.js';
 
 function checkTool(command: string): Promise<string> {
   const path = findTool(command);
@@ -44,30 +43,22 @@ async function checkSetUp(context: Context, packages: PackageDefinition[]): Prom
   ];
 }
 
-/** The gravest first. */
-function shortened(found: Diagnosis[]): Diagnosis[] {
-  const sorted = found.toSorted((a, b) => Number(b.level === 'error') - Number(a.level === 'error'));
-  const cut = sorted[MAX_SHOWN];
-  if (!cut) return sorted;
-  const message = `${count(sorted.length - MAX_SHOWN, 'more fault')} like these`;
-  return [...sorted.slice(0, MAX_SHOWN), { subject: cut.subject, level: cut.level, message }];
-}
-
 /** Compares the records of builds and links with each other and with the repos folder. It changes nothing. */
-export async function auditBuilds(context: Context): Promise<Diagnosis[]> {
-  const view = await context.store.view();
-  const found = [...shortened(await auditRecords(view)), ...shortened(await auditDisk(context))];
-  const last = await lastBuildId(view);
-  if (found.length > 0 || last === 0) return found;
-  const message = `the records of ${count(last, 'build')} and the links match the files`;
-  return [{ subject: 'hashed repos', level: 'ok', message }];
+export function auditBuilds(context: Context): Promise<Diagnosis[]> {
+  return Findings.of('hashed repos', async (findings) => {
+    const view = await context.store.view();
+    await auditRecords(view, findings);
+    await auditDisk(context, findings);
+    return `the records of ${count(await lastBuildId(view), 'build')} and the links match the files`;
+  });
 }
 
 export async function diagnosePackages(context: Context): Promise<Diagnosis[]> {
   const { packages, problems } = await listPackages(context);
+  const hasBuilt = (await (await context.store.view()).fingerprint(builds)) !== undefined;
   return [
     ...problems.map(({ subject, message, next }): Diagnosis => ({ subject, level: 'error', message, next })),
     ...(packages.length > 0 ? await checkSetUp(context, packages) : []),
-    ...(await auditBuilds(context)),
+    ...(hasBuilt ? await auditBuilds(context) : []),
   ];
 }

@@ -3,8 +3,8 @@ import { remoteOf } from '../forges/open.js';
 import { readCommit } from '../git/commits.js';
 import type { Repository } from '../git/repository.js';
 import { mapLimited } from '../host/concurrency.js';
-import { redact } from '../host/secrets.js';
-import { printable, truncate } from '../host/text.js';
+import { showable } from '../host/secrets.js';
+import { truncate } from '../host/text.js';
 import { type Problem, problemOf } from '../job.js';
 import { type Landing, landingsSince, lastLanding } from '../state/landings.js';
 import type { View } from '../state/transaction.js';
@@ -23,7 +23,7 @@ export interface DueOptions extends FetchOptions {
 
 const FETCHES_AT_ONCE = 8;
 
-const headline = (subject: string) => truncate(redact(printable(subject)), 200);
+const headline = (subject: string) => truncate(showable(subject), 200);
 
 interface Line {
   url: string;

@@ -1,5 +1,5 @@
 import { execFileSync } from 'node:child_process';
-import { mkdirSync, readFileSync, readdirSync, rmSync, truncateSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readFileSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
 import { parseConfig } from '../../src/config/config.js';
@@ -24,6 +24,9 @@ import { buildRpms } from '../support/rpms.js';
 import { contextIn, tempFolder } from '../support/workspace.js';
 
 const CONFIG = { publish: { components: true }, projects: projectsNamed({ a: {}, b: {} }) };
+
+/** Changes a file, and keeps its size. */
+const spoil = (path) => writeFileSync(path, readFileSync(path).reverse());
 
 describe.skipIf(lacksTools('rpmbuild', 'createrepo_c'))('doctor', () => {
   const original = makeFolder();
@@ -76,35 +79,32 @@ describe.skipIf(lacksTools('rpmbuild', 'createrepo_c'))('doctor', () => {
 
   it.each([
     [
-      "a flipped byte in a package's last success",
-      ({ at }) => {
-        const bytes = readFileSync(at(last.dir, last.rpms[0].file));
-        writeFileSync(at(last.dir, last.rpms[0].file), bytes.fill(7, bytes.length - 4));
-      },
-      /^error: .*the last success of a, has a a-1.0-1.noarch.rpm that is not the one.*--recheck --package-name a/,
+      "a changed RPM of a package's last success",
+      ({ at }) => spoil(at(last.dir, last.rpms[0].file)),
+      /^error: .*last success .*: a \(\S+ has a a-1.0-1.noarch.rpm that is not the one.*--recheck/,
     ],
     [
       'a lost build that a promoted repo links to',
       ({ remove }) => remove(old.dir),
-      /^error: .*which \w+ points to, lists a-1.0-1.noarch.rpm, which is missing or a dead link/,
-      /^warning: .*a build of a, is missing.*ligase purge/,
+      /^warning: .*earlier build is damaged: a \(\S+ is missing.*ligase purge/,
+      /^error: .*: tested \(\S+ is no whole repo: a-1.0-1.noarch.rpm is missing/,
     ],
-    ['a lost failure', ({ remove }) => remove(failed.dir), /^warning: .*_failed3, a build of a, is missing/],
+    ['a lost failure', ({ remove }) => remove(failed.dir), /^warning: .*_failed3 is missing/],
     [
       'lost metadata',
       ({ remove }) => remove(last.dir, 'repodata'),
-      /^error: .*lacks repodata\/repomd.xml.*next build/,
+      /^error: .*repodata\/repomd.xml: there is no such file.*next build/,
     ],
     [
-      'a cut file of metadata, and a lost one',
-      ({ metadata }) => (truncateSync(metadata(tested, 'filelists'), 20), rmSync(metadata(old, 'other'))),
-      /^error: .*has damaged metadata: .*filelists.*checksum.*promote another repo to tested/,
-      /^warning: .*lacks repodata\/\w+-other.xml.gz/,
+      'a changed file of metadata, and a lost one',
+      ({ metadata }) => (spoil(metadata(tested, 'filelists')), rmSync(metadata(old, 'other'))),
+      /^warning: .*repodata\/\w+-other.xml.gz is missing/,
+      /^error: .*tested .*is no whole repo: .*filelists.*checksum.*promote another repo/,
     ],
     [
       'a changed aggregate',
       ({ at }) => writeFileSync(at('tested/delorean.repo'), ''),
-      /^error: tested\/.*does not match its hash/,
+      /^error: .*: tested \(tested\/.*does not match its hash/,
     ],
     [
       'a lost symlink, and a folder in the place of another',
@@ -112,8 +112,8 @@ describe.skipIf(lacksTools('rpmbuild', 'createrepo_c'))('doctor', () => {
         for (const name of ['current', 'tested']) remove('component/common', name);
         mkdirSync(at('component/common/tested'));
       },
-      /^error: component\/common\/tested should point to .*is a folder. Move the folder away/,
-      /^warning: component\/common\/current should point to .*`ligase run` puts the link back/,
+      /^warning: A symlink .*: component\/common\/current. `ligase run` puts it back/,
+      /^error: A folder .*: component\/common\/tested. Move it away/,
     ],
   ])('reports %s, and changes nothing', async (_name, damage, ...patterns) => {
     const site = copy();
@@ -144,22 +144,17 @@ describe.skipIf(lacksTools('rpmbuild', 'createrepo_c'))('doctor', () => {
     });
     expect(await audit(context)).toEqual(
       finds(
-        /^error: Build 2 is of \w+, which is not what landings\/b\/main\/.* holds. Revert the commit/,
-        /package-builds\/000000\/000000003.json is missing/,
-        /package-commits\/.* names build 1, which is no success of that commit/,
-        /package-commits\/.* lacks build 1/,
-        /packages\/a.json does not name the package's last build, 4/,
-        /packages\/b.json differs from the record of build 2/,
-        /package-links\/odd.json points to elsewhere/,
-        /promotions\/ names build 7/,
-        /package-notices\/ names build 8/,
-        /ci-jobs\/ names build 9/,
-        /ci-votes\/ names build 10/,
-        /^warning: The state has no build for .*_failed3/,
+        /^error: A build is not of the landing that it names: 2 \(landings\/b\/main\/.*Revert the commit/,
+        /record is missing: package-builds\/000000\/000000003.json\./,
+        `differs from the builds: \\S+${commit}.json, \\S+${old.source.commit}.json\\.`,
+        /differs from the records of its builds: packages\/a.json, packages\/b.json\./,
+        /does not have: package-links\/odd.json\./,
+        /not recorded: 7 \(in promotions\/\), 8 \(in package-notices\/\), 9 \(in ci-jobs\/\), 10 \(in ci-votes\/\)/,
+        /^warning: The state has no build for .*_failed3\./,
       ),
     );
     await change((state) => state.put(counters, [builds.name], { last: 1 }));
-    expect(await audit(context)).toContainEqual(expect.stringContaining('counter of builds stands at 1'));
+    expect(await audit(context)).toContainEqual(expect.stringContaining('package-builds is at 1'));
   });
 
   it('is quiet about a publication, a promotion and a purge that were cut short', async () => {

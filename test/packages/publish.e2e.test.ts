@@ -319,7 +319,7 @@ describe.skipIf(lacksTools('rpmbuild', 'createrepo_c', 'dnf'))('hashed repos', (
       expect(await auditBuilds(context)).toMatchObject([
         {
           level: 'warning',
-          message: expect.stringMatching(/^The state has no build for .* and 1 other folder/),
+          message: expect.stringMatching(/^The state has no build for .*: \S+, \S+$/),
         },
       ]);
     },

@@ -5,8 +5,7 @@ import { join } from 'node:path';
 import { glob } from 'tinyglobby';
 import type { Config } from '../../config/config.js';
 import type { Context } from '../../context.js';
-import { count } from '../../host/text.js';
-import type { Diagnosis } from '../../job.js';
+import type { Findings, Flaw } from '../../repos/doctor/findings.js';
 import { type Collection, type Key, numberKey } from '../../state/collection.js';
 import { leases } from '../../state/leases.js';
 import type { View } from '../../state/transaction.js';
@@ -17,20 +16,45 @@ import { BUILD_DIR, COMPONENTS, aggregateDirOf, aggregateFiles, repoFileName } f
 import { staleSymlinks } from '../publish/links.js';
 import { PUBLISH_LEASE } from '../publish/lock.js';
 import { type Build, builds, everyBuild } from '../state/builds.js';
-import { CONSISTENT, CURRENT, type Link, links } from '../state/links.js';
+import { type Link, links } from '../state/links.js';
 import { readStandings } from '../state/standings.js';
 import { faultOfRepo, faultOfRpms } from './folder.js';
 
-interface Finding extends Omit<Diagnosis, 'subject'> {
+const FLAWS = {
+  lastSuccess: {
+    message: "The RPMs of a package's last success are lost or damaged",
+    next: 'Restore them from a backup, or remove them and have them built again: ligase build --recheck --package-name NAME',
+  },
+  linked: {
+    message: 'What a link points to is damaged',
+    next: 'Restore it from a backup, or promote another repo. The next build moves `current` and `consistent`.',
+  },
+  earlier: {
+    level: 'warning',
+    message: 'The folder of an earlier build is damaged',
+    next: 'Restore it from a backup, or let `ligase purge` drop it.',
+  },
+  blocked: {
+    message: 'A folder is in the place of a link',
+    next: 'Move it away. Then `ligase run` puts the link back.',
+  },
+  symlink: {
+    level: 'warning',
+    message: 'A symlink is not what the state says',
+    next: '`ligase run` puts it back.',
+  },
+  stray: {
+    level: 'warning',
+    message: 'The state has no build for a folder, as after a restore from an older backup',
+    next: '`ligase purge` leaves it. Remove it once nobody uses it.',
+  },
+} satisfies Record<string, Flaw>;
+
+interface Suspicion {
+  flaw: Flaw;
+  instance: string;
   /** The document that the disk differs from. If that has changed by the end, the difference says nothing. */
   against: [Collection<unknown>, Key];
-}
-
-const RESTORE = 'Restore it from a backup';
-
-function remedyFor(link: string): string {
-  const isOwn = link === CURRENT || link === CONSISTENT;
-  return `${RESTORE}, or ${isOwn ? 'let the next build make a new one' : `promote another repo to ${link}`}.`;
 }
 
 /** `link` points to the build, and new repos link to its RPMs if it `isLast`. Only such builds are read in full. */
@@ -38,44 +62,32 @@ async function checkBuild(
   context: Context,
   build: Build,
   { link, isLast }: { link: string | undefined; isLast: boolean },
-): Promise<Finding[]> {
+): Promise<Suspicion[]> {
   const ofRpms = await faultOfRpms(context, build, isLast || link !== undefined);
   const fault = ofRpms ?? (await faultOfRepo(context, build, link !== undefined));
   if (fault === undefined) return [];
-  const finding = (level: Finding['level'], role: string, next: string): Finding[] => [
-    { level, message: `${build.dir}, ${role}, ${fault}`, next, against: [builds, numberKey(build.id)] },
-  ];
-  if (ofRpms && isLast) {
-    const rebuild = `ligase build --recheck --package-name ${build.package}`;
-    const next = `${RESTORE}, or remove its RPMs and have them built again: ${rebuild}`;
-    return finding('error', `the last success of ${build.package}`, next);
-  }
-  return link === undefined
-    ? finding('warning', `a build of ${build.package}`, `${RESTORE}, or let \`ligase purge\` drop it.`)
-    : finding('error', `which ${link} points to`, remedyFor(link));
+  const flaw = ofRpms && isLast ? FLAWS.lastSuccess : link === undefined ? FLAWS.earlier : FLAWS.linked;
+  const instance = `${flaw === FLAWS.linked ? (link ?? '') : build.package} (${build.dir} ${fault})`;
+  return [{ flaw, instance, against: [builds, numberKey(build.id)] }];
 }
 
-async function checkAggregate(config: Config, { name, aggregate }: Link): Promise<Finding[]> {
+async function checkAggregate(config: Config, { name, aggregate }: Link): Promise<Suspicion[]> {
   if (aggregate === undefined) return [];
   const dir = aggregateDirOf(name, aggregate);
   const folder = join(config.reposDir, dir);
   const whole = aggregateFiles(config).every((file) => existsSync(join(folder, file)));
   if (whole && aggregateHashOf(await readFile(join(folder, repoFileName(config)), 'utf8')) === aggregate)
     return [];
-  const message = `${dir}, the aggregate of ${name}, ${whole ? 'does not match its hash' : 'lacks files'}`;
-  return [{ level: 'error', message, next: remedyFor(name), against: [links, [name]] }];
+  const instance = `${name} (${dir} ${whole ? 'does not match its hash' : 'lacks files'})`;
+  return [{ flaw: FLAWS.linked, instance, against: [links, [name]] }];
 }
 
-async function checkSymlinks(config: Config, link: Link): Promise<Finding[]> {
-  return (await staleSymlinks(config, [link])).map(({ path, target }) => {
-    const isBlocked = entryAt(config, path)?.isDirectory();
-    return {
-      level: isBlocked ? 'error' : 'warning',
-      message: `${path} should point to ${target}, and ${isBlocked ? 'is a folder' : 'does not'}`,
-      next: `${isBlocked ? 'Move the folder away. Then ' : ''}\`ligase run\` puts the link back.`,
-      against: [links, [link.name]],
-    };
-  });
+async function checkSymlinks(config: Config, link: Link): Promise<Suspicion[]> {
+  return (await staleSymlinks(config, [link])).map(({ path }) => ({
+    flaw: entryAt(config, path)?.isDirectory() ? FLAWS.blocked : FLAWS.symlink,
+    instance: path,
+    against: [links, [link.name]],
+  }));
 }
 
 async function hashedFolders({ reposDir }: Config): Promise<string[]> {
@@ -92,25 +104,10 @@ async function hashedFolders({ reposDir }: Config): Promise<string[]> {
     .filter((dir) => isBuild.test(dir));
 }
 
-function reportStrays(config: Config, dirs: ReadonlySet<string>): Diagnosis[] {
-  const [first, ...more] = [...dirs].filter((dir) => entryAt(config, dir)).sort();
-  if (first === undefined) return [];
-  const others = more.length > 0 ? ` and ${count(more.length, 'other folder')}` : '';
-  const message = `The state has no build for ${first}${others}, as after a restore from an older backup`;
-  return [
-    {
-      subject: 'hashed repos',
-      level: 'warning',
-      message,
-      next: '`ligase purge` leaves them. Remove them once nobody uses them.',
-    },
-  ];
-}
-
 const isPublishing = async (config: Config, view: View) =>
   hasIntent(config) || (await view.get(leases, [PUBLISH_LEASE])) !== undefined;
 
-export async function auditDisk(context: Context): Promise<Diagnosis[]> {
+export async function auditDisk(context: Context, findings: Findings): Promise<void> {
   const { config, store } = context;
   // In this order, each folder that is on its way is in the intent or in the view.
   const strays = new Set(await hashedFolders(config));
@@ -120,10 +117,10 @@ export async function auditDisk(context: Context): Promise<Diagnosis[]> {
   const linked = new Map(allLinks.flatMap(({ name, targets }) => targets.map(({ build }) => [build, name])));
   const last = new Set((await readStandings(store, view)).map(({ success }) => success?.id));
 
-  const findings: Finding[] = [];
+  const suspicions: Suspicion[] = [];
   const quiet = await isPublishing(config, view);
   for (const link of allLinks) {
-    findings.push(
+    suspicions.push(
       ...(await checkAggregate(config, link)),
       ...(quiet ? [] : await checkSymlinks(config, link)),
     );
@@ -135,17 +132,17 @@ export async function auditDisk(context: Context): Promise<Diagnosis[]> {
     if (build.adopted) strays.clear();
     strays.delete(build.dir);
     if (build.purged) continue;
-    findings.push(
+    suspicions.push(
       ...(await checkBuild(context, build, { link: linked.get(build.id), isLast: last.has(build.id) })),
     );
   }
 
   const now = await store.view();
-  const found: Diagnosis[] = [];
-  for (const { against, ...finding } of findings) {
+  for (const { flaw, instance, against } of suspicions) {
     if ((await view.fingerprint(...against)) === (await now.fingerprint(...against)))
-      found.push({ subject: 'hashed repos', ...finding });
+      findings.add(flaw, instance);
   }
   // The first build takes over what it finds.
-  return isNew ? found : [...found, ...reportStrays(config, strays)];
+  if (isNew) return;
+  for (const dir of [...strays].sort()) if (entryAt(config, dir)) findings.add(FLAWS.stray, dir);
 }

@@ -1,11 +1,9 @@
 // What is wrong with one build's folder. Each check gives the first fault, as words that follow the folder's name.
 import { existsSync, statSync } from 'node:fs';
 import { join } from 'node:path';
-import { pathToFileURL } from 'node:url';
-import { NotFoundError, readUrl } from '../../builders/download.js';
-import { readRepo, readRepomd, urlOf } from '../../builders/repodata.js';
 import type { Context } from '../../context.js';
 import { messageOf } from '../../errors.js';
+import { checkMetadata, checkPresent, readLocations } from '../../repos/doctor/repodata.js';
 import { digestsOf } from '../../repos/pool.js';
 import { namesIn } from '../publish/folders.js';
 import { COMMIT_FILE, VERSIONS_FILE } from '../publish/layout.js';
@@ -27,33 +25,21 @@ export const faultOfRpms: Check = async ({ config, signal }, { dir, rpms }, thor
   return undefined;
 };
 
-async function faultOfMetadata(folder: string, thorough: boolean, signal: AbortSignal) {
-  const url = pathToFileURL(`${folder}/`);
-  for (const file of (await readRepomd(url, signal)).values()) {
-    if (!existsSync(urlOf(url, file))) return `lacks ${file.href}`;
-    if (!thorough) continue;
-    // Reading to the end checks the checksum.
-    for await (const chunk of readUrl(urlOf(url, file), signal, { checksum: file.checksum })) void chunk;
-  }
-  if (!thorough) return undefined;
-  const listed = await readRepo({ name: 'in it', url: folder }, signal);
-  const dead = listed.find((rpm) => !existsSync(urlOf(url, rpm)));
-  if (dead) return `lists ${dead.href}, which is missing or a dead link`;
-  return (await namesIn(folder)).some((name) => name.endsWith('.repo')) ? undefined : 'lacks its .repo file';
-}
-
 /** A thorough check reads the metadata, and follows it to each RPM that it lists. */
-export const faultOfRepo: Check = async ({ config, signal }, { dir, repo }, thorough) => {
+export const faultOfRepo: Check = async ({ config }, { dir, repo, adopted }, thorough) => {
   const folder = join(config.reposDir, dir);
   const absent = [COMMIT_FILE, ...(repo ? [VERSIONS_FILE] : [])].find(
     (file) => !existsSync(join(folder, file)),
   );
   if (absent !== undefined) return `lacks ${absent}`;
   if (!repo) return undefined;
-  return faultOfMetadata(folder, thorough, signal).catch((error: unknown) => {
-    signal.throwIfAborted();
-    return error instanceof NotFoundError
-      ? 'lacks repodata/repomd.xml'
-      : `has damaged metadata: ${messageOf(error)}`;
-  });
+  try {
+    // DLRN's createrepo may have used another compression or checksum.
+    if (thorough && !adopted) checkPresent(folder, await readLocations(folder));
+    else await checkMetadata(folder);
+  } catch (error) {
+    return `is no whole repo: ${messageOf(error).replaceAll(`${folder}/`, '')}`;
+  }
+  const isAnnounced = !thorough || (await namesIn(folder)).some((name) => name.endsWith('.repo'));
+  return isAnnounced ? undefined : 'lacks its .repo file';
 };

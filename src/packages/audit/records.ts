@@ -1,6 +1,6 @@
 // Checks the documents of builds against each other. One transaction writes them, so any difference is damage.
 import { isDeepStrictEqual } from 'node:util';
-import type { Diagnosis } from '../../job.js';
+import type { Findings } from '../../repos/doctor/findings.js';
 import { type Collection, type Key, numberKey } from '../../state/collection.js';
 import { landings } from '../../state/landings.js';
 import type { View } from '../../state/transaction.js';
@@ -26,83 +26,71 @@ async function* keysOf(view: View, collection: Collection<unknown>): AsyncGenera
   }
 }
 
-/** Fills `history` as it goes. */
-async function* faultsOfBuilds(view: View, history: History): AsyncGenerator<string> {
+async function readHistory(view: View, findings: Findings): Promise<History> {
+  const history: History = new Map();
   for await (const build of everyBuild(view)) {
     const { id, dir, purged, source, landing } = build;
     const success = build.status === 'SUCCESS' ? source.commit : undefined;
     history.set(id, { package: build.package, dir, purged, success });
-    if (!landing) continue;
-    const key = [build.project, source.branch, ...numberKey(landing.number)];
-    if ((await view.get(landings, key))?.commit !== source.commit)
-      yield `Build ${id} is of ${source.commit}, which is not what ${landings.path(key)} holds`;
+    const key = landing && [build.project, source.branch, ...numberKey(landing.number)];
+    if (key && (await view.get(landings, key))?.commit !== source.commit)
+      findings.contradiction('A build is not of the landing that it names', `${id} (${landings.path(key)})`);
   }
   const last = await lastBuildId(view);
-  for (let id = 1; id <= last; id++) if (!history.has(id)) yield `${builds.path(numberKey(id))} is missing`;
-  if (await getBuild(view, last + 1)) yield `The counter of builds stands at ${last}, below the last build`;
+  for (let id = 1; id <= last; id++) {
+    if (!history.has(id)) findings.contradiction("A build's record is missing", builds.path(numberKey(id)));
+  }
+  if (await getBuild(view, last + 1)) await findings.checkCounter(view, builds.name, last + 1);
+  return history;
 }
 
-async function* faultsOfIndex(view: View, history: History): AsyncGenerator<string> {
+async function checkIndex(view: View, history: History, findings: Findings): Promise<void> {
+  const wrong = (commit: string) =>
+    findings.contradiction(
+      'The index by commit differs from the builds',
+      buildsByCommit.path(commitKey(commit)),
+    );
   const indexed = new Set<number>();
-  for await (const key of keysOf(view, buildsByCommit)) {
-    for (const id of (await view.get(buildsByCommit, key))?.builds ?? []) {
-      if (history.get(id)?.success === key[1]) indexed.add(id);
-      else yield `${buildsByCommit.path(key)} names build ${id}, which is no success of that commit`;
+  for await (const [, commit = ''] of keysOf(view, buildsByCommit)) {
+    for (const id of (await view.get(buildsByCommit, commitKey(commit)))?.builds ?? []) {
+      if (history.get(id)?.success === commit) indexed.add(id);
+      else wrong(commit);
     }
   }
-  for (const [id, { success }] of history) {
-    if (success && !indexed.has(id)) yield `${buildsByCommit.path(commitKey(success))} lacks build ${id}`;
-  }
+  for (const [id, { success }] of history) if (success && !indexed.has(id)) wrong(success);
 }
 
-async function* faultsOfStandings(view: View, history: History): AsyncGenerator<string> {
+async function checkStandings(view: View, history: History, findings: Findings): Promise<void> {
+  const wrong = (name: string) =>
+    findings.contradiction('A package differs from the records of its builds', standings.path([name]));
   const all = new Map((await view.list(standings)).map((standing) => [standing.name, standing]));
   for (const [name, id] of new Map([...history].map(([id, build]) => [build.package, id]))) {
-    if (lastBuildOf(all.get(name))?.id !== id)
-      yield `${standings.path([name])} does not name the package's last build, ${id}`;
+    if (lastBuildOf(all.get(name))?.id !== id) wrong(name);
   }
   for (const { name, success, failure, failingSince } of all.values()) {
     for (const copy of [success, failure]) {
-      if (copy && !isDeepStrictEqual(copy, await getBuild(view, copy.id)))
-        yield `${standings.path([name])} differs from the record of build ${copy.id}`;
+      if (copy && !isDeepStrictEqual(copy, await getBuild(view, copy.id))) wrong(name);
     }
-    if (failingSince && history.get(failingSince.id)?.dir !== failingSince.dir)
-      yield `${standings.path([name])} differs from the record of build ${failingSince.id}`;
+    if (failingSince && history.get(failingSince.id)?.dir !== failingSince.dir) wrong(name);
   }
 }
 
-async function* faultsOfReferences(view: View, history: History): AsyncGenerator<string> {
+async function checkReferences(view: View, history: History, findings: Findings): Promise<void> {
   for (const { name, targets } of await view.list(links)) {
-    for (const { build: id, dir } of targets) {
-      const build = history.get(id);
-      if (build?.dir !== dir || build.purged)
-        yield `${links.path([name])} points to ${dir}, which is not a folder that build ${id} has`;
-    }
+    if (targets.some(({ build, dir }) => history.get(build)?.dir !== dir || history.get(build)?.purged))
+      findings.contradiction('A link points to a folder that its build does not have', links.path([name]));
   }
-  const references = new Map<string, number[]>([
-    [promotions.name, (await view.list(promotions)).map(({ build }) => build)],
-    [notices.name, (await view.list(notices)).map(({ build }) => build)],
-    [
-      latestVotes.name,
-      (await view.list(latestVotes)).flatMap(({ latest }) => latest.map(({ build }) => build)),
-    ],
-  ]);
-  const voted: number[] = [];
-  for await (const [, id] of keysOf(view, buildVotes)) voted.push(Number(id));
-  for (const [folder, ids] of references.set(buildVotes.name, voted)) {
-    for (const id of new Set(ids))
-      if (!history.has(id)) yield `${folder}/ names build ${id}, which is not recorded`;
+  function check({ name }: Collection<unknown>, ...references: { build: number }[]): void {
+    for (const { build } of references.filter(({ build }) => !history.has(build)))
+      findings.contradiction('A document names a build that is not recorded', `${build} (in ${name}/)`);
   }
+  for (const promotion of await view.list(promotions)) check(promotions, promotion);
+  for (const notice of await view.list(notices)) check(notices, notice);
+  for (const { latest } of await view.list(latestVotes)) check(latestVotes, ...latest);
+  for await (const [, id] of keysOf(view, buildVotes)) check(buildVotes, { build: Number(id) });
 }
 
-export async function auditRecords(view: View): Promise<Diagnosis[]> {
-  const next =
-    'Revert the commit on the state branch that did this, or go back to a backup with `ligase state restore --replace`.';
-  const history: History = new Map();
-  const found: Diagnosis[] = [];
-  for (const faultsOf of [faultsOfBuilds, faultsOfIndex, faultsOfStandings, faultsOfReferences]) {
-    for await (const message of faultsOf(view, history))
-      found.push({ subject: 'build records', level: 'error', message, next });
-  }
-  return found;
+export async function auditRecords(view: View, findings: Findings): Promise<void> {
+  const history = await readHistory(view, findings);
+  for (const check of [checkIndex, checkStandings, checkReferences]) await check(view, history, findings);
 }

@@ -59,7 +59,8 @@ export const listGitrepo: Driver = async (context, options) => {
     distgitBranch === undefined ? [] : [...new Set([distgitBranch, ...(fallbackToMaster ? ['master'] : [])])];
   return withListClone(context, repo, refs, options, async (clone, commit) => {
     async function namesIn(path: string): Promise<string[] | undefined> {
-      const tree = await clone.objects.read(`${commit}:${path}`);
+      // With the slash, git finds only a folder, and so reads no large file.
+      const tree = await clone.objects.read(`${commit}:${path && `${path}/`}`);
       return tree?.type === 'tree' ? [...parseTree(tree).keys()] : undefined;
     }
     for (const directory of directories) {
@@ -70,8 +71,8 @@ export const listGitrepo: Driver = async (context, options) => {
         const path = posix.join(directory, name);
         const specs = (await namesIn(path))?.filter((file) => /\.spec(\.j2)?$/.test(file)) ?? [];
         const spec = specs.find((file) => file === `${name}.spec`) ?? specs[0];
-        const bytes = spec === undefined ? undefined : await clone.readFile(commit, `${path}/${spec}`);
         try {
+          const bytes = spec === undefined ? undefined : await clone.readFile(commit, `${path}/${spec}`);
           if (bytes && bytes.length > MAX_SPEC_BYTES)
             throw new UsageError(`Its spec is over the limit of ${MAX_SPEC_BYTES} bytes`);
           if (bytes) found.packages.push(define(path, decodeText(bytes), refs, settings));

@@ -48,7 +48,8 @@ export async function exportDistgit(
   options: BuildrootOptions,
 ): Promise<void> {
   const top = 'folder' in distgit ? distgit.folder : join(scratch, 'distgit');
-  if ('commit' in distgit) await distgit.repository.checkout(distgit.commit, top);
+  if ('commit' in distgit)
+    await distgit.repository.checkout(distgit.commit, top, options.signal ?? context.signal);
   await copyDistgit(top, path, folder);
   const names = await readdir(folder);
   const template = names.find((name) => name.endsWith('.spec.j2'));

@@ -49,7 +49,7 @@ function withRelease<T>(source: Source, step: Step, use: (made: Made) => Promise
     // With mock, the repos hold packages for another system than the host.
     if (context.config.build.builder === 'rpmbuild') await buildroot.install(await source.buildRequires());
     const tree = join(buildroot.folder, 'source');
-    await repository.checkout(commit, tree);
+    await repository.checkout(commit, tree, buildroot.signal);
     const env = { SOURCE_DATE_EPOCH: String(source.time), PYTHONHASHSEED: '0', PYTHONDONTWRITEBYTECODE: '1' };
     // setuptools_scm would take such a tag for a version.
     const script = `sed -i '/ refs\\/tags\\/private-/d' source/.git/packed-refs\n${step.script}`;

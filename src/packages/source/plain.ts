@@ -1,4 +1,3 @@
-import { asFailure } from '../../builders/builder.js';
 import { isMap } from '../../config/values.js';
 import { messageOf } from '../../errors.js';
 import { decodeText } from '../../host/text.js';
@@ -37,21 +36,17 @@ function archiveOf(source: Source, name: string, version: Version): Release {
     name,
     extension: '.tar.gz',
     async write(path, topFolder) {
-      await source.repository
-        .git(
-          [
-            ...settings,
-            'archive',
-            '--format=tar.gz',
-            `--prefix=${topFolder}/`,
-            `--output=${path}`,
-            source.commit,
-          ],
-          { signal: source.buildroot.signal, timeoutMs: source.context.config.build.timeout },
-        )
-        .catch((error: unknown) => {
-          throw asFailure(error);
-        });
+      await source.repository.git(
+        [
+          ...settings,
+          'archive',
+          '--format=tar.gz',
+          `--prefix=${topFolder}/`,
+          `--output=${path}`,
+          source.commit,
+        ],
+        { signal: source.buildroot.signal, timeoutMs: source.context.config.build.timeout },
+      );
     },
   };
 }

@@ -7,7 +7,7 @@ import { note } from '../../builders/log.js';
 import { type Relations, expandSpec, readBuildRequires, readRelations } from '../../builders/query.js';
 import { findSpec } from '../../builders/spec.js';
 import type { Context } from '../../context.js';
-import { codeOf, messageOf } from '../../errors.js';
+import { TransientError, codeOf, messageOf } from '../../errors.js';
 import { readCommit } from '../../git/commits.js';
 import { GitError } from '../../git/errors.js';
 import { parseTree } from '../../git/objects.js';
@@ -122,9 +122,10 @@ function unlessRefused(error: unknown): undefined {
 }
 
 /** As an error, a tree that cannot be written out would be tried for ever, and hold up the commits after it. */
-function blameTree(error: unknown): never {
+function blameTree(error: unknown, signal: AbortSignal): never {
+  signal.throwIfAborted();
   if (TREE_FAULTS.has(codeOf(error))) throw failure(messageOf(error));
-  throw error instanceof GitError ? asFailure(error) : error;
+  throw error instanceof GitError || error instanceof TransientError ? asFailure(error) : error;
 }
 
 /** Writes the folder that a builder takes. Throws `BuildFailure` where the package is at fault. */
@@ -185,7 +186,7 @@ export function prepareSource(context: Context, request: PrepareRequest): Promis
       for (const warning of warnings) await note(logFile, `[ligase] warning: ${warning}`);
       return { version, release, upstreamVersion, spec: spec.name, warnings };
     });
-  }).catch(blameTree);
+  }).catch((error: unknown) => blameTree(error, options.signal ?? context.signal));
 }
 
 /** Reads a package's spec without its source, to learn what it needs and provides. Hooks do not run. */

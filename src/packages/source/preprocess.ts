@@ -18,7 +18,7 @@ export async function preprocess(
   if (config.build.preprocess.length === 0) return;
   await requireIsolation(config);
   const tree = join(scratch, 'source');
-  await source.repository.checkout(source.commit, tree);
+  await source.repository.checkout(source.commit, tree, source.buildroot.signal);
   const confinement = {
     hostWritable: false,
     network: true,

@@ -4,7 +4,7 @@ import { redact } from '../../host/secrets.js';
 import { rpmSchema } from '../../rpm/rpm.js';
 import { Collection, numberKey } from '../../state/collection.js';
 import { lastNumber } from '../../state/counters.js';
-import { objectId } from '../../state/landings.js';
+import { objectId, subjectSchema } from '../../state/landings.js';
 import type { View } from '../../state/transaction.js';
 
 /** In seconds. Git takes any number for a commit's time, and a date does not. */
@@ -21,8 +21,6 @@ export type Revision = z.infer<typeof revisionSchema>;
 
 /** A repository's URL without credentials, fit for the state and for versions.csv. */
 export const publicUrl = (url: string) => redact(remoteAt(url).url);
-
-const subjectSchema = z.object({ id: z.string(), revision: objectId, url: z.string().optional() });
 
 /** What a build is made from. */
 export const inputsSchema = z.object({
