@@ -47,7 +47,7 @@ const TAGS: List<Standing> = {
       minor: true,
       cell: (tag) => tag.repo !== null && <RepoLink repo={{ tag: tag.name, id: tag.repo }} />,
     },
-    { title: 'Inherits', minor: true, cell: (tag) => <Parents tag={tag} /> },
+    { title: 'Inherits', minor: true, cell: (tag) => tag.parents.length > 0 && <Parents tag={tag} /> },
     { title: 'Arches', minor: true, cell: ({ arches }) => arches.join(', ') },
   ],
   keyOf: ({ name }) => name,
