@@ -1,3 +1,4 @@
+import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { type Remote, remoteAt } from '../git/remote.js';
 import { Repository } from '../git/repository.js';
@@ -39,6 +40,12 @@ async function remoteBranch(path: string, remote: Remote, branch: string): Promi
   return {
     repository,
     head: sharedRead(async () => {
+      // A cache may be deleted under a server.
+      if (!existsSync(path)) {
+        complete = undefined;
+        repository.close();
+        await Repository.open(path);
+      }
       for (;;) {
         const head = (await listHeads(remote)).get(branch);
         if (head === undefined || head === complete || head === (await repository.resolve(ref))) return head;

@@ -1,4 +1,4 @@
-import { utimesSync, writeFileSync } from 'node:fs';
+import { rmSync, utimesSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { z } from 'zod';
@@ -116,6 +116,14 @@ it('does not repeat a transaction whose push arrived twice', async () => {
   writeFiles(repo.path, { 'hooks/pre-receive': `#!/bin/sh\nrm "$0"\n${firstArrival}\n` });
   expect(await store.transact('Count', (transaction) => nextNumber(transaction, 'n'))).toBe(1);
   expect(repo.git('rev-list', '--count', 'state')).toBe('1');
+});
+
+it('goes on when the cache of a remote state is deleted', async () => {
+  const { store, repo } = setUp('remote');
+  const count = () => store.transact('Count', (transaction) => nextNumber(transaction, 'n'));
+  await count();
+  rmSync(join(repo.path, '../.ligase/state-cache.git'), { recursive: true });
+  expect([await count(), await count()]).toEqual([2, 3]);
 });
 
 it("leaves somebody else's branch alone", async () => {
