@@ -1,22 +1,9 @@
-import { readFileSync } from 'node:fs';
-import { resolve } from 'node:path';
-import { globSync } from 'tinyglobby';
 import { z } from 'zod';
-import { Collection } from '../../src/state/collection.js';
+import { allCollections } from '../../src/setup/documents.js';
 import { commandReference } from './commands.js';
 import { configJsonSchema, configReference } from './configuration.js';
 
 const json = (value: unknown) => `${JSON.stringify(value, null, 2)}\n`;
-
-export async function allCollections(): Promise<Collection<unknown>[]> {
-  const sources = globSync('src/**/*.ts').filter((path) =>
-    readFileSync(path, 'utf8').includes('new Collection'),
-  );
-  const modules = await Promise.all(sources.map((path) => import(resolve(path))));
-  return [...new Set(modules.flatMap((module) => Object.values(module)))].filter(
-    (value) => value instanceof Collection,
-  );
-}
 
 /** Content by path. */
 export async function generatedFiles(): Promise<Map<string, string>> {

@@ -28,25 +28,41 @@ export interface RefUpdate {
 
 export const headRef = (branch: string): string => `refs/heads/${branch}`;
 
-/** A remote's branches, in one round trip and without a clone. */
-export async function listHeads(remote: Remote, signal?: AbortSignal): Promise<Heads> {
-  const output = await git(['ls-remote', '--heads', '--', remote.url], {
-    remote,
-    signal,
-    timeoutMs: LIST_TIMEOUT_MS,
-  });
-  // Unlike git, `.` and `$` would end a line at U+2028 too.
-  return new Map(
-    [...output.matchAll(/(\w+)\trefs\/heads\/([^\n]+)/g)].map(([, id = '', name = '']) => [name, id]),
-  );
+/** Only --heads and --tags spare the server from listing every ref, and Gerrit has one for each patch set. */
+const LISTINGS = {
+  heads: { flags: ['--heads'], patterns: [] },
+  'heads and tags': { flags: ['--heads', '--tags'], patterns: [] },
+  HEAD: { flags: ['--symref'], patterns: ['HEAD'] },
+  all: { flags: ['--symref'], patterns: ['HEAD', 'refs/heads/*', 'refs/tags/*'] },
+};
+
+/**
+ * A remote's refs, in one round trip and without a clone. The commit of an annotated tag is under `REF^{}`.
+ * `head` is the branch that HEAD names.
+ */
+export async function listRefs(
+  remote: Remote,
+  which: keyof typeof LISTINGS,
+  signal?: AbortSignal,
+): Promise<{ ids: Map<string, string>; head: string | undefined }> {
+  const { flags, patterns } = LISTINGS[which];
+  const args = ['ls-remote', ...flags, '--', remote.url, ...patterns];
+  const output = await git(args, { remote, signal, timeoutMs: LIST_TIMEOUT_MS });
+  // Unlike git, `.` and the flag `m` would end a line at U+2028 too.
+  const lines = [...output.matchAll(/(?<=^|\n)(\w+)\t([^\n]+)/g)];
+  return {
+    ids: new Map(lines.map(([, id = '', ref = '']) => [ref, id])),
+    head: /^ref: refs\/heads\/([^\t]+)\tHEAD\n/.exec(output)?.[1],
+  };
 }
 
-/** The branch that a remote's HEAD names. */
+export async function listHeads(remote: Remote, signal?: AbortSignal): Promise<Heads> {
+  const { ids } = await listRefs(remote, 'heads', signal);
+  return new Map([...ids].map(([ref, id]) => [ref.slice(headRef('').length), id]));
+}
+
 export async function defaultBranchOf(remote: Remote): Promise<string | undefined> {
-  const args = ['ls-remote', '--symref', '--', remote.url, 'HEAD'];
-  return /^ref: refs\/heads\/([^\t]+)\tHEAD\n/.exec(
-    await git(args, { remote, timeoutMs: LIST_TIMEOUT_MS }),
-  )?.[1];
+  return (await listRefs(remote, 'HEAD')).head;
 }
 
 export async function fetchRefs(

@@ -1,5 +1,5 @@
-import { randomBytes } from 'node:crypto';
-import { existsSync } from 'node:fs';
+import { createHash, randomBytes } from 'node:crypto';
+import { createReadStream, existsSync } from 'node:fs';
 import { chmod, mkdir, open, readdir, rename, rm, symlink, writeFile } from 'node:fs/promises';
 import { dirname, isAbsolute, join, relative, sep } from 'node:path';
 import { UsageError, codeOf, messageOf } from '../errors.js';
@@ -41,6 +41,12 @@ export async function readTextFile(path: string, limit: number): Promise<string>
     const reason = codeOf(cause) === 'ENOENT' ? 'there is no such file' : messageOf(cause);
     throw new UsageError(`Cannot read ${path}: ${reason}`, { cause });
   }
+}
+
+export async function digestsOf(path: string, ...algorithms: string[]): Promise<string[]> {
+  const hashes = algorithms.map((algorithm) => createHash(algorithm));
+  for await (const chunk of createReadStream(path)) for (const hash of hashes) hash.update(chunk as Buffer);
+  return hashes.map((hash) => hash.digest('hex'));
 }
 
 /** The last lines of a log, fit to show. Nothing before the byte `start` is read. */

@@ -1,16 +1,13 @@
 // Reading module repositories and distgits.
 import { createHash } from 'node:crypto';
 import type { Context } from '../context.js';
-import { git } from '../git/command.js';
 import { GitError } from '../git/errors.js';
 import type { Remote } from '../git/remote.js';
 import { type Repository, withClone } from '../git/repository.js';
-import { fetchRefs } from '../git/transport.js';
+import { fetchRefs, listRefs } from '../git/transport.js';
 import { truncate } from '../host/text.js';
 import { Refusal } from './errors.js';
 import { repositoryName } from './scmurl.js';
-
-const LIST_TIMEOUT_MS = 2 * 60_000;
 
 /** A short name for a repository, which serves as a folder's name and as a key. */
 export function keyOfUrl(url: string): string {
@@ -33,18 +30,6 @@ function unreachable(error: unknown): never {
   throw error instanceof GitError ? new Refusal('unprocessable', error.message, error.next) : error;
 }
 
-/** Commits by ref, HEAD included, with tags peeled. */
-async function listRefs({ signal }: Context, remote: Remote): Promise<Map<string, string>> {
-  const args = ['ls-remote', '--', remote.url, 'HEAD', 'refs/heads/*', 'refs/tags/*'];
-  const output = await git(args, { remote, signal, timeoutMs: LIST_TIMEOUT_MS }).catch(unreachable);
-  return new Map(
-    output.split('\n').map((line) => {
-      const [id = '', ref = ''] = line.split('\t');
-      return [ref.replace(/\^\{\}$/, ''), id];
-    }),
-  );
-}
-
 export function fetchAll({ signal }: Context, clone: Repository, remote: Remote): Promise<void> {
   const refspecs = ['+refs/heads/*:refs/remotes/origin/*', '+refs/tags/*:refs/tags/*'];
   return fetchRefs(clone, remote, refspecs, signal).catch(unreachable);
@@ -61,12 +46,12 @@ function lacks({ url }: Remote, ref: string): Refusal {
 /** The commit that a branch, a tag or an abbreviated id names now. A full id is taken on trust. */
 export async function resolveRef(context: Context, remote: Remote, ref: string | undefined): Promise<string> {
   if (ref !== undefined && /^[0-9a-f]{40}$/.test(ref)) return ref;
-  const refs = await listRefs(context, remote);
+  const { ids } = await listRefs(remote, 'all', context.signal).catch(unreachable);
   const names =
     ref === undefined
       ? ['refs/heads/master', 'HEAD', 'refs/heads/main']
       : [`refs/heads/${ref}`, `refs/tags/${ref}`, ref];
-  const named = names.map((name) => refs.get(name)).find(Boolean);
+  const named = names.map((name) => ids.get(`${name}^{}`) ?? ids.get(name)).find(Boolean);
   if (named) return named;
   if (ref === undefined || !/^[0-9a-f]{4,40}$/i.test(ref)) throw lacks(remote, ref ?? 'HEAD');
   return withCloneOf(context, remote.url, async (clone) => {

@@ -4,7 +4,7 @@ import { mapLimited } from '../host/concurrency.js';
 import { count } from '../host/text.js';
 import { findTool, missingTool } from '../host/tools.js';
 import { type Diagnosis, diagnose } from '../job.js';
-import { Findings } from '../repos/doctor/findings.js';
+import { Findings } from '../findings.js';
 import { auditDisk } from './audit/disk.js';
 import { auditRecords } from './audit/records.js';
 import { fetchDistgit, withDistgit } from './clones.js';

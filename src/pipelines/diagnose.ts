@@ -5,7 +5,7 @@ import type { Context } from '../context.js';
 import { secretIn } from '../host/secrets.js';
 import { count } from '../host/text.js';
 import { type Diagnosis, diagnose } from '../job.js';
-import { Findings, type Flaw } from '../repos/doctor/findings.js';
+import { Findings, type Flaw } from '../findings.js';
 import { checkSharedState, hasBot } from './botless.js';
 import type { Pipeline } from './definition.js';
 import { loadPipelines } from './load.js';

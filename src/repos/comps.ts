@@ -1,6 +1,6 @@
 import { UsageError } from '../errors.js';
 import { type Group, checkGroup, mergeGroups } from './groups.js';
-import { type XmlElement, childNamed, childText, childrenNamed, readXmlFile } from './xml.js';
+import { type XmlElement, childNamed, childText, childrenNamed, readXmlFile } from '../host/xml.js';
 
 function groupOf(element: XmlElement): Group {
   const id = childText(element, 'id') ?? '';

@@ -27,11 +27,6 @@ export const tagEvents = new Collection(
 
 export const lastEvent = (view: View): Promise<number> => lastNumber(view, 'events');
 
-/** Names a few of many things, for an event's summary or a commit's message. */
-export function someOf(names: readonly string[]): string {
-  return names.slice(0, 5).join(', ') + (names.length > 5 ? ` and ${names.length - 5} more` : '');
-}
-
 export async function recordEvent(
   transaction: Transaction,
   event: Omit<TagEvent, 'id' | 'at'>,

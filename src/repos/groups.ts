@@ -1,7 +1,6 @@
 import { z } from 'zod';
 import { UsageError } from '../errors.js';
-import { truncate } from '../host/text.js';
-import { escapeXml } from '../rpm/metadata.js';
+import { escapeXml, truncate } from '../host/text.js';
 
 const prose = z.string().max(10_000);
 const word = prose.regex(/^\S{1,200}$/, 'it must be one word');

@@ -42,5 +42,5 @@ export const reposJob: Job = {
     return { data: { tags, repoRequests: queue }, lines, problems };
   },
 
-  diagnose: async (context) => (await import('./doctor/diagnose.js')).diagnoseRepos(context),
+  diagnose: async (context) => (await import('./diagnose.js')).diagnoseRepos(context),
 };

@@ -1,10 +1,11 @@
 import { z } from 'zod';
 import { UsageError } from '../errors.js';
+import { someOf } from '../host/text.js';
 import { parseNvr } from '../rpm/rpm.js';
 import { Collection } from '../state/collection.js';
 import type { Transaction, View } from '../state/transaction.js';
 import { type Build, packageOf, readBuild, shardOf } from './builds.js';
-import { eventId, recordEvent, someOf } from './events.js';
+import { eventId, recordEvent } from './events.js';
 import { readTag, tags } from './tags.js';
 
 const span = { since: eventId, until: eventId.optional().describe('The event that ended it.') };

@@ -3,11 +3,11 @@ import { open, stat } from 'node:fs/promises';
 import { basename, dirname } from 'node:path';
 import { LigaseError, messageOf } from '../errors.js';
 import { mapLimited } from '../host/concurrency.js';
+import { digestsOf } from '../host/files.js';
 import { truncate } from '../host/text.js';
 import { parseNvr } from '../rpm/rpm.js';
 import type { Artifact, Build } from './builds.js';
-import { digestsOf } from './pool.js';
-import { type XmlElement, childNamed, childText, readXmlFile } from './xml.js';
+import { type XmlElement, childNamed, childText, readXmlFile } from '../host/xml.js';
 
 type Coordinates = NonNullable<Build['maven']>;
 

@@ -1,12 +1,11 @@
 // The pool keeps every registered build's files, so that repos outlive the folders that the files came from.
-import { createHash } from 'node:crypto';
-import { constants, createReadStream, existsSync } from 'node:fs';
+import { constants, existsSync } from 'node:fs';
 import { chmod, copyFile, link, realpath, stat, utimes } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { Config } from '../config/config.js';
 import { LigaseError } from '../errors.js';
 import { mapLimited } from '../host/concurrency.js';
-import { placeAtomically } from '../host/files.js';
+import { digestsOf, placeAtomically } from '../host/files.js';
 import { type Rpm, nvrOf } from '../rpm/rpm.js';
 import { type BuildDraft, packageOf } from './builds.js';
 import { poolLocation } from './layout.js';
@@ -22,12 +21,6 @@ export interface PoolFile {
 
 export const poolPath = (config: Config, nvr: string, file: { file: string; sha256: string }): string =>
   join(config.reposDir, poolLocation(packageOf(nvr), file));
-
-export async function digestsOf(path: string, ...algorithms: string[]): Promise<string[]> {
-  const hashes = algorithms.map((algorithm) => createHash(algorithm));
-  for await (const chunk of createReadStream(path)) for (const hash of hashes) hash.update(chunk as Buffer);
-  return hashes.map((hash) => hash.digest('hex'));
-}
 
 /**
  * The copy is one that a web server can read, and keeps the time that metadata records. `to` must not exist:

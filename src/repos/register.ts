@@ -1,4 +1,5 @@
 import { LigaseError } from '../errors.js';
+import { someOf } from '../host/text.js';
 import { counters, lastNumber } from '../state/counters.js';
 import type { Transaction } from '../state/transaction.js';
 import {
@@ -10,7 +11,7 @@ import {
   findBuild,
   registeredBuilds,
 } from './builds.js';
-import { recordEvent, someOf } from './events.js';
+import { recordEvent } from './events.js';
 import { refreshListings, tagsHolding } from './listings.js';
 
 export interface Registration {

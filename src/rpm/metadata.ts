@@ -1,6 +1,7 @@
 import { existsSync, mkdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { codeOf } from '../errors.js';
+import { escapeXml } from '../host/text.js';
 
 export const METADATA_TYPES = ['primary', 'filelists', 'other'] as const;
 
@@ -43,14 +44,6 @@ export function splitPackages(document: Buffer): string[] {
     elements.push(document.toString('latin1', start, document.indexOf(END, start) + END.length));
   }
   return elements;
-}
-
-export function escapeXml(text: string): string {
-  return text
-    .replaceAll('&', '&amp;')
-    .replaceAll('<', '&lt;')
-    .replaceAll('>', '&gt;')
-    .replaceAll('"', '&quot;');
 }
 
 export function withLocation(primary: string, location: string): string {

@@ -10,6 +10,7 @@ import { type Diagnosis, diagnose, problemOf } from '../job.js';
 import { jobs } from '../pipelines/jobs.js';
 import { FORMAT_VERSION } from '../state/format.js';
 import { isLive, leases } from '../state/leases.js';
+import { diagnoseDocuments } from './documents.js';
 import { configWarnings } from './validate.js';
 
 const LEAST_FREE_BYTES = 100 * 1024 * 1024;
@@ -50,6 +51,7 @@ export async function doctor(context: Context): Promise<Diagnosis[]> {
   ];
   const found = [...configWarnings(context.config), ...basics];
   if (basics.some(({ level }) => level === 'error')) return found;
+  found.push(...(await diagnoseDocuments(context)));
   for (const [name, load] of Object.entries(jobs)) {
     const failed = (error: unknown): Diagnosis[] => [{ ...problemOf(name, error), level: 'error' }];
     found.push(...(await (await load()).diagnose(context).catch(failed)));

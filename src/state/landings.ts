@@ -33,6 +33,9 @@ export const landings = new Collection(
   landingSchema,
 );
 
+export const getLanding = (view: View, project: string, branch: string, number: number) =>
+  view.get(landings, [project, branch, ...numberKey(number)]);
+
 export async function lastLanding(view: View, project: string, branch: string): Promise<Landing | undefined> {
   const thousand = (await view.children(landings, [project, branch])).at(-1);
   if (thousand === undefined) return undefined;
@@ -48,8 +51,8 @@ export async function landingsSince(
   after: number,
 ): Promise<Landing[]> {
   const last = (await lastLanding(view, project, branch))?.number ?? 0;
-  const keys = Array.from({ length: Math.max(last - after, 0) }, (_, at) => numberKey(after + at + 1));
-  const found = await Promise.all(keys.map((key) => view.get(landings, [project, branch, ...key])));
+  const numbers = Array.from({ length: Math.max(last - after, 0) }, (_, at) => after + at + 1);
+  const found = await Promise.all(numbers.map((number) => getLanding(view, project, branch, number)));
   return found.filter((landing) => landing !== undefined);
 }
 

@@ -15,6 +15,8 @@ export interface View {
   fingerprint(collection: Collection<unknown>, prefix?: Key): Promise<string | undefined>;
 }
 
+export class InvalidDocumentError extends LigaseError {}
+
 /** Writes by path, waiting for the commit; null deletes. */
 type Staged = Map<string, string | null>;
 
@@ -39,7 +41,7 @@ class GitAdapter<T> implements Adapter<Slot<T>> {
       return { document: this.schema.parse(JSON.parse(text)) };
     } catch (cause) {
       const reason = cause instanceof z.ZodError ? z.prettifyError(cause) : messageOf(cause);
-      throw new LigaseError(`The state document ${this.path} is not valid: ${reason}`, {
+      throw new InvalidDocumentError(`The state document ${this.path} is not valid: ${reason}`, {
         cause,
         next: 'Revert the commit on the state branch that changed it by hand.',
       });

@@ -3,8 +3,7 @@ import type { Context } from '../context.js';
 import { readCommit } from '../git/commits.js';
 import type { Repository } from '../git/repository.js';
 import { type Recombination, recombinations, standings } from '../recombine/records.js';
-import { numberKey } from '../state/collection.js';
-import { type Landing, landings, lastLanding } from '../state/landings.js';
+import { type Landing, getLanding, landings, lastLanding } from '../state/landings.js';
 import type { Store } from '../state/store.js';
 import type { View } from '../state/transaction.js';
 import { readClone } from './clone.js';
@@ -64,9 +63,6 @@ async function firstLanding(store: Store, view: View, key: [string, string], que
   }
   return undefined;
 }
-
-export const getLanding = (view: View, project: string, branch: string, number: number) =>
-  view.get(landings, [project, branch, ...numberKey(number)]);
 
 const openIn = async (view: View, project: string) =>
   (await view.list(recombinations, [project])).filter(({ landed }) => !landed);

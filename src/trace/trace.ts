@@ -13,18 +13,12 @@ import { replicatedProjects } from '../recombine/replication.js';
 import { findBuild, packageOf } from '../repos/builds.js';
 import { poolLocation } from '../repos/layout.js';
 import { type Nvr, nvrOf } from '../rpm/rpm.js';
+import { getLanding } from '../state/landings.js';
 import type { Store } from '../state/store.js';
 import type { View } from '../state/transaction.js';
 import { buildsBack } from './history.js';
 import { type Holder, hashedHolders, tagHolders } from './holders.js';
-import {
-  MAX_CLONES,
-  type Origin,
-  getLanding,
-  inferredOrigins,
-  isCommit,
-  recordedOrigins,
-} from './origins.js';
+import { MAX_CLONES, type Origin, inferredOrigins, isCommit, recordedOrigins } from './origins.js';
 import { likelySources, made, readingsOf } from './rpm-name.js';
 
 export const MAX_QUERY = 500;

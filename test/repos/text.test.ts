@@ -11,7 +11,7 @@ import { checkGroup, compsOf, mergeGroups } from '../../src/repos/groups.js';
 import { importFiles } from '../../src/repos/import.js';
 import { asRpmVersion, inspectMavenFiles } from '../../src/repos/maven-files.js';
 import { linkOrCopy } from '../../src/repos/pool.js';
-import { parseXml } from '../../src/repos/xml.js';
+import { parseXml } from '../../src/host/xml.js';
 import { compareEvr } from '../../src/rpm/version.js';
 import { writeFiles } from '../support/folders.js';
 import { HOSTILE } from '../support/hostile.js';

@@ -1,7 +1,8 @@
 import { UsageError } from '../../errors.js';
+import { someOf } from '../../host/text.js';
 import { packageOf, readBuild } from '../../repos/builds.js';
 import { contentOf } from '../../repos/content.js';
-import { lastEvent, someOf } from '../../repos/events.js';
+import { lastEvent } from '../../repos/events.js';
 import { checkGroup } from '../../repos/groups.js';
 import { setBlocked, tagBuilds, untagBuilds } from '../../repos/listings.js';
 import { type SomeSettings, createTag, editTag, withParents } from '../../repos/tag-settings.js';

@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { glob } from 'tinyglobby';
 import type { Config } from '../../config/config.js';
 import type { Context } from '../../context.js';
-import type { Findings, Flaw } from '../../repos/doctor/findings.js';
+import type { Findings, Flaw } from '../../findings.js';
 import { type Collection, type Key, numberKey } from '../../state/collection.js';
 import { leases } from '../../state/leases.js';
 import type { View } from '../../state/transaction.js';

@@ -1,6 +1,6 @@
 // Checks the documents of builds against each other. One transaction writes them, so any difference is damage.
 import { isDeepStrictEqual } from 'node:util';
-import type { Findings } from '../../repos/doctor/findings.js';
+import type { Findings } from '../../findings.js';
 import { type Collection, type Key, numberKey } from '../../state/collection.js';
 import { landings } from '../../state/landings.js';
 import type { View } from '../../state/transaction.js';

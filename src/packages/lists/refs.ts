@@ -1,10 +1,7 @@
 import { LigaseError } from '../../errors.js';
-import { git } from '../../git/command.js';
 import type { Remote } from '../../git/remote.js';
 import type { Repository } from '../../git/repository.js';
-import { fetchRefs } from '../../git/transport.js';
-
-const LIST_TIMEOUT_MS = 2 * 60_000;
+import { fetchRefs, listRefs } from '../../git/transport.js';
 
 export interface FoundRef {
   /** The one of the candidates that exists, or the branch that HEAD names. */
@@ -30,18 +27,14 @@ async function mirror(
   withHead: boolean,
   { tags, signal }: RefOptions,
 ) {
-  // Only --heads and --tags spare the server from listing every ref, and Gerrit has one for each patch set.
-  const args = withHead
-    ? ['--symref', '--', remote.url, 'HEAD', 'refs/heads/*', 'refs/tags/*']
-    : ['--heads', '--tags', '--', remote.url];
-  const listing = await git(['ls-remote', ...args], { remote, signal, timeoutMs: LIST_TIMEOUT_MS });
+  const { ids, head } = await listRefs(remote, withHead ? 'all' : 'heads and tags', signal);
   const copies: [string, string][] = [
     ['refs/heads/', `${prefix}/heads/`],
     ['refs/tags/', tags ? 'refs/tags/' : `${prefix}/tags/`],
   ];
   const wanted = copies.flatMap(([from, to]) =>
-    [...listing.matchAll(/(?<=^|\n)(\w+)\t([^\n^]+)\n/g)].flatMap(([, id = '', ref = '']) =>
-      ref.startsWith(from) ? `${id} ${to}${ref.slice(from.length)}` : [],
+    [...ids].flatMap(([ref, id]) =>
+      ref.startsWith(from) && !ref.endsWith('^{}') ? `${id} ${to}${ref.slice(from.length)}` : [],
     ),
   );
   const format = '--format=%(if)%(symref)%(then)ref: %(symref)%(else)%(objectname) %(refname)%(end)';
@@ -55,7 +48,6 @@ async function mirror(
       signal,
     );
   }
-  const head = /^ref: refs\/heads\/([^\t]+)\tHEAD\n/.exec(listing)?.[1];
   if (head !== undefined && !lines.includes(`ref: ${prefix}/heads/${head}`)) {
     await clone.git(['symbolic-ref', `${prefix}/HEAD`, `${prefix}/heads/${head}`]);
   }

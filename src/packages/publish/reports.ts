@@ -5,7 +5,7 @@ import type { Config } from '../../config/config.js';
 import type { Context } from '../../context.js';
 import { shortId } from '../../git/repository.js';
 import { ifExists, writeAtomically } from '../../host/files.js';
-import { escapeXml } from '../../rpm/metadata.js';
+import { escapeXml } from '../../host/text.js';
 import {
   type Build,
   type Inputs,

@@ -1,6 +1,6 @@
 import { SaxesParser } from 'saxes';
 import { LigaseError, messageOf } from '../../errors.js';
-import { decodeText, printable, truncate } from '../../host/text.js';
+import { decodeText, escapeXml, printable, truncate } from '../../host/text.js';
 
 export interface TestCase {
   name: string;
@@ -87,10 +87,7 @@ export function parseJunit(bytes: Buffer): TestCase[] {
   }
 }
 
-const attribute = (text: string) =>
-  printable(text)
-    .replace(/[&<>"]/g, (character) => `&#${character.charCodeAt(0)};`)
-    .replace(/[\uFFFE\uFFFF]/g, '');
+const attribute = (text: string) => escapeXml(printable(text)).replace(/[\uFFFE\uFFFF]/g, '');
 
 export function formatJunit(suite: string, cases: readonly TestCase[]): string {
   const total = (result: TestCase['result']) => cases.filter((entry) => entry.result === result).length;

@@ -1,8 +1,7 @@
 // XML-RPC as Koji speaks it, with `<nil/>` and `<i8>`.
 import { messageOf } from '../../errors.js';
-import { printable, truncate } from '../../host/text.js';
-import { type XmlElement, childNamed, childText, childrenNamed, parseXml } from '../../repos/xml.js';
-import { escapeXml } from '../../rpm/metadata.js';
+import { escapeXml, printable, truncate } from '../../host/text.js';
+import { type XmlElement, childNamed, childText, childrenNamed, parseXml } from '../../host/xml.js';
 
 /** Koji's exceptions, by the codes from which its client raises them again. */
 export const FaultCode = {

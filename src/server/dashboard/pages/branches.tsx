@@ -4,8 +4,8 @@ import { type DroppedPatch, droppedPatches } from '../../../recombine/records.js
 import { patchSeries } from '../../../recombine/trees/replay.js';
 import { describeRemoval, restoreCommand } from '../../../recombine/wording.js';
 import type { Landing } from '../../../state/landings.js';
+import { getLanding } from '../../../state/landings.js';
 import { readClone } from '../../../trace/clone.js';
-import { getLanding } from '../../../trace/origins.js';
 import type { Mark } from '../../../trace/marks.js';
 import { at, traceOf } from '../address.js';
 import { branchMark, lagOf } from '../marks.js';

@@ -16,8 +16,8 @@ import { partsOf } from '../parts.js';
 import { type Repo, findRepo, repos, tagRepos } from '../repo.js';
 import { readQueue, repoRequests } from '../requests.js';
 import { tags } from '../tags.js';
-import type { Findings, Flaw } from './findings.js';
-import { checkMetadata, checkPresent, readLocations } from './repodata.js';
+import type { Findings, Flaw } from '../../findings.js';
+import { checkMetadata, checkPresent, readLocations } from '../../rpm/verify.js';
 
 /** Repos are compared with their tags, newest first, until they add up to this many packages. */
 const MAX_COMPARED = 250_000;

@@ -1,7 +1,7 @@
-import { type Diagnosis, diagnose } from '../../job.js';
-import { lastNumber } from '../../state/counters.js';
-import type { View } from '../../state/transaction.js';
-import { someOf } from '../events.js';
+import { someOf } from './host/text.js';
+import { type Diagnosis, diagnose } from './job.js';
+import { lastNumber } from './state/counters.js';
+import type { View } from './state/transaction.js';
 
 /** One kind of damage. */
 export interface Flaw {

@@ -4,10 +4,10 @@ import { existsSync } from 'node:fs';
 import { readFile, stat } from 'node:fs/promises';
 import { join } from 'node:path';
 import { gunzipSync } from 'node:zlib';
-import { LigaseError } from '../../errors.js';
-import { ifExists } from '../../host/files.js';
-import { splitPackages } from '../../rpm/metadata.js';
-import { childNamed, childText, childrenNamed, readXmlFile } from '../xml.js';
+import { LigaseError } from '../errors.js';
+import { ifExists } from '../host/files.js';
+import { splitPackages } from './metadata.js';
+import { childNamed, childText, childrenNamed, readXmlFile } from '../host/xml.js';
 
 /** The metadata files that repomd.xml names, each of which has to be there with its size. */
 export async function checkMetadata(folder: string) {

@@ -1,8 +1,8 @@
 import { readFile } from 'node:fs/promises';
 import { SaxesParser } from 'saxes';
 import { UsageError, messageOf } from '../errors.js';
-import { readTextFile } from '../host/files.js';
-import { UNDECODABLE, truncate } from '../host/text.js';
+import { readTextFile } from './files.js';
+import { UNDECODABLE, truncate } from './text.js';
 
 export interface XmlElement {
   name: string;

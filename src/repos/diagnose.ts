@@ -1,14 +1,14 @@
-import type { SigningConfig } from '../../config/sections/signing.js';
-import type { Context } from '../../context.js';
-import { findTool, missingTool } from '../../host/tools.js';
-import { type Diagnosis, diagnose } from '../../job.js';
-import { Signer } from '../../rpm/signing.js';
-import { registeredBuilds } from '../builds.js';
-import { events } from '../events.js';
-import { tags } from '../tags.js';
-import { checkBuilds } from './builds.js';
-import { Findings } from './findings.js';
-import { checkRepos } from './repos.js';
+import type { SigningConfig } from '../config/sections/signing.js';
+import type { Context } from '../context.js';
+import { findTool, missingTool } from '../host/tools.js';
+import { type Diagnosis, diagnose } from '../job.js';
+import { Signer } from '../rpm/signing.js';
+import { registeredBuilds } from './builds.js';
+import { events } from './events.js';
+import { tags } from './tags.js';
+import { checkBuilds } from './audit/builds.js';
+import { Findings } from '../findings.js';
+import { checkRepos } from './audit/repos.js';
 
 async function checkSigning(signing: SigningConfig): Promise<string> {
   if (!findTool('rpmsign')) throw missingTool('rpmsign');

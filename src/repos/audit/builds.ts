@@ -2,15 +2,16 @@
 import { statSync } from 'node:fs';
 import type { Config } from '../../config/config.js';
 import type { Context } from '../../context.js';
+import { digestsOf } from '../../host/files.js';
 import { count } from '../../host/text.js';
 import { nameHash } from '../../rpm/chunks.js';
 import type { View } from '../../state/transaction.js';
 import { type Build, filesOf, registeredBuilds } from '../builds.js';
 import { events, lastEvent, tagEvents } from '../events.js';
 import { listings, rpmLines } from '../listings.js';
-import { digestsOf, poolPath } from '../pool.js';
+import { poolPath } from '../pool.js';
 import { tags } from '../tags.js';
-import type { Findings, Flaw } from './findings.js';
+import type { Findings, Flaw } from '../../findings.js';
 
 const LOST: Flaw = {
   message: 'The pool lacks files of these builds',

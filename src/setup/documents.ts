@@ -1,0 +1,62 @@
+import type { Context } from '../context.js';
+import { Findings } from '../findings.js';
+import { count } from '../host/text.js';
+import type { Diagnosis } from '../job.js';
+import { Collection, type Key } from '../state/collection.js';
+import { InvalidDocumentError } from '../state/transaction.js';
+
+/** Every kind of document in the state. */
+export async function allCollections(): Promise<Collection<unknown>[]> {
+  const modules: object[] = await Promise.all([
+    import('../comments/ledger.js'),
+    import('../forges/embedded.js'),
+    import('../messages/outbox.js'),
+    import('../modules/records.js'),
+    import('../packages/notices/outbox.js'),
+    import('../packages/state/builds.js'),
+    import('../packages/state/links.js'),
+    import('../packages/state/standings.js'),
+    import('../packages/state/votes.js'),
+    import('../pipelines/runs.js'),
+    import('../recombine/records.js'),
+    import('../repos/builds.js'),
+    import('../repos/events.js'),
+    import('../repos/listings.js'),
+    import('../repos/repo.js'),
+    import('../repos/requests.js'),
+    import('../repos/tags.js'),
+    import('../state/counters.js'),
+    import('../state/format.js'),
+    import('../state/landings.js'),
+    import('../state/leases.js'),
+  ]);
+  const exported: unknown[] = modules.flatMap(Object.values);
+  return [...new Set(exported)].filter((value) => value instanceof Collection);
+}
+
+/** Reads every document, including those that no job needs just now. */
+export function diagnoseDocuments({ store, signal }: Context): Promise<Diagnosis[]> {
+  return Findings.of('state documents', async (findings) => {
+    const view = await store.view();
+    let total = 0;
+    async function read(collection: Collection<unknown>, key: Key): Promise<void> {
+      try {
+        if ((await view.get(collection, key)) !== undefined) total++;
+      } catch (error) {
+        if (!(error instanceof InvalidDocumentError)) throw error;
+        findings.contradiction('A document does not fit its schema', collection.path(key));
+      }
+    }
+    // One folder at a time, which bounds the memory.
+    async function walk(collection: Collection<unknown>, prefix: Key): Promise<void> {
+      signal.throwIfAborted();
+      const keys = (await view.children(collection, prefix)).map((part) => [...prefix, part]);
+      if (prefix.length + 1 === collection.keyParts.length)
+        await Promise.all(keys.map((key) => read(collection, key)));
+      else for (const key of keys) await walk(collection, key);
+    }
+    for (const collection of await allCollections())
+      await (collection.keyParts.length === 0 ? read(collection, []) : walk(collection, []));
+    return `${count(total, 'document')} read`;
+  });
+}
