@@ -10,6 +10,8 @@ export default defineConfig({
     testTimeout: 180_000,
     hookTimeout: 300_000,
     maxWorkers: 2,
+    // No test cuts the power, so git need not wait for the disk.
+    env: { GIT_TEST_FSYNC: '0' },
     setupFiles: ['test/support/environment.ts'],
     projects: [
       { extends: true, test: { name: 'fast', include: ['test/**/*.test.ts'], exclude: [e2e, installs] } },

@@ -1,8 +1,9 @@
 // Two workers do all four jobs while they are killed, and their network and disk fail. `npm run soak` is the long run.
 import { once } from 'node:events';
 import { writeFileSync } from 'node:fs';
-import { availableParallelism, loadavg, machine } from 'node:os';
+import { machine } from 'node:os';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { removeTree } from '../../src/host/files.js';
 import { makeFolder } from '../support/folders.js';
@@ -20,6 +21,8 @@ import { type Site, openSite } from './site.js';
 const KILLS = Number(process.env.LIGASE_KILLS ?? 12);
 /** Gerrit takes longer to start than a short run has to spare. */
 const WITH_GERRIT = KILLS > 50;
+
+const LULL_MS = 5000;
 
 const FAULTS: (NetworkFault | 'full disk')[] = ['cut off', '5xx', '429', 'lost answer', 'hang', 'full disk'];
 /** Everything, the state, the forges, and the replicas' git. */
@@ -40,48 +43,64 @@ function deedsAt({ downstreams, deeds }: Site): (() => unknown)[] {
   ];
 }
 
-/** On a busy machine the workers get longer, or they would only ever be killed as they start. */
-const slowness = () => Math.max(1, loadavg()[0] / availableParallelism() / 3);
-
-/** Kills a worker at a random time, or right before or after one of its next writes takes effect. */
-function killSoon(site: Site, network: Network, chance: Chance): Promise<boolean> {
-  const worker = chance.pick([site.bot, site.runner]);
-  const what = chance.pick(['process', 'process', 'machine', 'machine', 'machine and caches'] as const);
-  let [writes, ms] = chance.oneIn(3) ? [Infinity, chance.below(4000)] : [1 + chance.below(24), 6000];
+/** Resolves once `amount` writes have been about to take effect or be answered, or none has come for a while. */
+function afterWrites(network: Network, amount: number, then: (agent?: string) => unknown): Promise<unknown> {
   return new Promise((resolve) => {
-    function kill() {
-      clearTimeout(timer);
+    function end(agent?: string) {
+      clearTimeout(lull);
       network.off('write', count);
-      worker.noteArguments();
-      resolve(worker.kill(what));
+      resolve(then(agent));
     }
     function count({ headers }) {
-      const agent = headers['user-agent'] ?? '';
-      const isOthers = agent.startsWith('git/') && agent !== `git/${worker.name}`;
-      if (!isOthers && --writes === 0) kill();
+      lull.refresh();
+      if (--amount === 0) end(headers['user-agent']);
     }
-    const timer = setTimeout(kill, ms * slowness());
+    const lull = setTimeout(end, LULL_MS);
     network.on('write', count);
   });
+}
+
+/** Kills a worker right at one of its writes, or at a random time. Counting writes suits any machine's speed. */
+async function killSoon({ bot, runner }: Site, network: Network, chance: Chance): Promise<unknown> {
+  const anyone = chance.pick([bot, runner]);
+  const what = chance.pick(['process', 'process', 'machine', 'machine', 'machine and caches'] as const);
+  const delay = chance.oneIn(3) ? chance.below(1500) : 0;
+  return afterWrites(network, 1 + chance.below(40), async (agent) => {
+    if (delay > 0) await sleep(delay);
+    const worker = [bot, runner].find(({ name }) => agent === `git/${name}`) ?? anyone;
+    worker.noteArguments();
+    return worker.kill(what);
+  });
+}
+
+async function cause(fault: (typeof FAULTS)[number], { disk }: Site, network: Network, chance: Chance) {
+  const [room, reach, ms] = [
+    chance.pick([0, 4096 * chance.below(64)]),
+    chance.pick(REACHES),
+    300 + chance.below(2000),
+  ];
+  // Right after a write, something is under way.
+  await afterWrites(network, 1, () => undefined);
+  if (fault === 'full disk') disk.fill(room);
+  else if (network.spoilt.has(fault)) network.spoil(fault, reach);
+  else {
+    // Each kind of fault has to meet a request at least once.
+    network.spoil(fault, /./);
+    await Promise.race([once(network, 'spoilt'), sleep(10 * LULL_MS, undefined, { ref: false })]);
+  }
+  await sleep(ms);
+  network.mend();
+  disk.free();
 }
 
 async function torment(site: Site, network: Network, watcher: RepoWatcher): Promise<void> {
   const chance = new Chance(`${SEED}`);
   const [nextDeed, nextFault] = [chance.deck(deedsAt(site)), chance.deck(FAULTS)];
   for (let round = 0, kills = 0; kills < KILLS; round++) {
-    if (round % 2 === 0) await nextDeed()();
-    else {
-      const fault = nextFault();
-      if (fault === 'full disk') site.disk.fill(chance.pick([0, 4096 * chance.below(64)]));
-      else {
-        // Whatever it was meant to reach, each kind of fault has to meet a request.
-        network.spoil(fault, network.spoilt.has(fault) ? chance.pick(REACHES) : /./);
-        if (!network.spoilt.has(fault)) await once(network, 'spoilt');
-      }
-    }
-    if (await killSoon(site, network, chance)) kills++;
-    network.mend();
-    site.disk.free();
+    if (round % 3 === 0) await nextDeed()();
+    const fault = round % 2 === 1 && cause(nextFault(), site, network, chance);
+    const [killed] = await Promise.all([killSoon(site, network, chance), fault]);
+    if (killed) kills++;
     watcher.follow(site.disk.at('repos'), machine());
   }
 }
@@ -93,7 +112,7 @@ async function finish({ bot, runner }: Site): Promise<void> {
     const { problems } = (await runner.command('run', '--json')).json();
     expect(problems.filter(({ subject }) => subject !== 'broken')).toEqual([]);
   }
-  await vi.waitFor(expectDone, { timeout: (300_000 + KILLS * 3000) * slowness(), interval: 500 });
+  await vi.waitFor(expectDone, { timeout: 600_000 + KILLS * 3000, interval: 500 });
   await bot.stop();
   await expectDone();
   await runner.command('cleanup');

@@ -52,7 +52,7 @@ export class Worker {
   async command(...args: string[]) {
     const flags = ['--config', this.config, '--base-dir', join(this.disk.path, this.name)];
     // The agent tells the network whose request it is, and marks the processes that belong here.
-    const env = { GIT_HTTP_USER_AGENT: `git/${this.name}` };
+    const env = { GIT_HTTP_USER_AGENT: `git/${this.name}`, NODE_EXTRA_CA_CERTS: undefined };
     const started = new Date().toISOString();
     this.current = start('nsenter', this.disk.enter([process.execPath, LIGASE, ...flags, ...args]), { env });
     const result = await this.current.done;

@@ -31,14 +31,19 @@ export function run(command: string, args: string[], options?: CommandOptions) {
   return start(command, args, options).done;
 }
 
+/** Node.js would parse a machine's extra certificates at each start, and Ligase reaches only loopback here. */
+function startLigase(args: string[], { cwd, env }: CommandOptions = {}) {
+  return start(process.execPath, [LIGASE, ...args], { cwd, env: { NODE_EXTRA_CA_CERTS: undefined, ...env } });
+}
+
 /** Runs the built command. For `*.e2e.test.ts` and benchmarks. */
 export function ligase(args: string[], options?: CommandOptions) {
-  return run(process.execPath, [LIGASE, ...args], options);
+  return startLigase(args, options).done;
 }
 
 /** Starts `ligase serve` on a free port of loopback. */
 export async function serve(args: string[], options?: CommandOptions) {
-  const server = start(process.execPath, [LIGASE, 'serve', '--port', '0', ...args], options);
+  const server = startLigase(['serve', '--port', '0', ...args], options);
   const url = await new Promise<string>((resolve, reject) => {
     server.child.stderr.on('data', () => {
       const address = /Listening on (http:\/\/[\d.]+:\d+)\D/.exec(server.output.stderr)?.[1];

@@ -173,8 +173,8 @@ export class Fork {
   }
 
   async poll(): Promise<void> {
-    await pollOriginal(this.context);
-    await pollReplica(this.context);
+    expect((await pollOriginal(this.context)).problems).toEqual([]);
+    expect((await pollReplica(this.context)).problems).toEqual([]);
   }
 
   async testAndVote(id?: string) {

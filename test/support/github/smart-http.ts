@@ -36,6 +36,17 @@ function workflowRefusal(actor: Actor | undefined): string {
   return `refusing to allow a ${who} to create or update workflow \`%s\` without ${right}`;
 }
 
+let greeting: Buffer | undefined;
+
+/** Passes on what a CGI program printed. */
+function respond(response: ServerResponse, output: Buffer): void {
+  const end = output.indexOf('\r\n\r\n');
+  if (end < 0) return void response.destroy();
+  const lines = output.toString('latin1', 0, end).split('\r\n');
+  const { Status = '200', ...headers } = Object.fromEntries(lines.map((line) => line.split(': ')));
+  response.writeHead(parseInt(Status), headers).end(output.subarray(end + 4));
+}
+
 /** Checks access, then hands the request to `git http-backend`. */
 export function serveGit(
   repository: HostedRepository | undefined,
@@ -50,6 +61,9 @@ export function serveGit(
     if (!repository?.allows(actor, 'metadata', 'read')) throw new Refusal(404, 'Repository not found.');
     throw new Refusal(403, `Permission to ${repository.name}.git denied to ${actor.login}.`);
   }
+  // In protocol 2 this only lists what git can do, which is the same each time.
+  const isGreeting = query === 'service=git-upload-pack' && request.headers['git-protocol'] === 'version=2';
+  if (isGreeting && greeting) return respond(response, greeting);
   const backend = spawn('git', ['http-backend'], {
     stdio: ['pipe', 'pipe', 'ignore'],
     env: {
@@ -70,12 +84,9 @@ export function serveGit(
   response.on('close', () => backend.stdin.destroy());
   const chunks: Buffer[] = [];
   backend.stdout.on('data', (chunk) => chunks.push(chunk));
-  backend.on('close', () => {
+  backend.on('close', (status) => {
     const output = Buffer.concat(chunks);
-    const end = output.indexOf('\r\n\r\n');
-    if (end < 0) return void response.destroy();
-    const lines = output.toString('latin1', 0, end).split('\r\n');
-    const { Status = '200', ...headers } = Object.fromEntries(lines.map((line) => line.split(': ')));
-    response.writeHead(parseInt(Status), headers).end(output.subarray(end + 4));
+    if (isGreeting && status === 0) greeting = output;
+    respond(response, output);
   });
 }
