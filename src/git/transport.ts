@@ -2,9 +2,9 @@ import { mkdir, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import pRetry from 'p-retry';
 import { withScratch } from '../host/scratch.js';
-import { git } from './command.js';
+import { type GitOptions, git, tryGit } from './command.js';
 import { writeCommit } from './commits.js';
-import { StaleRefError } from './errors.js';
+import { StaleRefError, gitFailure } from './errors.js';
 import type { Remote } from './remote.js';
 import type { Repository } from './repository.js';
 
@@ -114,6 +114,21 @@ export async function trackHeads(
   );
 }
 
+/** Pushes `amount` refs. The host's word on each counts, since ssh may miss the exit status that follows it. */
+async function push(
+  args: readonly string[],
+  amount: number,
+  options: GitOptions & { remote: Remote },
+): Promise<void> {
+  const result = await tryGit(['push', '--porcelain', '--no-verify', ...args], options);
+  const accepted = result.stdout
+    .toString()
+    .split('\n')
+    .filter((line) => /^[ +*=-]\t/.test(line));
+  if (result.status !== 0 && accepted.length !== amount)
+    throw gitFailure(`push ${options.remote.url}`, result);
+}
+
 /** All updates happen or none does. A broken lease throws `StaleRefError`. */
 export async function pushAtomically(
   repository: Repository,
@@ -126,8 +141,9 @@ export async function pushAtomically(
     from === undefined ? [] : `--force-with-lease=${ref}:${from ?? ''}`,
   );
   const refspecs = updates.map(({ ref, to, from }) => `${from === undefined ? '+' : ''}${to ?? ''}:${ref}`);
-  const flags = ['--porcelain', '--no-verify', ...(updates.length > 1 ? ['--atomic'] : [])];
-  await repository.git(['push', ...flags, ...leases, '--', remote.url, ...refspecs], {
+  const flags = updates.length > 1 ? ['--atomic'] : [];
+  await push([...flags, ...leases, '--', remote.url, ...refspecs], updates.length, {
+    gitDir: repository.path,
     remote,
     timeoutMs: TRANSFER_TIMEOUT_MS,
     ...options,
@@ -154,8 +170,8 @@ async function pushByPattern(
       join(gitDir, 'packed-refs'),
       updates.map(({ ref, to }) => `${to ?? ''} ${ref}\n`).join(''),
     );
-    const args = ['push', '--porcelain', '--no-verify', '--atomic', '--', remote.url, '+refs/*:refs/*'];
-    await git(args, { gitDir, remote, signal, timeoutMs: TRANSFER_TIMEOUT_MS });
+    const args = ['--atomic', '--', remote.url, '+refs/*:refs/*'];
+    await push(args, updates.length, { gitDir, remote, signal, timeoutMs: TRANSFER_TIMEOUT_MS });
   });
 }
 

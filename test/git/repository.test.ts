@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import fc from 'fast-check';
-import { expect, it, onTestFinished } from 'vitest';
+import { expect, it, onTestFinished, vi } from 'vitest';
 import { readCommit, writeCommit } from '../../src/git/commits.js';
 import { StaleRefError } from '../../src/git/errors.js';
 import { isBranchName } from '../../src/git/names.js';
@@ -63,6 +63,19 @@ it('moves no ref when one lease is broken', async () => {
   updates[1].to = await commit('3');
   await expect(pushAtomically(repository, remote, updates)).rejects.toThrow(StaleRefError);
   expect(host.heads()).toEqual({ a: one, b: one });
+});
+
+it("takes the host's word for a push, though ssh misses its exit status", async () => {
+  const { repository, host, commit } = await setUp();
+  vi.stubEnv('GIT_SSH_VARIANT', 'simple');
+  vi.stubEnv('GIT_SSH_COMMAND', 'f() { sh -c "$2"; exit 255; }; f');
+  onTestFinished(() => void vi.unstubAllEnvs());
+  const to = await commit('1');
+  const push = (name: string) =>
+    pushAtomically(repository, { url: `host:${host.path}` }, [{ ref: headRef(name), to }]);
+  await push('a');
+  await expect(push('a/b')).rejects.toThrow('Cannot push');
+  expect(host.heads()).toEqual({ a: to });
 });
 
 it('pushes, forces and deletes hundreds of refs, and no others', async () => {

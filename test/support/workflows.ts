@@ -76,6 +76,8 @@ export async function runAction(
   const cleared = Object.keys(process.env).flatMap((name) =>
     /^(LIGASE|GITHUB)_/.test(name) ? [[name, undefined]] : [],
   );
+  // Only a step that has yet to build the Action reaches beyond loopback.
+  if (root === ROOT) cleared.push(['NODE_EXTRA_CA_CERTS', undefined]);
   const step = start(process.execPath, [join(root, ACTION.runs.main)], {
     cwd,
     env: { ...Object.fromEntries([...cleared, ...given]), ...files, RUNNER_TEMP: temp, ...env },
