@@ -109,7 +109,7 @@ export async function runForeign(command: ForeignCommand): Promise<ProcessResult
   const log = openSync(logFile, 'a');
   let room = MAX_LOG_BYTES;
   let failure: Error | undefined;
-  let complained = false;
+  let complained = false as boolean;
   function append(chunk: Buffer): void {
     complained ||= NO_SPACE.test(chunk.toString('latin1'));
     if (room <= 0) return;
