@@ -1,5 +1,5 @@
-import pLimit from 'p-limit';
 import type { Context } from '../context.js';
+import { mapLimited } from '../host/concurrency.js';
 import { type Job, type Problem, type Selection, problemOf } from '../job.js';
 import { LeaseHeldError } from '../state/leases.js';
 import { queuedIds } from './ledger.js';
@@ -26,12 +26,11 @@ async function work(context: Context, { projects, noFetch }: Selection): Promise
   }
 
   const repositories = noFetch ? [] : config.modules.repositories;
-  const limit = pLimit(BUILDS_AT_ONCE);
   const tried = new Set<number>();
   const ended: (ModuleBuild | undefined)[] = [];
   // A build that ends may be what a refused module was waiting for.
   for (;;) {
-    await limit.map(repositories, (one) =>
+    await mapLimited(repositories, BUILDS_AT_ONCE, (one) =>
       attempt(labelOf(one), async () => (await import('./watch.js')).catchUp(context, one)),
     );
     const due = (await queuedIds(await store.view())).filter((id) => !tried.has(id));
@@ -39,7 +38,9 @@ async function work(context: Context, { projects, noFetch }: Selection): Promise
     for (const id of due) tried.add(id);
     const { advanceBuild } = await import('./worker.js');
     ended.push(
-      ...(await limit.map(due, (id) => attempt(`module build ${id}`, () => advanceBuild(context, id)))),
+      ...(await mapLimited(due, BUILDS_AT_ONCE, (id) =>
+        attempt(`module build ${id}`, () => advanceBuild(context, id)),
+      )),
     );
   }
 

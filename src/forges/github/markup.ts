@@ -1,15 +1,14 @@
 // Text is written as HTML blocks, inside which GitHub reads no Markdown. It still looks there for mentions and
 // references, so a zero-width space breaks those up.
 import { redact } from '../../host/secrets.js';
-import { printable, truncate } from '../../host/text.js';
+import { escapeXml, printable, truncate } from '../../host/text.js';
 import type { Paragraph } from '../forge.js';
 import { renderWithin } from '../paragraphs.js';
 
 /** GitHub's limit is 65,535, in some places of bytes. The rest is room for a marker. */
 const MAX_BYTES = 60_000;
-const ENTITIES: Record<string, string> = { '&': '&amp;', '<': '&lt;', '>': '&gt;', '"': '&quot;' };
 
-const escape = (text: string) => printable(text).replace(/[&<>"]/g, (sign) => ENTITIES[sign] ?? sign);
+const escape = (text: string) => escapeXml(printable(text));
 
 const defuse = (text: string) =>
   printable(text).replace(/@|#(?=\d)|\bGH-(?=\d)|\bwww(?=\.)|:(?=\/\/)|(?<!\w):(?=[\w+-]+:)/gi, '$&\u200B');
