@@ -55,7 +55,7 @@ export async function readCommit(repository: Repository, revision: string): Prom
   return {
     id: object.id,
     tree: fieldsOf(header, 'tree')[0] ?? '',
-    parents: fieldsOf(header, 'parent'),
+    parents: fieldsOf(header, 'parent').filter((id) => /^\w+$/.test(id)),
     author: fieldsOf(header, 'author')[0] ?? '',
     time: Number(fieldsOf(header, 'committer')[0]?.split(' ').at(-2)) || 0,
     message,
