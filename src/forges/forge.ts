@@ -35,6 +35,12 @@ export interface ReviewDraft {
   commit: string;
   /** The `target-*` branch, and the commit with the same tree that B-tag would move to. */
   target: { branch: string; commit: string };
+  /**
+   * Makes it a review of `target.commit` itself, for the fork's own branch, whose CI and protection then apply.
+   * That commit merges `upstream` into that branch's head, or into the target of an earlier draft or open review.
+   * `commit` is then the same commit, and `base` is `upstream`. Pushing it to that branch is what merges the review.
+   */
+  onto?: { branch: string; upstream: string } | undefined;
   topic: string;
   title: string;
   /** What a reviewer should know, such as which patches are dropped. */

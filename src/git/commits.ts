@@ -24,6 +24,8 @@ export interface CommitDraft {
   message: string;
   time: number;
   author?: string | undefined;
+  /** It only serves a computation, and is never pushed. */
+  scratch?: boolean | undefined;
 }
 
 const COMMITTER = 'Ligase <ligase@ligase.invalid>';

@@ -40,7 +40,10 @@ export async function pickTrees(repository: Repository, picks: readonly Pick[]):
     { tree: onto, parents: [index * 3], message: 'onto\n', time: 0 },
     { tree: after, parents: [index * 3], message: 'after\n', time: 0 },
   ]);
-  const ids = await writeCommits(repository, drafts);
+  const ids = await writeCommits(
+    repository,
+    drafts.map((draft) => ({ ...draft, scratch: true })),
+  );
   return mergeTrees(
     repository,
     picks.map((_pick, index) => [ids[index * 3 + 1] ?? '', ids[index * 3 + 2] ?? '']),

@@ -16,6 +16,8 @@ export class Repository {
   /** For `writeCommits`. */
   readonly importer: Conversation;
   readonly #refs: Conversation;
+  /** Ends the git commands that are given no signal of their own. */
+  signal: AbortSignal | undefined;
 
   private constructor(readonly path: string) {
     this.objects = new ObjectReader(path);
@@ -37,7 +39,7 @@ export class Repository {
   }
 
   git(args: readonly string[], options: GitOptions = {}): Promise<string> {
-    return git(args, { ...options, gitDir: this.path });
+    return git(args, { ...options, signal: options.signal ?? this.signal, gitDir: this.path });
   }
 
   async lines(args: readonly string[], options: GitOptions = {}): Promise<string[]> {
@@ -46,7 +48,7 @@ export class Repository {
 
   /** For commands that answer "no" or "none" with exit status 1, which gives `undefined`. */
   async ask(args: readonly string[]): Promise<string | undefined> {
-    const result = await tryGit(args, { gitDir: this.path });
+    const result = await tryGit(args, { gitDir: this.path, signal: this.signal });
     if (result.status === 0) return result.stdout.toString().trim();
     if (result.status === 1) return undefined;
     throw gitFailure(`run git ${args[0] ?? ''}`, result);
@@ -60,7 +62,8 @@ export class Repository {
   /** Whether these commits are here with all their history and files, as after a fetch that was not cut short. */
   async holds(commits: readonly string[]): Promise<boolean> {
     const args = ['rev-list', '--objects', '--quiet', '--stdin', '--not', '--all'];
-    return (await tryGit(args, { gitDir: this.path, input: `${commits.join('\n')}\n` })).status === 0;
+    const options = { gitDir: this.path, input: `${commits.join('\n')}\n`, signal: this.signal };
+    return (await tryGit(args, options)).status === 0;
   }
 
   async readFile(commit: string, path: string): Promise<Buffer | undefined> {

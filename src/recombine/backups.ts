@@ -2,7 +2,8 @@ import { LigaseError } from '../errors.js';
 import { shortId } from '../git/repository.js';
 import type { Heads } from '../git/transport.js';
 import { backupBranch } from './names.js';
-import { type Replication, moveBranches } from './replication.js';
+import type { Replication } from './replication.js';
+import { moveBranches } from './transfer.js';
 
 /** A head that `branch` is about to leave. */
 export interface Backup {

@@ -7,10 +7,11 @@ import { lastLanding } from '../state/landings.js';
 import type { View } from '../state/transaction.js';
 import { patchesBranch } from './names.js';
 import type { Observation } from './plan.js';
-import { type BothHeads, locate } from './position.js';
+import { locate } from './position.js';
 import { NO_DIRECTIVES, directives, intents, isReviewed, recombinations, standings } from './records.js';
 import type { Replication } from './replication.js';
 import { chooseBranches, isSelected } from './watched.js';
+import type { BothHeads } from './transfer.js';
 
 async function originalHeads({ context, project, clone }: Replication, noFetch = false): Promise<Heads> {
   if (noFetch) {

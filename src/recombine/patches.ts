@@ -4,12 +4,12 @@ import { indent } from '../host/text.js';
 import type { Selection } from '../job.js';
 import { patchesBranch } from './names.js';
 import { listBoth } from './observe.js';
-import { fetchBranch } from './position.js';
 import { type DroppedPatch, briefSubject, droppedPatches } from './records.js';
 import { eachProject } from './sync.js';
 import { patchSeries } from './trees/replay.js';
 import { watchedBranches } from './watched.js';
 import { describeRemoval, restoreCommand } from './wording.js';
+import { fetchBranch } from './transfer.js';
 
 export interface PatchList {
   project: string;

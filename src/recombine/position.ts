@@ -2,42 +2,14 @@ import type { WatchedBranch } from '../config/sections/project.js';
 import { remoteOf } from '../forges/open.js';
 import { readCommit } from '../git/commits.js';
 import { type Repository, shortId } from '../git/repository.js';
-import { type Heads, defaultBranchOf, fetchRefs, headRef, trackHeads } from '../git/transport.js';
+import { type Heads, defaultBranchOf, fetchRefs, headRef } from '../git/transport.js';
 import { shellWord } from '../host/text.js';
 import type { Landing } from '../state/landings.js';
-import { isTemporary, patchesBranch, tagBranch } from './names.js';
+import { isTemporary, patchesBranch } from './names.js';
 import type { Position, Stop } from './plan.js';
 import type { Standing } from './records.js';
-import { type Replication, fetchTags } from './replication.js';
-
-export interface BothHeads {
-  original: Heads;
-  replica: Heads;
-}
-
-const only = (heads: Heads, names: readonly string[]): Heads =>
-  new Map(names.flatMap((name) => (heads.has(name) ? [[name, heads.get(name) ?? ''] as const] : [])));
-
-/** Brings a followed branch's history, from both sides, into the clone. */
-export async function fetchBranch(
-  replication: Replication,
-  watched: WatchedBranch,
-  heads: BothHeads,
-): Promise<void> {
-  const { context, project, forge, clone } = replication;
-  const { signal } = context;
-  const original = only(heads.original, [watched.original]);
-  await trackHeads(clone, await remoteOf(context, project.original), 'original', original, {
-    tags: true,
-    signal,
-  });
-  const replica = only(heads.replica, [
-    watched.replica,
-    patchesBranch(watched.replica),
-    tagBranch(watched.replica),
-  ]);
-  await trackHeads(clone, await forge.remote(), 'replica', replica, { signal });
-}
+import type { Replication } from './replication.js';
+import { type BothHeads, fetchBranch, fetchTags } from './transfer.js';
 
 const firstParents = (clone: Repository, head: string, stop: string) =>
   clone.listCommits([head, `^${stop}`], ['--first-parent']);

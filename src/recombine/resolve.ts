@@ -9,8 +9,8 @@ import { shortId } from '../git/repository.js';
 import { shellWord } from '../host/text.js';
 import { patchesBranch } from './names.js';
 import { observeOne } from './observe.js';
-import { fetchBranch } from './position.js';
 import { replicatedProject, withReplication } from './replication.js';
+import { fetchBranch } from './transfer.js';
 
 interface Resolution {
   folder: string;

@@ -7,18 +7,13 @@ import { pushBackups } from './backups.js';
 import { backupBranch, patchesBranch, tagBranch } from './names.js';
 import { observeOne } from './observe.js';
 import type { Observation } from './plan.js';
-import { type BothHeads, fetchBranch, forkPoint } from './position.js';
+import { forkPoint } from './position.js';
 import { type Removal, droppedPatches, standings } from './records.js';
-import {
-  type Replication,
-  exclusively,
-  moveBranches,
-  replicatedProject,
-  withReplication,
-} from './replication.js';
+import { type Replication, exclusively, replicatedProject, withReplication } from './replication.js';
 import { retire } from './steps/retire.js';
 import { patchSeries, replay } from './trees/replay.js';
 import { describeRemoval } from './wording.js';
+import { type BothHeads, fetchBranch, moveBranches } from './transfer.js';
 
 /** Moves branches, each with a backup of where it was. The `absorbed` patches are named before they leave. */
 async function reset(

@@ -1,6 +1,8 @@
 import { z } from 'zod';
-import { branchName, choice, gitUrl, integer, isMap, list, mapOf, matching, name } from '../values.js';
+import { branchName, choice, flag, gitUrl, integer, isMap, list, mapOf, matching, name } from '../values.js';
 import { reject, section, text, timeLimit } from '../values.js';
+import { conflictRulesSchema } from './conflict-rules.js';
+import { branchesOf } from '../layout.js';
 import { packageSchema } from './package.js';
 
 /** A repository, by URL or by its name at a location. */
@@ -57,6 +59,9 @@ const originalSchema = section(
     'watch-branches': branchMap()
       .optional()
       .describe('The branches to follow: a list, or a map to their names on the replica. Default: all.'),
+    'watch-tags': list(matching(/^!?[^\s!]\S*$/, "a glob for tags, such as 'v*' or '!*-rc*'"))
+      .default([])
+      .describe('Globs of tags. Only commits that carry such a tag are recombined. `!` before one excludes.'),
     'watch-method': name().default('poll').describe('A label for `--watch-methods` to select by.'),
   },
   { aliases: { 'watched-branches': 'watch-branches' }, shorthand: 'url' },
@@ -75,11 +80,23 @@ const replicaSchema = section(
     type: choice('git', 'gerrit')
       .optional()
       .describe('What an ssh `location` is. Default: `gerrit`, as in Gitnetics.'),
+    layout: choice('three-branch', 'single-branch')
+      .default('three-branch')
+      .describe('`single-branch` merges upstream into your own branch, and keeps no `B-patches` or `B-tag`.'),
+    'push-tags': flag()
+      .default(false)
+      .describe("Pushes upstream's tags, as far as their commits have landed."),
     tests: list(name())
       .optional()
       .describe('The tests that a recombination must pass. Default: all `test-commands`.'),
     'branch-mappings': branchMap().default({}).describe("The replica's names for the original's branches."),
-    'revision-lock': mapOf(matching(/^[\w][\w./+-]*$/, 'a commit id or a tag').nullable(), branchName())
+    'revision-lock': mapOf(
+      matching(
+        /^[\w][\w./+-]*$/,
+        'a commit id or a tag; a pattern belongs in `original.watch-tags`',
+      ).nullable(),
+      branchName(),
+    )
       .default({})
       .describe('By branch, the commit or tag that the replica must not advance beyond.'),
     mirror: list(mirrorSchema)
@@ -113,6 +130,11 @@ const testDepsSchema = z.preprocess(
   mapOf(list(text())).meta({ alsoAccepts: ['array', 'string'] }),
 );
 
+const batchSchema = z.union([z.literal('all').transform(() => Infinity), integer()], {
+  error: ({ input }) =>
+    `${JSON.stringify(input)} is not valid. Give a whole number from 1 to 1000000, or "all".`,
+});
+
 const strategySchema = text().refine((strategy) => strategy === 'change-by-change', {
   error: ({ input }) => `"${String(input)}" is not supported. Ligase replicates change-by-change.`,
 });
@@ -133,11 +155,17 @@ export const projectSchema = section({
   'on-conflict': choice('drop', 'hold')
     .default('drop')
     .describe('Whether a patch that conflicts with upstream is dropped, or waits for a person.'),
+  'conflict-rules': conflictRulesSchema
+    .default([])
+    .describe('For each file that conflicts, the first rule that matches it and settles it is used.'),
   'on-failure': choice('hold', 'supersede')
     .default('hold')
     .describe('Whether a failing commit holds the queue, or a later passing one carries it through.'),
   window: integer().default(20).describe('The most recombinations that are open for one branch.'),
-  batch: integer().default(1).describe('Tests every Nth upstream commit, and bisects on a failure.'),
+  batch: batchSchema
+    .prefault(1)
+    .describe('Tests every Nth upstream commit, or with `all` only the newest, and bisects on a failure.'),
+  submodules: flag().default(false).describe('Checks out submodules for tests, and puts them in tarballs.'),
   package: packageSchema.optional(),
   'deploy-name': text().optional().describe("The project's name once installed, for outside test suites."),
   'replication-strategy': strategySchema
@@ -149,7 +177,9 @@ export const projectSchema = section({
     original: from,
     replica: replica?.branchMappings[from] ?? to,
   }));
-  const taken = watched.flatMap(({ replica: branch }) => [branch, `${branch}-patches`, `${branch}-tag`]);
+  const taken = watched.flatMap(({ replica: branch }) => [
+    ...new Set(Object.values(branchesOf(replica?.layout, branch))),
+  ]);
   const clash = taken.find((branch, at) => taken.indexOf(branch) !== at);
   if (clash !== undefined) {
     return reject(

@@ -19,11 +19,12 @@ import {
   recombinations,
   standings,
 } from '../records.js';
-import { type Replication, fetchTargets, moveBranches } from '../replication.js';
+import type { Replication } from '../replication.js';
 import { saveRecombination } from '../save.js';
 import { takenUnchanged } from '../trees/taken.js';
 import { testVerdict } from '../verdict.js';
 import { describeRemoval } from '../wording.js';
+import { fetchTargets, moveBranches } from '../transfer.js';
 
 const EARLIER_INTENTS = 10;
 

@@ -7,12 +7,13 @@ import { reviewMessage } from '../message.js';
 import { backupBranch, isBackupOf, patchesBranch, targetBranch } from '../names.js';
 import type { Observation, Wanted } from '../plan.js';
 import { type Recombination, type Result, briefSubject, isReviewed } from '../records.js';
-import { type Replication, fetchCommits, fetchTargets } from '../replication.js';
+import type { Replication } from '../replication.js';
 import { saveRecombination } from '../save.js';
 import { type Outcome, combine } from '../trees/combine.js';
 import { mutate } from '../trees/mutate.js';
 import { STATUS_NAME, describeObstacle, describeRecombination, removalNotes } from '../wording.js';
 import { retire } from './retire.js';
+import { fetchCommits, fetchTargets } from '../transfer.js';
 
 type Made = Wanted & Outcome;
 type Combined = Recombination & { result: Result };

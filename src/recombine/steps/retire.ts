@@ -3,8 +3,9 @@ import { count } from '../../host/text.js';
 import { targetBranch } from '../names.js';
 import type { Observation } from '../plan.js';
 import { type Recombination, isReviewed, standings } from '../records.js';
-import { type Replication, fetchTargets } from '../replication.js';
+import type { Replication } from '../replication.js';
 import { deleteRecombination } from '../save.js';
+import { fetchTargets } from '../transfer.js';
 
 /** Closes recombinations. Their records go last, so that a pass that is cut short is taken up again. */
 export async function retire(

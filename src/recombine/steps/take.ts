@@ -1,14 +1,14 @@
 import { shortId } from '../../git/repository.js';
 import type { Lease } from '../../state/leases.js';
 import type { Observation, Step } from '../plan.js';
-import { type BothHeads, fetchBranch } from '../position.js';
 import { recombinations, standings } from '../records.js';
-import { type Replication, fetchTargets, moveBranches } from '../replication.js';
+import type { Replication } from '../replication.js';
 import { saveRecombination } from '../save.js';
 import { STATUS_NAME, describeRecombination } from '../wording.js';
 import { finish, land } from './land.js';
 import { open } from './open.js';
 import { retire } from './retire.js';
+import { type BothHeads, fetchBranch, fetchTargets, moveBranches } from '../transfer.js';
 
 async function note(
   { context, project, forge }: Replication,

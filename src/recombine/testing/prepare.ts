@@ -15,11 +15,12 @@ import { redact } from '../../host/secrets.js';
 import type { Selection } from '../../job.js';
 import { tagBranch } from '../names.js';
 import { type Reviewed, isReviewed, recombinations, standings } from '../records.js';
-import { type Replication, fetchTags, fetchTargets } from '../replication.js';
+import type { Replication } from '../replication.js';
 import { isVetoed, testVerdict } from '../verdict.js';
 import { watchedBranches } from '../watched.js';
 import { commandOf, suiteOf } from './suite.js';
 import { TestTree, removeTestFolder, stampOf } from './tree.js';
+import { fetchTags, fetchTargets } from '../transfer.js';
 
 /** A project's recombinations that have no vote yet, in the order of their commits. A stopped branch has none. */
 export async function untested(

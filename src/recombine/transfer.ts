@@ -1,0 +1,77 @@
+// What goes between a project's clone, its original and its replica.
+import { branchesOf } from '../config/layout.js';
+import type { WatchedBranch } from '../config/sections/project.js';
+import { remoteOf } from '../forges/open.js';
+import { type Heads, fetchRefs, headRef, pushAtomically, trackHeads } from '../git/transport.js';
+import { targetBranch } from './names.js';
+import type { Reviewed } from './records.js';
+import type { Replication } from './replication.js';
+
+export interface BothHeads {
+  original: Heads;
+  replica: Heads;
+}
+
+const only = (heads: Heads, names: readonly string[]): Heads =>
+  new Map(names.flatMap((name) => (heads.has(name) ? [[name, heads.get(name) ?? ''] as const] : [])));
+
+/** Brings a followed branch's history, from both sides, into the clone. */
+export async function fetchBranch(
+  replication: Replication,
+  watched: WatchedBranch,
+  heads: BothHeads,
+): Promise<void> {
+  const { context, project, forge, clone } = replication;
+  const { signal } = context;
+  const original = only(heads.original, [watched.original]);
+  await trackHeads(clone, await remoteOf(context, project.original), 'original', original, {
+    tags: true,
+    signal,
+  });
+  // All three in either layout, since a change of layout must not lose what the others hold.
+  const replica = only(heads.replica, Object.values(branchesOf('three-branch', watched.replica)));
+  await trackHeads(clone, await forge.remote(), 'replica', replica, { signal });
+}
+
+/** Fetches refs of the replica, unless the clone already holds these commits whole. */
+export async function fetchCommits(
+  { context, forge, clone }: Replication,
+  wanted: readonly { ref: string; commit: string }[],
+): Promise<void> {
+  if (wanted.length === 0 || (await clone.holds(wanted.map(({ commit }) => commit)))) return;
+  await fetchRefs(
+    clone,
+    await forge.remote(),
+    wanted.map(({ ref }) => ref),
+    context.signal,
+  );
+}
+
+export async function fetchTags({ context, project, clone }: Replication): Promise<void> {
+  const original = await remoteOf(context, project.original);
+  await fetchRefs(clone, original, ['+refs/tags/*:refs/tags/*'], context.signal);
+}
+
+/** Moves branches of the replica together, and only from where they were seen. `null` stands for none. */
+export async function moveBranches(
+  { context, forge, clone }: Replication,
+  moves: readonly { branch: string; from: string | null; to: string | null }[],
+): Promise<void> {
+  if (moves.length === 0) return;
+  const updates = moves.map(({ branch, from, to }) => ({ ref: headRef(branch), from, to }));
+  await pushAtomically(clone, await forge.remote(), updates, { signal: context.signal });
+  for (const { branch, to } of moves) {
+    // This only spares the next pass a fetch, so it may fail.
+    const ref = `refs/remotes/replica/${branch}`;
+    const tracked = await clone.resolve(ref);
+    if (to !== null && to !== tracked) await clone.moveRef(ref, tracked, to).catch(() => undefined);
+  }
+}
+
+/** Another machine may have made them. */
+export function fetchTargets(replication: Replication, records: readonly Reviewed[]): Promise<void> {
+  return fetchCommits(
+    replication,
+    records.map(({ name, result }) => ({ ref: headRef(targetBranch(name)), commit: result.target })),
+  );
+}
