@@ -43,7 +43,7 @@ export function gitEnvironment(remote?: Remote): NodeJS.ProcessEnv {
   const env: NodeJS.ProcessEnv = {};
   for (const name of Object.keys(process.env))
     if (!REPOSITORY_VARIABLES.test(name)) env[name] = process.env[name];
-  const settings = [...SETTINGS];
+  const settings = [...SETTINGS, ...(remote?.settings ?? [])];
   if (remote?.authorization) {
     const key = `http.${remote.url}.extraHeader`;
     settings.push([key, ''], [key, `Authorization: ${remote.authorization}`]);

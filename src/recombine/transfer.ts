@@ -2,6 +2,7 @@
 import { branchesOf } from '../config/layout.js';
 import type { WatchedBranch } from '../config/sections/project.js';
 import { remoteOf } from '../forges/open.js';
+import type { Remote } from '../git/remote.js';
 import { type Heads, fetchRefs, headRef, pushAtomically, trackHeads } from '../git/transport.js';
 import { targetBranch } from './names.js';
 import type { Reviewed } from './records.js';
@@ -14,6 +15,11 @@ export interface BothHeads {
 
 const only = (heads: Heads, names: readonly string[]): Heads =>
   new Map(names.flatMap((name) => (heads.has(name) ? [[name, heads.get(name) ?? ''] as const] : [])));
+
+/** Where a project's commits come from: its original, and then its replica. */
+export async function projectRemotes({ context, project, forge }: Replication): Promise<Remote[]> {
+  return [await remoteOf(context, project.original), await forge.remote()];
+}
 
 /** Brings a followed branch's history, from both sides, into the clone. */
 export async function fetchBranch(
