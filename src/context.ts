@@ -1,4 +1,5 @@
 import type { Config } from './config/config.js';
+import { CommitSigner, configureSigning } from './git/signing.js';
 import type { Reporter } from './host/reporter.js';
 import { Store } from './state/store.js';
 
@@ -17,5 +18,6 @@ export function openContext(
   log: Reporter,
   signal: AbortSignal = new AbortController().signal,
 ): Context {
+  configureSigning(new CommitSigner(config.baseDir, config.git, (message) => log.warn(message)));
   return { config, log, signal, store: new Store({ baseDir: config.baseDir, ...config.state }) };
 }

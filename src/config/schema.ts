@@ -1,5 +1,6 @@
 import { buildSchema } from './sections/build.js';
 import { forgesSchema } from './sections/forges.js';
+import { gitSchema } from './sections/git.js';
 import { messagesSchema } from './sections/messages.js';
 import { modulesSchema } from './sections/modules.js';
 import { packageListsSchema } from './sections/package-lists.js';
@@ -25,6 +26,7 @@ export const topLevel = {
     .prefault({}),
   forges: forgesSchema.default({}),
   projects: mapOf(projectSchema).default({}).describe('The projects, by name.'),
+  git: gitSchema.prefault({}),
   tests: testsSchema.prefault({}),
   build: buildSchema.prefault({}),
   'package-lists': packageListsSchema.prefault({}),

@@ -1,5 +1,7 @@
 import { GitError } from './errors.js';
 import type { Repository } from './repository.js';
+import { signCommits } from './signed-commits.js';
+import { signerOf } from './signing.js';
 
 export interface Commit {
   id: string;
@@ -11,9 +13,11 @@ export interface Commit {
   time: number;
   message: string;
   subject: string;
+  /** Whether it carries a signature, valid or not. */
+  signed: boolean;
 }
 
-/** A commit to write. Nothing else goes into it, so equal drafts give equal ids on any machine. */
+/** A commit to write. Equal drafts give equal ids on any machine, or where commits are signed, in one clone. */
 export interface CommitDraft {
   /** Left out, the tree is the first parent's. */
   tree?: string | undefined;
@@ -24,7 +28,7 @@ export interface CommitDraft {
   message: string;
   time: number;
   author?: string | undefined;
-  /** It only serves a computation, and is never pushed. */
+  /** It only serves a computation, and is never pushed or signed. */
   scratch?: boolean | undefined;
 }
 
@@ -62,6 +66,7 @@ export async function readCommit(repository: Repository, revision: string): Prom
     time: Number(fieldsOf(header, 'committer')[0]?.split(' ').at(-2)) || 0,
     message,
     subject: message.trimStart().split('\n', 1)[0] ?? '',
+    signed: /\ngpgsig(-sha256)? /.test(header),
   };
 }
 
@@ -86,7 +91,10 @@ function importCommand(draft: CommitDraft, index: number): string {
   return `${command}\n`;
 }
 
-/** Writes any number of commits with one process, and moves no ref. Returns their ids in order. */
+/**
+ * Writes any number of commits with one process, and moves no ref. Returns their ids in order.
+ * Where they are signed, the repository holds the unsigned commits too.
+ */
 export async function writeCommits(
   repository: Repository,
   drafts: readonly CommitDraft[],
@@ -95,7 +103,16 @@ export async function writeCommits(
   // A ref that is reset to nothing is never written, and the checkpoint puts the objects on disk.
   const commands = `${drafts.map(importCommand).join('')}reset ${SCRATCH_REF}\n\ncheckpoint\n\n`;
   const marks = drafts.map((_draft, index) => `get-mark :${index + 1}\n`).join('');
-  return repository.importer.ask(commands + marks, drafts.length);
+  const ids = await repository.importer.ask(commands + marks, drafts.length);
+  const signer = drafts.some(({ scratch }) => !scratch) ? signerOf(repository) : undefined;
+  if (!signer) return ids;
+  const unsigned = drafts.map(({ parents, scratch }, at) => ({ id: ids[at] ?? '', parents, scratch }));
+  return (await signCommits(repository, signer, unsigned)) ?? ids;
+}
+
+/** Whether the commits that Ligase writes in this repository get a signature. */
+export async function signsCommits(repository: Repository): Promise<boolean> {
+  return (await signerOf(repository)?.signs()) ?? false;
 }
 
 export async function writeCommit(repository: Repository, draft: CommitDraft): Promise<string> {

@@ -192,7 +192,7 @@ export async function pushAll(
 
 /** Signs in for a push and sends nothing, which shows whether the remote would take one. */
 export async function checkPush(repository: Repository, remote: Remote): Promise<void> {
-  const probe = await writeCommit(repository, { parents: [], message: 'Probe\n', time: 0 });
+  const probe = await writeCommit(repository, { parents: [], message: 'Probe\n', time: 0, scratch: true });
   const args = [
     'push',
     '--dry-run',
