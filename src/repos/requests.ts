@@ -45,7 +45,7 @@ export const repoRequests = new Collection(
   requestSchema.describe('A repo request that has ended. `repo gc` removes old ones.'),
 );
 
-/** Each step of any request reads the whole queue. */
+/** The queue is one folder of the state, and each worker keeps it in memory. */
 const MAX_QUEUE = 10_000;
 
 const queueKey = (id: number) => numberKey(id).slice(1);
@@ -56,7 +56,7 @@ export async function findRequest(view: View, id: number): Promise<RepoRequest |
 
 /** The active requests, in the order in which they are served. */
 export async function readQueue(view: View): Promise<RepoRequest[]> {
-  return (await view.list(repoQueue)).sort((a, b) => a.priority - b.priority || a.id - b.id);
+  return (await view.listCached(repoQueue)).sort((a, b) => a.priority - b.priority || a.id - b.id);
 }
 
 export async function saveRequest(

@@ -4,11 +4,16 @@ import { LigaseError, messageOf } from '../errors.js';
 import type { Collection, Key } from './collection.js';
 import type { StateTree } from './tree.js';
 
-/** The state at one moment. Each call returns a fresh copy of a document. */
+/** The state at one moment. `get` and `list` return a fresh copy of a document each time. */
 export interface View {
   get<T>(collection: Collection<T>, key: Key): Promise<T | undefined>;
   /** Every document under a prefix, in the order of their keys. */
   list<T>(collection: Collection<T>, prefix?: Key): Promise<T[]>;
+  /**
+   * Every document of a collection with one key part, in no order. It reads only those that changed since this
+   * process last listed them, so callers share the documents and must not change them.
+   */
+  listCached<T>(collection: Collection<T>): Promise<Readonly<T>[]>;
   /** The key parts that follow a prefix, sorted. It reads one folder and no document. */
   children(collection: Collection<unknown>, prefix?: Key): Promise<string[]>;
   /** Changes whenever something under the prefix does, so it can key a cache. Staged writes do not count. */
@@ -57,6 +62,11 @@ class GitAdapter<T> implements Adapter<Slot<T>> {
   }
 }
 
+/** What `listCached` last found in each collection, by the id of a stored document or the text of a staged one. */
+const lastListed = new WeakMap<Collection<unknown>, Map<string, unknown>>();
+
+const keyPartOf = (file: string) => decodeURIComponent(file.replace(/\.json$/, ''));
+
 /** A view that sees its own writes. Writing what is already stored changes nothing. */
 export class Transaction implements View {
   readonly staged: Staged = new Map();
@@ -97,6 +107,25 @@ export class Transaction implements View {
     return (await Promise.all(parts.map((part) => this.list(collection, [...prefix, part])))).flat();
   }
 
+  async listCached<T>(collection: Collection<T>): Promise<Readonly<T>[]> {
+    const folder = collection.folder([]);
+    const versions = new Map<string, string | null>();
+    for (const [file, { id }] of await this.tree.folder(folder)) versions.set(file, id);
+    for (const [path, text] of this.staged)
+      if (path.startsWith(`${folder}/`)) versions.set(path.slice(folder.length + 1), text);
+    const known = lastListed.get(collection) as Map<string, T | undefined> | undefined;
+    const found = new Map<string, T | undefined>();
+    const reads = [];
+    for (const [file, version] of versions) {
+      if (version === null) continue;
+      if (known?.has(version)) found.set(version, known.get(version));
+      else reads.push(this.get(collection, [keyPartOf(file)]).then((read) => found.set(version, read)));
+    }
+    await Promise.all(reads);
+    lastListed.set(collection, found);
+    return [...versions.values()].flatMap((version) => (version === null ? [] : (found.get(version) ?? [])));
+  }
+
   async children(collection: Collection<unknown>, prefix: Key = []): Promise<string[]> {
     const folder = collection.folder(prefix);
     const names = new Set((await this.tree.folder(folder)).keys());
@@ -107,7 +136,7 @@ export class Transaction implements View {
       else names.add(rest.split('/', 1)[0] ?? rest);
     }
     const last = prefix.length === collection.keyParts.length - 1;
-    return [...names].map((name) => decodeURIComponent(last ? name.replace(/\.json$/, '') : name)).sort();
+    return [...names].map((name) => (last ? keyPartOf(name) : decodeURIComponent(name))).sort();
   }
 
   async fingerprint(collection: Collection<unknown>, prefix: Key = []): Promise<string | undefined> {

@@ -1,6 +1,6 @@
 import * as fs from 'node:fs';
 import { join } from 'node:path';
-import { afterEach, describe, expect, it, vi } from 'vitest';
+import { afterEach, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { TransientError } from '../../src/errors.js';
 import { outbox } from '../../src/messages/outbox.js';
 import { describeRepo } from '../../src/repos/describe.js';
@@ -17,6 +17,7 @@ import { repos } from '../../src/repos/repo.js';
 import { findRequest, readQueue } from '../../src/repos/requests.js';
 import { createTag, editTag, ensureTag } from '../../src/repos/tag-settings.js';
 import { claimTask, runTask, workQueue } from '../../src/repos/worker.js';
+import { Transaction } from '../../src/state/transaction.js';
 import { HOSTILE } from '../support/hostile.js';
 import { paperBuild } from '../support/tags.js';
 import { contextIn, tempFolder } from '../support/workspace.js';
@@ -370,4 +371,24 @@ it("queues a message for each change of a repo's state", async () => {
       body: { id, tag: 'f40', state },
     })),
   );
+});
+
+it('reads documents in proportion to the length of the queue', async () => {
+  const get = vi.spyOn(Transaction.prototype, 'get');
+  onTestFinished(() => get.mockRestore());
+  async function readsFor(length: number): Promise<number> {
+    const tags = Array.from({ length }, (_, at) => `tag${at}`);
+    const { context, write, ask, states } = await world({}, {});
+    await write(async (t) => {
+      for (const [at, tag] of tags.entries()) await createTag(t, context.config, tag, { auto: at % 2 === 1 });
+    });
+    get.mockClear();
+    // Half come one by one, and half in one transaction.
+    for (const tag of tags.filter((_, at) => at % 2 === 0)) await ask({ tag });
+    await regenerateRepos(context, { now: true });
+    const reads = get.mock.calls.length;
+    expect(await states()).toEqual(tags.map(() => 'READY'));
+    return reads;
+  }
+  expect(await readsFor(40)).toBeLessThan(4.4 * (await readsFor(10)));
 });
