@@ -1,10 +1,10 @@
-import { type Document, LineCounter, type Node, type Pair, type YAMLMap } from 'yaml';
-import { isAlias, isMap, isNode, isScalar, isSeq, parseDocument, visit } from 'yaml';
+import { type Document, LineCounter, type Pair, type YAMLMap, YAMLParseError } from 'yaml';
+import { isMap, isNode, isScalar, isSeq, visit } from 'yaml';
 import type { z } from 'zod';
 import { UsageError, messageOf } from '../errors.js';
-import { UNDECODABLE } from '../host/text.js';
+import { UNDECODABLE, truncate } from '../host/text.js';
+import { parseYaml } from './yaml.js';
 
-const MAX_ALIAS_EXPANSIONS = 100_000;
 const MAX_REPORTED = 20;
 
 const SYNTAX_FIXES: Partial<Record<string, string>> = {
@@ -29,26 +29,10 @@ export class YamlFile {
     readonly name: string,
     source: string,
   ) {
-    this.#document = parseDocument(source, {
-      schema: 'failsafe',
-      customTags: ['null'],
-      merge: true,
-      lineCounter: this.#lines,
-      prettyErrors: false,
-    });
-    // Text pasted from a web page has no-break spaces, which look like syntax and are not.
-    const pasted = /^[ -]*(?:[\w.-]+:)?\u00A0/m.exec(source);
-    const [error] = this.#document.errors;
-    if (pasted && (error || pasted[0].includes(':'))) {
-      throw new UsageError(`${this.#at(pasted.index)}: this line has a no-break space. Type a plain one.`);
-    }
-    if (error) {
-      const summary = error.message.split(';')[0] ?? '';
-      throw new UsageError(`${this.#at(error.pos[0])}: ${summary}. ${SYNTAX_FIXES[error.code] ?? ''}`.trim());
-    }
-    this.#checkNodes();
+    this.#document = this.#parse(source);
+    this.#checkEncoding();
     try {
-      this.data = this.#document.toJS({ maxAliasCount: MAX_ALIAS_EXPANSIONS });
+      this.data = this.#document.toJS();
     } catch (cause) {
       throw new UsageError(`${name}: ${messageOf(cause)}`, { cause });
     }
@@ -82,36 +66,44 @@ export class YamlFile {
     let node: unknown = this.#document.contents;
     let offset = 0;
     for (const key of path) {
-      const parent = this.#resolve(node);
-      const pair = isMap(parent) ? this.#find(parent, key) : undefined;
-      node = pair ? pair.value : isSeq(parent) && typeof key === 'number' ? parent.items[key] : undefined;
+      const pair = isMap(node) ? this.#find(node, key) : undefined;
+      node = pair ? pair.value : isSeq(node) && typeof key === 'number' ? node.items[key] : undefined;
       const marker = pair?.key ?? node;
       if (isNode(marker)) offset = marker.range?.[0] ?? offset;
     }
     return `${this.#at(offset)}: ${path.length > 0 ? path.map(String).join('.') : 'the file'}: ${message}`;
   }
 
-  #checkNodes(): void {
-    const anchors = new Map<string, Node>();
-    visit(this.#document, {
-      Node: (_key, node, ancestors) => {
-        const fault = (message: string) => new UsageError(`${this.#at(node.range?.[0] ?? 0)}: ${message}`);
-        if (isAlias(node)) {
-          const source = anchors.get(node.source);
-          if (!source)
-            throw fault(`no anchor &${node.source} stands above. If this is text, put it in quotes.`);
-          if (ancestors.includes(source))
-            throw fault(`*${node.source} stands inside its own anchor. Remove it.`);
-        } else if (node.anchor) anchors.set(node.anchor, node);
-        if (isScalar(node) && typeof node.value === 'string' && node.value.includes(UNDECODABLE)) {
-          throw fault(`"${node.value}" is not in a Unicode encoding. Save the file as UTF-8.`);
-        }
-      },
-    });
+  #parse(source: string): Document {
+    // Text pasted from a web page has no-break spaces, which look like syntax and are not.
+    const pasted = /^[ -]*(?:[\w.-]+:)?\u00A0/m.exec(source);
+    const pasteError = (offset: number) => {
+      const line = source.slice(0, offset).split('\n').length;
+      return new UsageError(`${this.name}:${line}: this line has a no-break space. Type a plain one.`);
+    };
+    if (pasted?.[0].includes(':')) throw pasteError(pasted.index);
+    try {
+      return parseYaml(
+        source,
+        { schema: 'failsafe', customTags: ['null'], merge: true },
+        this.#lines.addNewLine,
+      );
+    } catch (error) {
+      if (!(error instanceof YAMLParseError)) throw error;
+      if (pasted) throw pasteError(pasted.index);
+      const summary = truncate(error.message.split(';')[0] ?? '', 500);
+      throw new UsageError(`${this.#at(error.pos[0])}: ${summary}. ${SYNTAX_FIXES[error.code] ?? ''}`.trim());
+    }
   }
 
-  #resolve(node: unknown): unknown {
-    return isAlias(node) ? node.resolve(this.#document) : node;
+  #checkEncoding(): void {
+    visit(this.#document, {
+      Scalar: (_key, { value, range }) => {
+        if (typeof value !== 'string' || !value.includes(UNDECODABLE)) return;
+        const message = `"${value}" is not in a Unicode encoding. Save the file as UTF-8.`;
+        throw new UsageError(`${this.#at(range?.[0] ?? 0)}: ${message}`);
+      },
+    });
   }
 
   /** A key's pair, in the map itself or in one merged into it. */
@@ -120,9 +112,9 @@ export class YamlFile {
     const own = map.items.find((pair) => spelling(sourceOf(pair)) === spelling(key));
     if (own) return own;
     const merged = map.items.find((pair) => sourceOf(pair) === '<<')?.value;
-    return (isSeq(merged) ? merged.items : [merged])
-      .map((node) => this.#resolve(node))
-      .flatMap((node) => (isMap(node) ? (this.#find(node, key) ?? []) : []))[0];
+    return (isSeq(merged) ? merged.items : [merged]).flatMap((node) =>
+      isMap(node) ? (this.#find(node, key) ?? []) : [],
+    )[0];
   }
 
   #at(offset: number): string {

@@ -175,7 +175,9 @@ it('reads or explains whatever stands in the place of any key or value', () => {
 
 it('refuses aliases that multiply without end', () => {
   const levels = Array.from({ length: 10 }, (_, at) => `x-${at + 1}: &a${at + 1} [${`*a${at},`.repeat(9)}]`);
-  expect(() => read(['x-0: &a0 [x]', ...levels].join('\n'))).toThrow(/^\S*ligase.yaml: Excessive alias/);
+  expect(() => read(['x-0: &a0 [x]', ...levels].join('\n'))).toThrow(
+    /^\S*ligase.yaml:\d+: aliases .* expand to more/,
+  );
 });
 
 it('finds in its maps only what the file says', () => {

@@ -1,7 +1,7 @@
 // Reads the commit.yaml of a build that DLRN, or another Ligase, published.
 import { posix } from 'node:path';
-import { parse } from 'yaml';
 import { z } from 'zod';
+import { parseYaml } from '../../config/yaml.js';
 import type { Context } from '../../context.js';
 import { UsageError, messageOf } from '../../errors.js';
 import { remoteOf } from '../../forges/open.js';
@@ -53,8 +53,7 @@ type CommitFile = z.infer<typeof commitSchema>;
 export async function readCommitFile(path: string): Promise<CommitFile> {
   const text = await readTextFile(path, MAX_COMMIT_FILE_BYTES);
   try {
-    // Looking for keys that are given twice takes quadratic time.
-    const data: unknown = parse(text, { schema: 'failsafe', logLevel: 'error', uniqueKeys: false });
+    const data: unknown = parseYaml(text, { schema: 'failsafe' }).toJS();
     return z.object({ commits: z.tuple([commitSchema]) }).parse(data).commits[0];
   } catch (cause) {
     const reason = cause instanceof z.ZodError ? z.prettifyError(cause) : messageOf(cause);
