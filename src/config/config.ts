@@ -6,6 +6,7 @@ import { UsageError } from '../errors.js';
 import { readTextFile } from '../host/files.js';
 import type { Selection } from '../job.js';
 import { YamlFile } from './document.js';
+import { projectIndex } from './project-index.js';
 import { configSchema, topLevel } from './schema.js';
 import type { Project } from './sections/project.js';
 import { isMap, relativeTo, suggestion } from './values.js';
@@ -97,7 +98,7 @@ export function secretFiles({ file, forges }: Config): string[] {
 }
 
 export function projectNamed(config: Config, name: string): Project {
-  const project = config.projects.find((candidate) => candidate.name === name);
+  const project = projectIndex(config).byName.get(name);
   if (project) return project;
   const names = config.projects.map((candidate) => candidate.name);
   throw new UsageError(`${config.file} has no project "${name}"`, {

@@ -39,7 +39,8 @@ async function selectedStandings({ config, store }: Context, { projects }: Selec
     const name = project.package?.name ?? project.name;
     if (project.package && !all.has(name)) all.set(name, { name, project: project.name, attempts: 0 });
   }
-  return [...all.values()].filter(({ project }) => projects?.includes(project) ?? true);
+  const selected = projects && new Set(projects);
+  return [...all.values()].filter(({ project }) => selected?.has(project) ?? true);
 }
 
 function rowOf(standing: Standing): string[] {

@@ -1,4 +1,5 @@
 import type { Config, Project } from '../config/config.js';
+import { projectIndex } from '../config/project-index.js';
 import { suggestion } from '../config/values.js';
 import type { Diagnosis } from '../job.js';
 import { commandOf, suiteOf } from '../recombine/testing/suite.js';
@@ -6,7 +7,6 @@ import { commandOf, suiteOf } from '../recombine/testing/suite.js';
 function doubtsAbout(config: Config, project: Project): Pick<Diagnosis, 'message' | 'next'>[] {
   const { replica, tests, testCommands, testDeps, branches } = project;
   const commands = Object.keys(testCommands);
-  const names = config.projects.map(({ name }) => name);
   const forges = Object.keys(config.forges);
   const followed = branches?.flatMap((branch) => [branch.original, branch.replica]);
   return [
@@ -26,7 +26,7 @@ function doubtsAbout(config: Config, project: Project): Pick<Diagnosis, 'message
       .filter((name) => !tests.includes(name))
       .map((name) => ({ message: `the command "${name}" never runs`, next: 'List it in `replica.tests`.' })),
     ...Object.keys(testDeps)
-      .filter((name) => !names.includes(name))
+      .filter((name) => !projectIndex(config).byName.has(name))
       .map((name) => ({ message: `test-deps names "${name}", which is not a project here` })),
     ...Object.keys(replica?.revisionLock ?? {})
       .filter((branch) => followed && !followed.includes(branch))

@@ -6,13 +6,21 @@ import { remoteOf } from '../../forges/open.js';
 import { defaultBranchOf } from '../../git/transport.js';
 import { problemOf } from '../../job.js';
 import { landings } from '../../state/landings.js';
-import type { Driver, ListOptions, PackageDefinition, PackageList } from './definition.js';
+import type { View } from '../../state/transaction.js';
+import type { Driver, PackageDefinition, PackageList } from './definition.js';
+
+/** Given where upstream must not be asked, so that the state has to tell. */
+type ReadState = () => Promise<View>;
 
 /** The replica's branch that is built, in a project that follows all of upstream's. */
-async function unnamedBranch(context: Context, project: Project, { noFetch }: ListOptions): Promise<string> {
+async function unnamedBranch(
+  context: Context,
+  project: Project,
+  offline: ReadState | undefined,
+): Promise<string> {
   const onReplica = (branch: string) => project.replica?.branchMappings[branch] ?? branch;
-  if (noFetch) {
-    const landed = await (await context.store.view()).children(landings, [project.name]);
+  if (offline) {
+    const landed = await (await offline()).children(landings, [project.name]);
     return ['main', 'master'].map(onReplica).find((name) => landed.includes(name)) ?? landed[0] ?? 'main';
   }
   const branch = await defaultBranchOf(await remoteOf(context, project.original));
@@ -26,7 +34,7 @@ async function define(
   context: Context,
   project: Project,
   settings: PackageConfig,
-  options: ListOptions,
+  offline: ReadState | undefined,
 ): Promise<PackageDefinition> {
   const { original, replica, branches } = project;
   const { branch } = settings;
@@ -47,7 +55,7 @@ async function define(
     project: project.name,
     replica: replica && {
       endpoint: replica,
-      branch: replicaBranch ?? (await unnamedBranch(context, project, options)),
+      branch: replicaBranch ?? (await unnamedBranch(context, project, offline)),
     },
     upstream: original,
     sourceRefs: upstreamBranch === undefined ? [] : [upstreamBranch],
@@ -67,11 +75,14 @@ async function define(
 }
 
 /** The projects of ligase.yaml that have a `package`. */
-export const listProjects: Driver = async (context, options) => {
+export const listProjects: Driver = async (context, { noFetch }) => {
+  // One view serves all projects, since each is a round trip to a remote state.
+  let view: Promise<View> | undefined;
+  const offline = noFetch ? () => (view ??= context.store.view()) : undefined;
   const list: PackageList = { packages: [], problems: [] };
   for (const project of context.config.projects) {
     try {
-      if (project.package) list.packages.push(await define(context, project, project.package, options));
+      if (project.package) list.packages.push(await define(context, project, project.package, offline));
     } catch (error) {
       list.problems.push(problemOf(project.package?.name ?? project.name, error));
     }

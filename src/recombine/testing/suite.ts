@@ -1,4 +1,5 @@
 import type { Config, Project } from '../../config/config.js';
+import { projectIndex } from '../../config/project-index.js';
 import type { TestCommand } from '../../config/sections/project.js';
 
 /** The test that `package.gate` adds. */
@@ -12,9 +13,7 @@ export interface Test {
 
 /** A project's own tests, and those of every project that names it in `test-deps`. */
 export function suiteOf(config: Config, target: Project): Test[] {
-  const dependents = config.projects.filter(
-    (project) => project !== target && Object.hasOwn(project.testDeps, target.name),
-  );
+  const dependents = projectIndex(config).dependents.get(target.name) ?? [];
   const tests = [target, ...dependents].flatMap((project) =>
     project.tests.map((name) => ({ project, name })),
   );
