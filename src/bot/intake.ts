@@ -15,7 +15,11 @@ const arrivalSchema = z.object({
     id: z.string(),
     kind: z.enum(['push', 'revision', 'vote', 'comment', 'closed', 'rerun', 'run']),
     repository: z.string(),
-    ...{ branch: optional, subject: optional, revision: optional, actor: optional },
+    branch: optional,
+    tag: optional,
+    subject: optional,
+    revision: optional,
+    actor: optional,
   }),
 });
 

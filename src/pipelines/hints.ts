@@ -73,17 +73,25 @@ function onOriginal(project: Project, { kind, branch }: ForgeEvent): Sighting[] 
   return own === undefined ? [] : [{ event: 'original-moved', branch: own }];
 }
 
+/** A tag does not say which branch it is on. One on a replica is Ligase's own or a person's, and starts nothing. */
+function onOriginalTag({ original, replica }: Project): Sighting[] {
+  return replica && (original.watchTags.length > 0 || replica.pushTags) ? [{ event: 'original-moved' }] : [];
+}
+
 /** Which followed branch a branch of the replica belongs to, and as what. */
 function roleOf(project: Project, name: string) {
   const watches = (branch: string) => project.branches?.some(({ replica }) => replica === branch) ?? true;
   const [, prefix, kind, stem = ''] =
     /^(recomb|target)-(original|patches)-(.+)-[0-9a-f]{40,64}$/s.exec(name) ?? [];
-  if (prefix === 'target' || name.startsWith('backup-')) return undefined;
+  if (prefix === 'target' || /^backup-.+-[0-9a-f]{12}$/s.test(name)) return undefined;
   if (prefix) {
     const branch = kind === 'original' ? followed(project, stem) : stem;
     return branch !== undefined && watches(branch) ? ({ role: 'review', branch } as const) : undefined;
   }
   if (name.startsWith('mutation/')) return { role: 'mutation', branch: undefined } as const;
+  // Both reviews and mutations are onto the one branch, and an event does not tell them apart.
+  if (project.replica?.layout === 'single-branch')
+    return watches(name) ? ({ role: 'either', branch: name } as const) : undefined;
   const [, branch, suffix] = /^(.+)-(patches|tag)$/s.exec(name) ?? [];
   if (branch !== undefined && watches(branch))
     return { role: suffix === 'tag' ? 'own' : 'patches', branch } as const;
@@ -108,7 +116,7 @@ const ON_MUTATION: Partial<Record<ForgeEvent['kind'], EventName[]>> = {
 };
 
 function onReplica(project: Project, { kind, branch: name }: ForgeEvent): Sighting[] {
-  const found = name === undefined ? { role: 'unknown', branch: undefined } : roleOf(project, name);
+  const found = name === undefined ? { role: 'either', branch: undefined } : roleOf(project, name);
   if (!found) return [];
   const { role, branch } = found;
   if (kind === 'push') {
@@ -117,8 +125,8 @@ function onReplica(project: Project, { kind, branch: name }: ForgeEvent): Sighti
       : [{ event: role === 'mutation' ? 'mutation-changed' : 'replica-moved', branch }];
   }
   const events = new Set([
-    ...(role === 'review' || role === 'unknown' ? (ON_REVIEW[kind] ?? []) : []),
-    ...(role === 'patches' || role === 'unknown' ? (ON_MUTATION[kind] ?? []) : []),
+    ...(role === 'review' || role === 'either' ? (ON_REVIEW[kind] ?? []) : []),
+    ...(role === 'patches' || role === 'either' ? (ON_MUTATION[kind] ?? []) : []),
   ]);
   return [...events].map((event) => ({ event, branch }));
 }
@@ -136,11 +144,21 @@ export const canSelect = (branch: string): boolean =>
 
 /** What an event from the forge that `forge` names means to this configuration. */
 export function hintsOf(config: Config, forge: string, event: ForgeEvent): Hint[] {
-  const { kind, repository, subject, branch, actor } = event;
-  const place = subject === undefined ? [repository, branch] : [`${repository}#${subject}`];
+  const { kind, repository, subject, branch, tag, actor } = event;
+  const place = subject === undefined ? [repository, branch ?? tag] : [`${repository}#${subject}`];
   const cause = [kind, 'on', ...place, actor && `by ${actor}`].filter(Boolean).join(' ');
   if (kind === 'run') return [{ event: 'run-ended', cause }];
   const is = matcherOf(config, forge, repository);
+  if (tag !== undefined) {
+    return config.projects
+      .filter(({ original }) => is(original))
+      .flatMap((project) =>
+        onOriginalTag(project).map((seen) => ({ ...seen, project: project.name, cause })),
+      );
+  }
+  // Each run writes the state, so a run for that push would start the next.
+  const { state } = config;
+  if (branch === state.branch && state.url !== undefined && is({ url: state.url })) return [];
   const modules: Hint[] =
     kind !== 'rerun' && config.modules.repositories.some(is) ? [{ event: 'module-moved', cause }] : [];
   const projects = config.projects.flatMap((project) =>

@@ -67,6 +67,19 @@ describe.skipIf(lacks('actionlint', existsSync(actionlint)))('init --github', ()
     expect(JSON.parse(read('.github/ligase-app.json'))).toMatchObject({ default_events: [] });
   });
 
+  it('starts on pull requests onto the one branch of a project that has no other', async () => {
+    const filter = async (layout: string, branches?: string[]) => {
+      const original = { url: 'https://github.com/up/widget', 'watch-branches': branches };
+      const projects = { widget: { original, replica: { location: 'hub', name: 'down/widget', layout } } };
+      const { cwd, read } = await generate('--github', local({ ...BOTLESS, projects }), ACTION);
+      await lint(cwd);
+      return parse(read('.github/workflows/ligase.yaml')).on.pull_request_target.branches;
+    };
+    expect(await filter('three-branch', ['main'])).toEqual(['**-patches']);
+    expect(await filter('single-branch', ['main', 'c++'])).toEqual(['**-patches', 'main', 'c\\+\\+']);
+    expect(await filter('single-branch')).toEqual(['**', '!recomb-**']);
+  });
+
   it("writes a bot's workflows, in which only a job with no foreign code has secrets", async () => {
     const { cwd, read, stdout } = await generate('--github', local(BOT), {
       ...ACTION,

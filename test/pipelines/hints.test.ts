@@ -9,6 +9,7 @@ import { check, textOf } from '../support/property.js';
 const config = parseConfig(
   stringify({
     forges: { hub: { type: 'github' }, review: { type: 'gerrit', url: 'https://review.example.org/r' } },
+    state: { url: 'https://github.com/down/release.git' },
     projects: {
       widget: {
         original: { url: 'git@github.com:Up/Widget.git', 'watch-branches': { master: 'main' } },
@@ -16,6 +17,14 @@ const config = parseConfig(
         package: { distgit: 'https://review.example.org/r/a/rpms/widget', 'distgit-branch': 'rpm' },
       },
       every: { original: 'https://github.com/up/every', replica: { location: 'hub', name: 'down/every' } },
+      single: {
+        original: { url: 'https://github.com/up/single', 'watch-branches': ['main', 'lts-patches'] },
+        replica: { location: 'hub', name: 'down/single', layout: 'single-branch', 'push-tags': true },
+      },
+      release: {
+        original: { url: 'https://github.com/up/release', 'watch-tags': ['v*'] },
+        replica: { location: 'hub', name: 'down/release', layout: 'single-branch' },
+      },
       gadget: { original: 'https://github.com/up/gadget', package: { distgit: './gadget' } },
     },
     modules: { repositories: [{ location: 'review', name: 'modules/web' }] },
@@ -44,6 +53,15 @@ it.each([
   ],
   ['hub comment down/widget', ['comment-added widget', 'review-voted widget', 'mutation-changed widget']],
   ['hub rerun down/widget', ['comment-added widget']],
+  ['hub push down/single main', ['replica-moved single main']],
+  ['hub push down/single lts-patches', ['replica-moved single lts-patches']],
+  ['hub push down/single main-patches', []],
+  [`hub push down/single recomb-original-main-${SHA}`, []],
+  ['hub revision down/single main', ['review-changed single main', 'mutation-changed single main']],
+  ['hub vote down/single main', ['review-voted single main', 'mutation-changed single main']],
+  [`hub revision down/single recomb-patches-main-${SHA}`, ['review-changed single main']],
+  ['hub push down/release any', ['replica-moved release any']],
+  ['hub push down/release state', []],
   ['review push rpms/widget rpm', ['distgit-moved widget']],
   ['review push rpms/widget other', []],
   ['review revision modules/web 1.0', ['module-moved']],
@@ -55,6 +73,19 @@ it.each([
   expect(
     hints.map(({ event, project, branch }) => [event, project, branch].filter(Boolean).join(' ')),
   ).toEqual(expected);
+});
+
+it.each([
+  ['hub up/release', ['original-moved release']],
+  ['hub up/single', ['original-moved single']],
+  ['hub down/single', []],
+  ['hub up/widget', []],
+  ['hub up/gadget', []],
+  ['review modules/web', []],
+])('reads a tag on "%s"', (line, expected) => {
+  const [forge, repository] = line.split(' ');
+  const hints = hintsOf(config, forge, { id: '1', kind: 'push', repository, tag: 'v1' });
+  expect(hints.map(({ event, project }) => `${event} ${project}`)).toEqual(expected);
 });
 
 it.each([...HOSTILE_REF_NAMES, 'constructor'])('takes %s for the name of a branch', (branch) => {

@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import { z } from 'zod';
-import type { ForgeEvent } from '../event.js';
+import { type ForgeEvent, movedRef } from '../event.js';
 
 const KINDS = new Map<string, ForgeEvent['kind']>([
   ['patchset-created', 'revision'],
@@ -45,12 +45,6 @@ const payloadSchema = z.object({
 
 const idOf = (...facts: unknown[]) => createHash('sha1').update(JSON.stringify(facts)).digest('hex');
 
-/** Old versions of Gerrit leave out `refs/heads/`. */
-function branchOf(ref: string): string | undefined {
-  if (ref.startsWith('refs/heads/')) return ref.slice('refs/heads/'.length);
-  return ref.startsWith('refs/') ? undefined : ref;
-}
-
 /**
  * What a webhook's body or a line of `stream-events` says: nothing if it is of no interest or malformed.
  * An event has one id whichever way it came, and whether alone or in a batch.
@@ -65,11 +59,12 @@ export function gerritEvents(payload: unknown): ForgeEvent[] {
   if (type === 'ref-updated' || type === 'batch-ref-updated') {
     const updates = event.refUpdate ? [event.refUpdate] : event.refUpdates;
     return updates.flatMap(({ project: repository, refName, oldRev, newRev }): ForgeEvent[] => {
-      const branch = branchOf(refName);
-      if (branch === undefined) return [];
-      const id = idOf(repository, branch, oldRev, newRev, time);
+      // Old versions of Gerrit leave out `refs/heads/`.
+      const moved = refName.startsWith('refs/') ? movedRef(refName) : { branch: refName };
+      if (!moved) return [];
+      const id = idOf(repository, moved.branch ?? refName, oldRev, newRev, time);
       return [
-        { id, kind: 'push', repository, branch, revision: /^0+$/.test(newRev) ? undefined : newRev, actor },
+        { id, kind: 'push', repository, ...moved, revision: /^0+$/.test(newRev) ? undefined : newRev, actor },
       ];
     });
   }

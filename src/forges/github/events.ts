@@ -1,7 +1,7 @@
 import { z } from 'zod';
-import type { ForgeEvent } from '../event.js';
+import { type ForgeEvent, movedRef } from '../event.js';
 
-type Hint = Pick<ForgeEvent, 'kind' | 'branch' | 'subject' | 'revision'>;
+type Hint = Pick<ForgeEvent, 'kind' | 'branch' | 'tag' | 'subject' | 'revision'>;
 
 /** No name on GitHub is this long, and what an event says may be written to the state. */
 const word = z.string().max(1000);
@@ -26,9 +26,9 @@ const PULL_ACTIONS = new Map<string, Hint['kind']>([
 
 const readers = {
   push: z
-    .object({ ref: word.startsWith('refs/heads/'), after: word, deleted: z.boolean() })
+    .object({ ref: word.regex(/^refs\/(heads|tags)\//), after: word, deleted: z.boolean() })
     .transform(({ ref, after, deleted }): Hint[] => [
-      { kind: 'push', branch: ref.slice('refs/heads/'.length), revision: deleted ? undefined : after },
+      { kind: 'push', ...movedRef(ref), revision: deleted ? undefined : after },
     ]),
   pull_request: z
     .object({

@@ -6,6 +6,7 @@ import { hasBot, pipelinesOn } from '../botless.js';
 import type { Pipeline } from '../definition.js';
 import { runTitle, workflowFile, workflowForge } from '../runners/github-site.js';
 import { cronOf } from '../timers.js';
+import { proposalBranches } from './branch-filters.js';
 import { forgeSecrets, secretsOfLastJob } from './secrets.js';
 import { MARK } from './write.js';
 
@@ -128,7 +129,7 @@ function eventsWorkflow(setting: Setting, pipelines: readonly Pipeline[]) {
     name: 'Ligase',
     on: {
       schedule: crons.length > 0 ? crons.map((cron) => ({ cron })) : undefined,
-      pull_request_target: { types: changes, branches: ['**-patches'] },
+      pull_request_target: { types: changes, branches: proposalBranches(config) },
       issue_comment: { types: ['created'] },
       check_run: { types: ['rerequested'] },
       workflow_dispatch: {},

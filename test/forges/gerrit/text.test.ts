@@ -211,7 +211,7 @@ describe('an event', () => {
     expect(
       gerritEvents({
         type: 'batch-ref-updated',
-        refUpdates: [update, { ...update, refName: 'refs/tags/1' }],
+        refUpdates: [update, { ...update, refName: 'refs/changes/01/1/1' }],
       }),
     ).toEqual(events);
     expect(
@@ -224,6 +224,14 @@ describe('an event', () => {
     expect(gerritEvents({ type: 'change-merged', project: { name: 'p' }, change })).toMatchObject([
       { repository: 'p', subject: '7' },
     ]);
+  });
+
+  it('tells a tag from a branch of the same name', () => {
+    const [onBranch, onTag] = ['refs/heads/v1', 'refs/tags/v1'].flatMap((refName) =>
+      gerritEvents({ type: 'ref-updated', refUpdate: { ...update, refName } }),
+    );
+    expect([onTag.tag, onTag.branch]).toEqual(['v1', undefined]);
+    expect(onTag.id).not.toBe(onBranch.id);
   });
 
   it('has text for its names, whatever one field holds', () => {
