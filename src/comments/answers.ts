@@ -1,12 +1,12 @@
 // What `help` and `status` say.
 import type { Config } from '../config/config.js';
+import { branchesOf } from '../config/layout.js';
 import type { Context } from '../context.js';
 import type { Paragraph } from '../forges/forge.js';
 import { shortId } from '../git/repository.js';
 import { reportOfBuild } from '../packages/explain.js';
 import { successesOf } from '../packages/state/builds.js';
 import { type Standing, readStandings } from '../packages/state/standings.js';
-import { tagBranch } from '../recombine/names.js';
 import type { Recombination, Verdict } from '../recombine/records.js';
 import type { Replicated } from '../recombine/replication.js';
 import { branchStatuses, summarize } from '../recombine/status.js';
@@ -56,12 +56,14 @@ function openStatus({ server: { url } }: Config, record: Recombination): Paragra
   ];
 }
 
-async function landedStatus(context: Context, project: string, branch: string, landing: Landing) {
+async function landedStatus(context: Context, project: Replicated, branch: string, landing: Landing) {
   const paragraphs = [
-    { text: `This landed on ${tagBranch(branch)} as ${shortId(landing.commit)}.` },
+    {
+      text: `This landed on ${branchesOf(project.replica.layout, branch).shipped} as ${shortId(landing.commit)}.`,
+    },
     ...overrideNote(landing),
   ];
-  const standing = await packageOf(context, project);
+  const standing = await packageOf(context, project.name);
   if (!standing) return paragraphs;
   const successes = await successesOf(await context.store.view(), landing.commit);
   const build = [...successes, standing.failure].findLast(
@@ -78,7 +80,7 @@ export async function statusOf(context: Context, project: Replicated, thread: Th
     thread.stage === 'open'
       ? openStatus(config, thread.record)
       : thread.stage === 'landed'
-        ? await landedStatus(context, project.name, thread.branch, thread.landing)
+        ? await landedStatus(context, project, thread.branch, thread.landing)
         : [{ text: 'This revision is tested once a maintainer says "/ligase ok-to-test".' }];
   const branches = await branchStatuses(config, await store.view(), project, { branches: [thread.branch] });
   return [...own, ...branches.map((status) => ({ text: `${status.branch}: ${summarize(status)}` }))];

@@ -1,11 +1,11 @@
 // Finds the commands that are yet to be dealt with. It writes nothing.
 import type { Config } from '../config/config.js';
+import { branchesOf } from '../config/layout.js';
 import type { Context } from '../context.js';
 import type { Comment, Forge, Proposal } from '../forges/forge.js';
 import { isPlainGit } from '../forges/open.js';
 import { mapLimited } from '../host/concurrency.js';
 import { type Problem, type Selection, problemOf } from '../job.js';
-import { patchesBranch } from '../recombine/names.js';
 import { type Replicated, replicatedProjects } from '../recombine/replication.js';
 import { type Entry, isRecent, ledgers, watchedSince } from './ledger.js';
 import { type Order, parseOrders } from './parse.js';
@@ -58,7 +58,9 @@ export async function findUnread(context: Context, project: Replicated, forge: F
   const view = await context.store.view();
   const since = await watchedSince(context, view, project.name);
   const threads = await readThreads(view, project, selection);
-  const branches = [...new Set(threads.map(({ branch }) => patchesBranch(branch)))];
+  const branches = [
+    ...new Set(threads.map(({ branch }) => branchesOf(project.replica.layout, branch).patches)),
+  ];
   let proposals: Promise<Proposal[]> | undefined;
   const problems: Problem[] = [];
 

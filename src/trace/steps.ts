@@ -1,8 +1,8 @@
 // A trace as people are shown it, on a page and on a terminal alike.
+import { type Layout, branchesOf } from '../config/layout.js';
 import { shortId } from '../git/repository.js';
 import { LOG_FILE } from '../packages/publish/layout.js';
 import type { Build } from '../packages/state/builds.js';
-import { tagBranch } from '../recombine/names.js';
 import type { Recombination } from '../recombine/records.js';
 import { describeObstacle, describeOutcome } from '../recombine/wording.js';
 import type { Landing } from '../state/landings.js';
@@ -68,14 +68,15 @@ function openSteps(record: Recombination): Step[] {
   ];
 }
 
-function landedSteps(landing: Landing, branch: string): Step[] {
+function landedSteps(landing: Landing, branch: string, layout: Layout | undefined): Step[] {
   const { basis, override, number, commit, patches, at, logs } = landing;
   const tested = override
     ? `Overridden by ${override.by}: ${override.reason}`
     : basis === 'tested'
       ? 'Passed'
       : 'Untested';
-  const text = `No. ${number} moved ${tagBranch(branch)} to ${shortId(commit)}, with the patches at ${shortId(patches)}, on ${dateOf(at)}`;
+  const withPatches = layout === 'single-branch' ? '' : `, with the patches at ${shortId(patches)}`;
+  const text = `No. ${number} moved ${branchesOf(layout, branch).shipped} to ${shortId(commit)}${withPatches}, on ${dateOf(at)}`;
   return [
     reviewStep(landing, ['good', 'landed']),
     {
@@ -151,7 +152,7 @@ export function stepsOf(trace: Trace): Step[] {
   const { commit, branch = '', recombination, landing, builds, module, nvr, rpms, repos } = trace;
   const steps: Step[] = commit === undefined ? [] : [commitStep(trace)];
   if (recombination) steps.push(...openSteps(recombination));
-  if (landing) steps.push(...landedSteps(landing, branch));
+  if (landing) steps.push(...landedSteps(landing, branch, trace.layout));
   if (landing && builds.length === 0) steps.push({ stage: 'Build', tone: 'idle', text: 'No build has it' });
   if (module) steps.push(moduleStep(module));
   steps.push(...builds.map((build) => buildStep(build, landing)));

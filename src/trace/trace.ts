@@ -1,5 +1,6 @@
 // Joins what the jobs record apart: an upstream commit, its review, its RPMs and the repos that hold them.
 import { relative } from 'node:path';
+import type { Layout } from '../config/layout.js';
 import type { Context } from '../context.js';
 import { UsageError } from '../errors.js';
 import { nsvcOf } from '../modules/identity.js';
@@ -26,6 +27,8 @@ const MAX_TRACES = 20;
 const MAX_BUILDS = 10;
 
 export interface Trace extends Partial<Origin> {
+  /** The replica's, for a trace with a landing. */
+  layout?: Layout | undefined;
   /** Oldest first. */
   builds: Build[];
   module?: { id: number; nsvc: string; component: Component; log: string };
@@ -52,6 +55,9 @@ async function packagesIn(store: Store, view: View): Promise<Standing[]> {
   return entry.packages;
 }
 
+const layoutOf = ({ config }: Context, project: string) =>
+  config.projects.find(({ name }) => name === project)?.replica?.layout;
+
 async function productOf({ config }: Context, view: View, build: Build | undefined) {
   const nvr = build?.status === 'SUCCESS' ? nvrOfBuild(build) : undefined;
   if (!build || nvr === undefined) return { rpms: [], repos: [] };
@@ -70,6 +76,7 @@ export async function traceBuild(context: Context, view: View, build: Build): Pr
     branch: source.branch,
     commit: build.landing?.base ?? source.commit,
     landing: build.landing && (await getLanding(view, project, source.branch, build.landing.number)),
+    layout: build.landing && layoutOf(context, project),
     builds: [build],
     ...(await productOf(context, view, build)),
   };
@@ -88,7 +95,12 @@ async function traceOrigin({ context, view, packages }: Search, origin: Origin):
   const succeeded = ({ status }: Build) => status === 'SUCCESS';
   const shipped = own.findLast(succeeded) ?? since.find(succeeded);
   const builds = shipped && !own.includes(shipped) ? [...own, shipped] : own;
-  return { ...origin, builds, ...(await productOf(context, view, shipped)) };
+  return {
+    ...origin,
+    layout: layoutOf(context, project),
+    builds,
+    ...(await productOf(context, view, shipped)),
+  };
 }
 
 /** A build that is known by its NVR alone: a module's, or an imported one. */
