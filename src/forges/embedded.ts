@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto';
 import { z } from 'zod';
+import type { Layout } from '../config/layout.js';
 import type { Context } from '../context.js';
 import { StaleRefError } from '../git/errors.js';
 import type { Remote } from '../git/remote.js';
@@ -46,6 +47,7 @@ export class EmbeddedForge implements Forge {
     private readonly context: Pick<Context, 'store' | 'signal'>,
     private readonly project: string,
     private readonly repository: Remote,
+    private readonly layout?: Layout,
   ) {}
 
   remote(): Promise<Remote> {
@@ -99,9 +101,11 @@ export class EmbeddedForge implements Forge {
   }
 
   proposals(branches: readonly string[], heads: Heads): Promise<Proposal[]> {
+    const followed = (branch: string) =>
+      this.layout === 'single-branch' ? branch : branch.replace(/-patches$/, '');
     // `mutation/1.0/fix/x` belongs to the branch `1.0/fix` if that is followed, and to `1.0` if not.
     const prefixes = branches
-      .map((branch) => ({ branch, prefix: `${MUTATIONS}${branch.replace(/-patches$/, '')}/` }))
+      .map((branch) => ({ branch, prefix: `${MUTATIONS}${followed(branch)}/` }))
       .sort((a, b) => b.prefix.length - a.prefix.length);
     const proposals = [...heads].flatMap(([name, revision]): Proposal[] => {
       const { branch, prefix } = prefixes.find((candidate) => name.startsWith(candidate.prefix)) ?? {};

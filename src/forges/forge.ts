@@ -106,8 +106,8 @@ export interface Forge {
   remote(): Promise<Remote>;
 
   /**
-   * The bot's own reviews on these branches, but no abandoned one. One that somebody submitted is listed,
-   * since that moves only its `recomb-*` branch.
+   * The bot's own reviews on these branches, but no abandoned one. One that somebody merged is listed.
+   * A review with `onto` is found by the name of its `recomb-*` branch too.
    */
   reviews(branches: readonly string[]): Promise<Review[]>;
   /**
@@ -117,14 +117,17 @@ export interface Forge {
   openReviews(clone: Repository, drafts: readonly ReviewDraft[]): Promise<Subject[]>;
   /** Casts the bot's vote on that revision; `pending` withdraws it. If the revision is outdated, does nothing. */
   vote(review: Subject & { branch: string }, report: Report): Promise<void>;
-  /** Closes reviews as merged or as abandoned. The caller deletes their branches afterwards. */
+  /**
+   * Closes reviews as merged or as abandoned, and moves no branch but their `recomb-*`. The caller deletes
+   * their branches afterwards.
+   */
   closeReviews(
     reviews: readonly (Subject & { branch: string })[],
     landed: boolean,
     reason: string,
   ): Promise<void>;
 
-  /** The open proposals to these branches. `heads` are the repository's branches as last listed. */
+  /** The open proposals to these branches, and no review. `heads` are the repository's branches as last listed. */
   proposals(branches: readonly string[], heads: Heads): Promise<Proposal[]>;
   /** Marks a proposal as merged, after the caller has pushed `commit`, which holds it, to its branch. */
   settleProposal(clone: Repository, proposal: Subject, commit: string): Promise<void>;

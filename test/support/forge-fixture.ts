@@ -23,10 +23,14 @@ export interface ReplicaFixture {
   /** A maintainer's veto on a review or a proposal, which `withdrawVeto` ends. */
   veto(id: string): Promise<void>;
   withdrawVeto(id: string): Promise<void>;
+  /** The branch that a review is onto. Absent on plain git, where a review is onto none. */
+  destination?(id: string): Promise<string>;
   /** Absent on plain git, where everybody who can push is a maintainer and there are no comments. */
   people?: {
     /** Approves the current revision, as far as that person may. */
     approve(id: string, by: Person): Promise<void>;
+    /** A maintainer presses Merge or Submit. */
+    merge(id: string): Promise<void>;
     /** Objects to it, as far as a stranger may. */
     object(id: string): Promise<void>;
     comment(id: string, by: Person, text: string): Promise<void>;

@@ -82,8 +82,13 @@ export async function gerritReplica(gerrit: TestGerrit, transport: Transport = '
     },
     veto: (id) => vote(id, 'maintainer', { 'Code-Review': -2 }),
     withdrawVeto: (id) => vote(id, 'maintainer', { 'Code-Review': 0 }),
+    destination: async (id) => (await gerrit.rest('admin', 'GET', `changes/${id}`)).branch,
     people: {
       approve: (id, by) => vote(id, by, { 'Code-Review': by === 'maintainer' ? 2 : 1 }),
+      async merge(id) {
+        await vote(id, 'maintainer', { 'Code-Review': 2 });
+        await gerrit.rest('maintainer', 'POST', `changes/${id}/submit`, {});
+      },
       object: (id) => vote(id, 'stranger', { 'Code-Review': -1 }),
       comment: (id, by, message) => review(id, by, { message }),
       async botText(id) {

@@ -1,9 +1,11 @@
 import { createHash } from 'node:crypto';
 import type { Config } from '../../config/config.js';
+import { type Layout, branchesOf } from '../../config/layout.js';
 import type { Context } from '../../context.js';
 import { GitError } from '../../git/errors.js';
 import { withClone } from '../../git/repository.js';
 import { fetchRefs, headRef, listHeads } from '../../git/transport.js';
+import { isTemporaryBranch } from '../temporary-branches.js';
 import { type Approval, type Client, unlessRefused } from './client.js';
 import { ANYBODY, type Person, type ProjectRules, allows, labelRight, parseRules } from './rules.js';
 
@@ -19,6 +21,12 @@ const AMBIGUOUS = /^(self|me|\d+)$|[\s()]/;
 /** Oldest first. Projects share their ancestors and their people, and a pass asks what the last one did. */
 const answers = new WeakMap<Config, Map<string, { until: number; value: unknown }>>();
 
+export interface ReplicaBranches {
+  layout: Layout | undefined;
+  /** Undefined where the configuration names none. */
+  followed: readonly string[] | undefined;
+}
+
 /** Who may do what on one project. */
 export class Access {
   /** Not shared, since a question ends when the work that asked it is cancelled. */
@@ -30,6 +38,7 @@ export class Access {
     private readonly project: string,
     /** From the configuration, in place of Gerrit's rights. */
     private readonly maintainers: readonly string[] | undefined,
+    private readonly branches: ReplicaBranches,
   ) {}
 
   /** The rules of the project and its ancestors, nearest first; undefined if the bot may not read them all. */
@@ -54,7 +63,7 @@ export class Access {
     });
   }
 
-  /** Without a branch, for every patches branch. Gives undefined where there is no telling. */
+  /** Without a branch, for every branch that takes patches. Gives undefined where there is no telling. */
   async isMaintainer(user: string, branch?: string): Promise<boolean | undefined> {
     if (this.maintainers) return this.maintainers.includes(user);
     const rules = await this.rules();
@@ -76,12 +85,15 @@ export class Access {
     return !open || (await this.isMaintainer(by, patchesBranch)) === true;
   }
 
-  private patchesBranches(): Promise<string[]> {
-    return this.remember(`branches of ${this.project}`, async () => {
-      const heads = await listHeads(this.client.remote(this.project), this.context.signal);
-      const branches = [...heads.keys()].filter((name) => name.endsWith('-patches'));
-      return branches.length > 0 ? branches : ['main-patches'];
-    });
+  private async patchesBranches(): Promise<readonly string[]> {
+    const { layout, followed } = this.branches;
+    const isSingle = layout === 'single-branch';
+    if (isSingle && followed) return followed;
+    const all = await this.remember(`branches of ${this.project}`, async () => [
+      ...(await listHeads(this.client.remote(this.project), this.context.signal)).keys(),
+    ]);
+    const branches = all.filter((name) => (isSingle ? !isTemporaryBranch(name) : name.endsWith('-patches')));
+    return branches.length > 0 ? branches : [branchesOf(layout, 'main').patches];
   }
 
   private read(project: string): Promise<ProjectRules | undefined> {

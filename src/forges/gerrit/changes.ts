@@ -1,12 +1,18 @@
 import { LigaseError, TransientError } from '../../errors.js';
 import type { Subject } from '../forge.js';
 import type { Change, Client } from './client.js';
+import { reviewKeyFor, reviewKeyOn } from './review-key.js';
 
 /** Keeps a search inside the 8 KiB that web servers allow a URL. */
 const MAX_TERMS_LENGTH = 5000;
 const ATTEMPTS = 4;
 
 const quoted = (value: string) => `"${value.replace(/["\\]/g, '\\$&')}"`;
+
+const onBranch = (branch: string) => `ref:${quoted(`refs/heads/${branch}`)}`;
+
+export const unlisted = (branch: string): TransientError =>
+  new TransientError(`Gerrit took a change for ${branch}, but its search does not list it yet`);
 
 export const subjectOf = ({ number, current, url }: Change): Subject => ({
   id: String(number),
@@ -35,10 +41,28 @@ export class Changes {
 
   /** Oldest first. `filter` is in Gerrit's search language. */
   onBranches(branches: readonly string[], filter = ''): Promise<Change[]> {
-    return this.matching(
-      branches.map((branch) => `ref:${quoted(`refs/heads/${branch}`)}`),
-      filter,
+    return this.matching(branches.map(onBranch), filter);
+  }
+
+  /** By the name of a `recomb-*` branch, the bot's changes that review it, oldest first. */
+  async reviewing(names: readonly string[]): Promise<Map<string, Change[]>> {
+    const terms = names.map((name) => `${onBranch(name)} OR comment:${reviewKeyFor(name)}`);
+    const own = await this.matching(terms, 'owner:self');
+    const keys = own.map((change) => reviewKeyOn(change, change.owner));
+    return new Map(
+      names.map((name) => {
+        const key = reviewKeyFor(name);
+        return [name, own.filter(({ branch }, at) => branch === name || keys[at] === key)];
+      }),
     );
+  }
+
+  /** The open changes with these topics, in every project of the site. */
+  async openInTopics(topics: readonly string[]): Promise<Change[]> {
+    const found: Change[] = [];
+    for (const any of alternatives(topics.map((topic) => `topic:${quoted(topic)}`)))
+      found.push(...(await this.search(`status:open (${any})`)));
+    return found;
   }
 
   /** Oldest first. An id that names no change of this project is left out. */

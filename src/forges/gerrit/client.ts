@@ -4,6 +4,9 @@ import type { Remote } from '../../git/remote.js';
 import { redact } from '../../host/secrets.js';
 import { truncate } from '../../host/text.js';
 
+/** Sites limit an account's connections. */
+export const CONCURRENCY = 4;
+
 export interface PatchSet {
   number: number;
   revision: string;
@@ -32,6 +35,7 @@ export interface Change {
   project: string;
   branch: string;
   subject: string;
+  topic?: string | undefined;
   url: string;
   status: 'open' | 'merged' | 'abandoned';
   owner: string;

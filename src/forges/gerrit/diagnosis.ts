@@ -1,3 +1,4 @@
+import { type Layout, branchesOf } from '../../config/layout.js';
 import type { GerritConfig, Labels } from '../../config/sections/gerrit.js';
 import { LigaseError } from '../../errors.js';
 import { headRef, listHeads } from '../../git/transport.js';
@@ -6,35 +7,48 @@ import type { Access } from './access.js';
 import type { Client } from './client.js';
 import { signed } from './messages.js';
 import { GLOBAL, type Person, type ProjectRules, type Right, allows, labelRight } from './rules.js';
+import { testLabels } from './votes.js';
 
 type Finding = Omit<Diagnosis, 'subject'>;
 type Need = Right & { name: string; optional?: string };
 
 const ANY_COMMIT = '0'.repeat(40);
 
-function needsOf(branch: string, { pass, fail }: Labels): Need[] {
-  const temporary = (prefix: string) =>
-    ['original', 'patches'].map((kind) => headRef(`${prefix}-${kind}-${branch}-${ANY_COMMIT}`));
+const on = (refs: string[], name: string, permission: string, more: Partial<Need> = {}): Need[] =>
+  refs.map((ref) => ({ name, permission, ref, ...more }));
+
+function labelNeeds(refs: string[], { pass, fail }: Labels): Need[] {
+  return [...Object.entries(pass), ...Object.entries(fail)].flatMap(([label, value]) =>
+    refs.map((ref) => ({ ...labelRight(label, value, ref), name: `Label ${label} ${signed(value)}` })),
+  );
+}
+
+function needsOf(branch: string, layout: Layout | undefined, labels: Labels): Need[] {
+  const temporary = (prefix: string, kinds = ['original', 'patches']) =>
+    kinds.map((kind) => headRef(`${prefix}-${kind}-${branch}-${ANY_COMMIT}`));
   const [recombs, targets] = [temporary('recomb'), temporary('target')];
-  const [patches, tag] = [headRef(`${branch}-patches`), headRef(`${branch}-tag`)];
-  const backup = headRef(`backup-${branch}-patches-${ANY_COMMIT.slice(0, 12)}`);
-  const all = [headRef(branch), patches, tag, backup, ...recombs, ...targets];
+  const names = branchesOf(layout, branch);
+  const [followed, patches, shipped] = [headRef(branch), headRef(names.patches), headRef(names.shipped)];
+  const backup = headRef(`backup-${names.patches}-${ANY_COMMIT.slice(0, 12)}`);
+  const all = [...new Set([followed, patches, shipped, backup, ...recombs, ...targets])];
+  // With one branch, upstream's commits are reviewed on it, and it is never forced.
+  const isSingle = layout === 'single-branch';
+  const reviewedOnFork = isSingle ? [followed] : [];
+  const reviewed = isSingle ? temporary('recomb', ['patches']) : recombs;
+  const rewritten = isSingle ? [] : [patches, shipped];
   const forReview = (refs: string[]) => refs.map((ref) => `refs/for/${ref}`);
-  const on = (refs: string[], name: string, permission: string, more: Partial<Need> = {}): Need[] =>
-    refs.map((ref) => ({ name, permission, ref, ...more }));
   return [
     ...on(all, 'Read', 'read'),
     ...on(all, 'Create Reference', 'create'),
-    ...on([headRef(branch), ...forReview(recombs)], 'Push', 'push'),
+    ...on([followed, ...forReview([...reviewedOnFork, ...reviewed])], 'Push', 'push'),
     // Force also lets the bot delete its temporary branches.
-    ...on([patches, tag, ...recombs, ...targets], 'Push with force', 'push', { force: true }),
+    ...on([...rewritten, ...recombs, ...targets], 'Push with force', 'push', { force: true }),
     ...on(forReview(all), 'Push Merge Commit', 'pushmerge'),
     ...on(all, 'Forge Author Identity', 'forgeauthor'),
     ...on(all, 'Forge Committer Identity', 'forgecommitter'),
-    ...[...Object.entries(pass), ...Object.entries(fail)].flatMap(([label, value]) =>
-      recombs.map((ref) => ({ ...labelRight(label, value, ref), name: `Label ${label} ${signed(value)}` })),
-    ),
-    ...on(recombs, 'Submit', 'submit', { optional: 'Reviews that land are shown as abandoned.' }),
+    ...labelNeeds(reviewed, labels),
+    ...labelNeeds(reviewedOnFork, testLabels(labels)),
+    ...on(reviewed, 'Submit', 'submit', { optional: 'Reviews that land are shown as abandoned.' }),
     ...on([patches], 'Abandon', 'abandon', {
       optional: 'A proposal that landed by other means cannot be closed.',
     }),
@@ -44,10 +58,10 @@ function needsOf(branch: string, { pass, fail }: Labels): Need[] {
 function checkRights(
   rules: readonly ProjectRules[],
   bot: Person,
-  site: GerritConfig,
+  { site, layout }: Pick<Examined, 'site' | 'layout'>,
   branches: readonly string[],
 ): Finding[] {
-  const needs = branches.flatMap((branch) => needsOf(branch, site.labels));
+  const needs = branches.flatMap((branch) => needsOf(branch, layout, site.labels));
   if (site.streamEvents) needs.push({ name: 'Stream Events', permission: 'streamevents', ref: GLOBAL });
   const missing = needs.filter((need) => !allows(rules, bot, need));
   if (missing.length === 0) return [{ level: 'ok', message: `${bot.name} has every right that it needs` }];
@@ -101,12 +115,13 @@ interface Examined {
   client: Client;
   access: Access;
   project: string;
+  layout: Layout | undefined;
   signal: AbortSignal;
 }
 
 /** Writes nothing to Gerrit. */
 export async function diagnoseProject(
-  { site, client, access, project, signal }: Examined,
+  { site, client, access, project, layout, signal }: Examined,
   branches: readonly string[],
 ): Promise<Diagnosis[]> {
   const remote = client.remote(project);
@@ -124,7 +139,7 @@ export async function diagnoseProject(
     await listHeads(remote, signal);
     const rules = await access.rules();
     findings = rules
-      ? [...checkRights(rules, bot, site, branches), ...checkSettings(rules, site.labels)]
+      ? [...checkRights(rules, bot, { site, layout }, branches), ...checkSettings(rules, site.labels)]
       : [
           {
             level: 'warning',

@@ -3,6 +3,7 @@ import type { Context } from '../../context.js';
 import { basicAuthorization } from '../../git/remote.js';
 import { readSecret } from '../../host/secrets.js';
 import type { Forge } from '../forge.js';
+import type { ReplicaBranches } from './access.js';
 import type { Client } from './client.js';
 import { GerritForge } from './forge.js';
 import { RestClient } from './rest.js';
@@ -23,8 +24,9 @@ function clientOf(location: string, site: GerritConfig, signal: AbortSignal): Cl
 export function openGerrit(
   context: Context,
   { location, name }: { location: string; name: string },
+  branches: ReplicaBranches,
   site: GerritConfig = gerritSchema.parse({ type: 'gerrit', ssh: location }),
 ): Forge {
   const project = name.replace(/^\/|(\.git)?\/?$/g, '');
-  return new GerritForge(context, site, clientOf(location, site, context.signal), project);
+  return new GerritForge(context, site, clientOf(location, site, context.signal), project, branches);
 }

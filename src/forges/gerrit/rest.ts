@@ -53,6 +53,7 @@ function toChange(info: ChangeInfo, site: string): Change[] {
       project: info.project,
       branch: info.branch,
       subject: info.subject,
+      topic: info.topic,
       url: `${site}/c/${info.project}/+/${info._number}`,
       status: statusOf(info.status),
       owner: nameOf(info.owner),

@@ -34,6 +34,7 @@ const changeRow = z
     project: z.string(),
     branch: z.string(),
     subject: z.string().default(''),
+    topic: z.string().optional(),
     url: z.string(),
     status: z.string(),
     owner: account,

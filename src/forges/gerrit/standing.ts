@@ -5,7 +5,7 @@ import type { Access } from './access.js';
 import { subjectOf } from './changes.js';
 import type { Change } from './client.js';
 import { freshApprovals } from './messages.js';
-import { approvers, consent, isFailure, isVeto, tally } from './votes.js';
+import { approvers, consent, isFailure, isVeto, tally, testLabels } from './votes.js';
 
 export interface Electorate {
   bot: string;
@@ -27,18 +27,24 @@ function vetoesOn(
   return filterAsync(cast, (approval) => access.counts(approval, branch, patchesBranch));
 }
 
-export async function asReview(change: Change, electorate: Electorate): Promise<Review> {
+/** `name` is the review's `recomb-*` branch. */
+export async function asReview(change: Change, name: string, electorate: Electorate): Promise<Review> {
   const { bot, access, labels } = electorate;
   const { branch } = change;
+  const forkBranch = branch === name ? undefined : branch;
   const decisive = freshApprovals(change).filter(
     (approval) => approval.value >= (labels.pass[approval.label] ?? Infinity) || isFailure(approval, labels),
   );
   const counted = await filterAsync(
     decisive,
-    async (approval) => approval.by === bot || access.counts(approval, branch),
+    async (approval) => approval.by === bot || access.counts(approval, branch, forkBranch),
   );
-  const votes = tally(counted, await vetoesOn(change, electorate), labels);
-  return { ...subjectOf(change), branch, votes };
+  // There the bot votes for the tests alone. Anybody else's pass still takes every label.
+  const ownVotes = counted.filter(({ by }) => by === bot);
+  const passedByBot = forkBranch !== undefined && approvers(ownVotes, testLabels(labels).pass).length > 0;
+  const vetoes = await vetoesOn(change, electorate, forkBranch);
+  const votes = tally(counted, vetoes, passedByBot ? testLabels(labels) : labels);
+  return { ...subjectOf(change), branch: name, votes };
 }
 
 export async function asProposal(change: Change, electorate: Electorate): Promise<Proposal> {

@@ -45,16 +45,17 @@ export function requireUploadable(branch: string): void {
   });
 }
 
+export const topicOption = (topic: string): string =>
+  `topic=${topic.replace(/[^\w/-]+/g, '-').slice(0, 200)}`;
+
 /** Gerrit takes one `refs/for/` ref in a push. */
 export function upload(
   clone: Repository,
   remote: Remote,
-  { branch, commit, topic }: { branch: string; commit: string; topic: string },
+  { branch, commit, options }: { branch: string; commit: string; options: readonly string[] },
   signal: AbortSignal,
 ): Promise<void> {
   requireUploadable(branch);
-  const options = `ready,topic=${topic.replace(/[^\w/-]+/g, '-').slice(0, 200)}`;
-  return pushAtomically(clone, remote, [{ ref: `refs/for/${headRef(branch)}%${options}`, to: commit }], {
-    signal,
-  });
+  const ref = `refs/for/${headRef(branch)}%${['ready', ...options].join(',')}`;
+  return pushAtomically(clone, remote, [{ ref, to: commit }], { signal });
 }

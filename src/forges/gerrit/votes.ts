@@ -43,6 +43,15 @@ export function testBallot(outcome: Report['outcome'], labels: Labels): Values {
   return only(ballot(outcome, labels), (label) => label in labels.fail);
 }
 
+/**
+ * The labels as the bot uses them on its change for the fork's own branch. Its pass says that the tests passed,
+ * and must not read as a person's approval, which would let the change be submitted.
+ */
+export function testLabels(labels: Labels): Labels {
+  const pass = only(labels.pass, (label) => label in labels.fail);
+  return Object.keys(pass).length > 0 ? { ...labels, pass } : labels;
+}
+
 /** What is left for a maintainer to give a proposal. */
 export function consent({ pass, fail }: Labels): Values {
   const rest = only(pass, (label) => !(label in fail));

@@ -1,3 +1,4 @@
+import { type Layout, branchesOf } from '../../config/layout.js';
 import { type Diagnosis, diagnose } from '../../job.js';
 import type { Client } from './client.js';
 import { unlessRefused } from './errors.js';
@@ -8,6 +9,8 @@ type Finding = Omit<Diagnosis, 'subject'>;
 const WORKFLOWS = 'so a change under .github/workflows/ will stop its branch';
 /** Rules that leave the bot's pushes alone, or say nothing that can be judged beforehand. */
 const HARMLESS_RULES = /_pattern$|^file_|^max_file_|^copilot_/;
+/** Rules that a fast-forward cannot break. */
+const FAST_FORWARD_RULES = ['creation', 'deletion', 'non_fast_forward'];
 
 async function checkRights(client: Client): Promise<Finding[]> {
   const { data, headers } = await client.api.request('GET /repos/{owner}/{repo}', client.repository);
@@ -49,7 +52,8 @@ async function checkRights(client: Client): Promise<Finding[]> {
   return findings;
 }
 
-async function checkProtection({ api, repository }: Client, branch: string): Promise<Finding[]> {
+/** The kinds of protection that may stand in the way of a push. */
+async function readProtection({ api, repository }: Client, branch: string): Promise<string[]> {
   const query = { ...repository, branch };
   // A free plan has no rules on private repositories, and says so with 403.
   const [rules = [], found] = await Promise.all([
@@ -61,17 +65,33 @@ async function checkProtection({ api, repository }: Client, branch: string): Pro
   ]);
   const types = new Set<string>(rules.map(({ type }) => type).filter((type) => !HARMLESS_RULES.test(type)));
   if (found?.data.protection.enabled) types.add('branch protection');
-  if (types.size === 0) return [];
-  const message = `${branch} is protected (${[...types].join(', ')})`;
-  return [
-    { level: 'warning', message, next: 'Make sure that the bot may bypass this, since it pushes there.' },
-  ];
+  return [...types];
+}
+
+function protectionWarning(branch: string, types: readonly string[], next: string): Finding[] {
+  const message = `${branch} is protected (${types.join(', ')})`;
+  return types.length > 0 ? [{ level: 'warning', message, next }] : [];
+}
+
+async function checkProtection(client: Client, branch: string): Promise<Finding[]> {
+  const next = 'Make sure that the bot may bypass this, since it pushes there.';
+  return protectionWarning(branch, await readProtection(client, branch), next);
+}
+
+/** The branch of `single-branch` is only ever fast-forwarded, by merge commits. */
+async function checkSingleBranch(client: Client, branch: string): Promise<Finding[]> {
+  const types = (await readProtection(client, branch)).filter((type) => !FAST_FORWARD_RULES.includes(type));
+  const next = types.includes('required_linear_history')
+    ? 'Every landing is a merge commit. Stop requiring a linear history, or let the bot bypass that.'
+    : 'Ligase lands by a push, which GitHub refuses until these rules are met. Let the bot bypass those that it cannot meet.';
+  return protectionWarning(branch, types, next);
 }
 
 export async function diagnoseRepository(
   subject: string,
   connect: () => Promise<Client>,
   branches: readonly string[],
+  layout: Layout | undefined,
 ): Promise<Diagnosis[]> {
   const findings: Finding[] = [];
   const access = await diagnose(subject, async () => {
@@ -79,8 +99,11 @@ export async function diagnoseRepository(
     findings.push(...(await checkRights(client)));
     for (const branch of branches) {
       const temporary = ['recomb', 'target'].map((kind) => `${kind}-original-${branch}-0`);
-      const names = [branch, `${branch}-patches`, `${branch}-tag`, ...temporary];
-      findings.push(...(await Promise.all(names.map((name) => checkProtection(client, name)))).flat());
+      const { patches, shipped } = branchesOf(layout, branch);
+      const checks = [...new Set([branch, patches, shipped, ...temporary])].map((name) =>
+        (layout === 'single-branch' && name === branch ? checkSingleBranch : checkProtection)(client, name),
+      );
+      findings.push(...(await Promise.all(checks)).flat());
     }
     return `Signed in to ${client.config.url} as ${await client.login()}`;
   });

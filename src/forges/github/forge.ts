@@ -1,3 +1,4 @@
+import type { Layout } from '../../config/layout.js';
 import type { GithubConfig } from '../../config/sections/github.js';
 import type { Remote } from '../../git/remote.js';
 import type { Repository } from '../../git/repository.js';
@@ -23,6 +24,7 @@ export class GithubForge implements Forge {
     private readonly caller: Caller,
     private readonly config: GithubConfig,
     private readonly name: string,
+    private readonly layout?: Layout,
   ) {}
 
   remote(): Promise<Remote> {
@@ -80,7 +82,7 @@ export class GithubForge implements Forge {
   }
 
   diagnose(branches: readonly string[]): Promise<Diagnosis[]> {
-    return diagnoseRepository(this.name, () => this.connect(), branches);
+    return diagnoseRepository(this.name, () => this.connect(), branches, this.layout);
   }
 
   private async connect(): Promise<Client> {

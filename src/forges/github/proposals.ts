@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto';
 import type { Repository } from '../../git/repository.js';
 import type { Proposal, ProposalDraft, Subject } from '../forge.js';
+import { isTemporaryBranch } from '../temporary-branches.js';
 import type { Client } from './client.js';
 import { putComment } from './comments.js';
 import { unlessRefused } from './errors.js';
@@ -30,7 +31,10 @@ export async function readProposals(client: Client, branches: readonly string[])
     };
   }
 
-  return Promise.all((await listPulls(client)).filter((pull) => branches.includes(pull.base.ref)).map(read));
+  // What comes from a recombination's branch lands only through its own review, whoever opened the pull request.
+  const isProposal = (pull: Pull) =>
+    branches.includes(pull.base.ref) && (isFromFork(pull) || !isTemporaryBranch(pull.head.ref));
+  return Promise.all((await listPulls(client)).filter(isProposal).map(read));
 }
 
 export async function settleProposal(

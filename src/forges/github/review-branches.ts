@@ -1,5 +1,6 @@
 import { type RefUpdate, headRef } from '../../git/transport.js';
 import type { ReviewDraft } from '../forge.js';
+import { targetBranchOf } from '../temporary-branches.js';
 import type { Client } from './client.js';
 import { unlessRefused } from './errors.js';
 import { type Pull, isFromFork } from './pulls.js';
@@ -14,10 +15,15 @@ export function headOf({ branch, base, commit, target }: ReviewDraft): ReviewDra
   return target.commit === base ? { branch: spareBranch(branch), commit } : target;
 }
 
+export const baseOf = ({ branch, onto }: ReviewDraft): string => onto?.branch ?? branch;
+
 const hasSpareHead = (pull: Pull) => pull.head.ref === spareBranch(pull.base.ref);
 
-export function hasReviewHead(pull: Pull): boolean {
-  return !isFromFork(pull) && (pull.head.ref.startsWith('target-') || hasSpareHead(pull));
+/** Whether it has the branches of this recombination's review: onto its `recomb-*`, or from its `target-*`. */
+export function hasBranchesOf(name: string, pull: Pull): boolean {
+  if (isFromFork(pull)) return false;
+  if (pull.base.ref !== name) return pull.head.ref === targetBranchOf(name);
+  return pull.head.ref.startsWith('target-') || hasSpareHead(pull);
 }
 
 export function branchUpdates(draft: ReviewDraft): RefUpdate[] {
@@ -32,7 +38,7 @@ export async function deleteSpareHead({ api, repository }: Client, pull: Pull): 
   await unlessRefused([404, 422], api.request('DELETE /repos/{owner}/{repo}/git/refs/{ref}', query));
 }
 
-/** Makes GitHub see the pull request as merged. False if it refuses. */
+/** Makes GitHub see a pull request onto `recomb-*` as merged. False if it refuses. */
 export async function fastForward({ api, repository }: Client, { base, head }: Pull): Promise<boolean> {
   const query = { ...repository, ref: `heads/${base.ref}`, sha: head.sha };
   const request = api.request('PATCH /repos/{owner}/{repo}/git/refs/{ref}', query);

@@ -1,6 +1,7 @@
-// A recombination's review is a pull request onto its `recomb-*` branch.
+// A recombination's review is a pull request from its `target-*` branch, onto `recomb-*` or the fork's own branch.
 import { settleAll } from '../../host/concurrency.js';
 import type { Review, ReviewDraft, Subject, Vote } from '../forge.js';
+import { targetBranchOf } from '../temporary-branches.js';
 import { readVotes } from './checks.js';
 import type { Client } from './client.js';
 import { unlessRefused } from './errors.js';
@@ -8,28 +9,37 @@ import { labelOf, labelled, render } from './markup.js';
 import { Maintainers, isBot } from './people.js';
 import { type Pull, catchUp, createPull, listPulls, subjectOf } from './pulls.js';
 import { isPullNumber, titleOf, updatePull } from './pulls.js';
-import { deleteSpareHead, fastForward, hasReviewHead, headOf } from './review-branches.js';
+import { baseOf, deleteSpareHead, fastForward, hasBranchesOf, headOf } from './review-branches.js';
 
 /** Anybody can open a pull request between two branches, so the branches alone prove nothing. */
 async function isOurs(client: Client, pull: Pull): Promise<boolean> {
-  if (!hasReviewHead(pull)) return false;
   // A job that lacks the App's key does not know its name, and can only read.
   const nameless = client.config.appId !== undefined && client.kind !== 'app';
   return (nameless && pull.user?.type === 'Bot') || isBot(client, pull.user?.login);
 }
 
-async function latestOnto(client: Client, branch: string, pulls: readonly Pull[]): Promise<Pull | undefined> {
+async function latestReview(
+  client: Client,
+  branch: string,
+  pulls: readonly Pull[],
+): Promise<Pull | undefined> {
   for (const pull of pulls.toReversed()) {
-    if (pull.base.ref === branch && (await isOurs(client, pull))) return pull;
+    if (hasBranchesOf(branch, pull) && (await isOurs(client, pull))) return pull;
   }
   return undefined;
 }
 
+const pullsOnto = (client: Client, branch: string) => listPulls(client, { state: 'all', base: branch });
+
+const pullsFromTarget = (client: Client, branch: string) =>
+  listPulls(client, { state: 'all', head: `${client.repository.owner}:${targetBranchOf(branch)}` });
+
 /** The open one, or else the last. */
 async function findReview(client: Client, branch: string, open: readonly Pull[]): Promise<Pull | undefined> {
   return (
-    (await latestOnto(client, branch, open)) ??
-    latestOnto(client, branch, await listPulls(client, { state: 'all', base: branch }))
+    (await latestReview(client, branch, open)) ??
+    (await latestReview(client, branch, await pullsOnto(client, branch))) ??
+    latestReview(client, branch, await pullsFromTarget(client, branch))
   );
 }
 
@@ -68,14 +78,15 @@ interface History {
 /** Finds or reopens a draft's pull request. GitHub reopens none after a force-push, so this comes first. */
 async function restore(client: Client, draft: ReviewDraft, open: Pull[]): Promise<History> {
   const { branch } = draft;
-  const isSame = (pull: Pull) => pull.head.ref === headOf(draft).branch;
-  const current = await latestOnto(client, branch, open.filter(isSame));
+  const isSame = (pull: Pull) => pull.head.ref === headOf(draft).branch && pull.base.ref === baseOf(draft);
+  const current = await latestReview(client, branch, open.filter(isSame));
   if (current) return { pull: current, predecessors: predecessorsOf(current) };
 
-  const earlier = (await listPulls(client, { state: 'all', base: branch })).filter(hasReviewHead);
-  const last = await latestOnto(client, branch, earlier.filter(isSame));
+  const listed = await (draft.onto ? pullsFromTarget : pullsOnto)(client, branch);
+  const earlier = listed.filter((pull) => hasBranchesOf(branch, pull));
+  const last = await latestReview(client, branch, earlier.filter(isSame));
   for (const other of earlier.filter((pull) => pull !== last)) {
-    // GitHub allows one open pull request between two branches, and Ligase one review onto a branch.
+    // GitHub allows one open pull request between two branches, and Ligase one review of a recombination.
     const inTheWay = other.state === 'open' && (isSame(other) || (await isOurs(client, other)));
     if (inTheWay) await updatePull(client, other, { state: 'closed' });
     if (!isSame(other)) await deleteSpareHead(client, other);
@@ -94,11 +105,15 @@ async function restore(client: Client, draft: ReviewDraft, open: Pull[]): Promis
   return { pull, predecessors };
 }
 
-function bodyOf({ notes, topic }: ReviewDraft, predecessors: readonly number[]): string {
+const MERGING_BY_HAND =
+  "Merging it by hand counts as a direct push. Do not squash or rebase it, which would leave upstream's commits out.";
+
+function bodyOf({ notes, topic, onto }: ReviewDraft, predecessors: readonly number[]): string {
   const body = labelled(predecessors.length > 0 ? `review after ${predecessors.join(' ')}` : 'review', [
     ...notes,
     { text: `Topic: ${topic}` },
     { text: 'Ligase lands this once its tests pass. To stop that, request changes.' },
+    ...(onto ? [{ text: MERGING_BY_HAND }] : []),
   ]);
   if (predecessors.length === 0) return body;
   const links = predecessors.slice(-20).map((number) => `#${number}`);
@@ -121,7 +136,7 @@ export async function openReviews(
   for (const { draft, pull: found, predecessors } of restored) {
     const head = headOf(draft);
     const text = { title: titleOf(draft.title), body: bodyOf(draft, predecessors) };
-    const pull = found ?? (await createPull(client, { ...text, base: draft.branch, head: head.branch }));
+    const pull = found ?? (await createPull(client, { ...text, base: baseOf(draft), head: head.branch }));
     if (pull.title !== text.title || pull.body !== text.body) await updatePull(client, pull, text);
     if (pull.head.sha !== head.commit) moved.set(pull.number, head.commit);
     subjects.push({ ...subjectOf(pull), revision: head.commit });
@@ -145,7 +160,8 @@ export async function closeReviews(
     if (!pull) continue;
     pulls.push(pull);
     const merges = landed && pull.state === 'open' && pull.head.sha === revision;
-    if (merges && (await fastForward(client, pull))) merging.add(pull.number);
+    // The fork's own branch is never moved from here: the landing's push has merged it, as GitHub soon notices.
+    if (merges && (pull.base.ref !== branch || (await fastForward(client, pull)))) merging.add(pull.number);
   }
   const unmerged = merging.size > 0 ? await catchUp(client, ({ number }) => merging.has(number)) : [];
   for (const { number } of unmerged) merging.delete(number);

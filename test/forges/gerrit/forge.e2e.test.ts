@@ -14,6 +14,7 @@ import { type Transport, gerritReplica, onGerritEvents, useGerrit } from '../../
 import { lacksGerrit } from '../../support/gerrit.js';
 import { TestRepo } from '../../support/git.js';
 import { contextIn, tempFolder } from '../../support/workspace.js';
+import { singleBranchCases } from './single-branch-cases.js';
 
 const PASSED: Report = { outcome: 'passed', summary: 'All is well', details: [] };
 const FAILED: Report = { outcome: 'failed', summary: '1 test failed', details: [{ items: ['test_login'] }] };
@@ -381,6 +382,8 @@ describe.skipIf(lacksGerrit())('on a real Gerrit', () => {
       ]);
     });
   });
+
+  singleBranchCases(gerrit);
 
   it('lets no name of a branch act as an option of a push', async () => {
     const { replica, clone, forge, draft } = await setUp('rest');

@@ -90,8 +90,10 @@ export async function githubReplica(folder: string, signIn: SignIn = 'app'): Pro
       // One that is inherited from a closed pull request ends with an approval.
       if (vetoes.length === 0) review(id, 'maintainer', 'APPROVED');
     },
+    destination: async (id) => hosted.pull(id).base,
     people: {
       approve: async (id, by) => review(id, by, 'APPROVED'),
+      merge: async (id) => hosted.merge(hosted.pull(id), 'maintainer'),
       object: async (id) => review(id, 'stranger', 'CHANGES_REQUESTED'),
       comment: async (id, by, text) => void hosted.comment(hosted.pull(id), by, text),
       async botText(id) {

@@ -115,6 +115,14 @@ export class HostedRepository {
     this.server.webhooks.pull(this, 'closed', pull, by);
   }
 
+  /** Presses "Merge pull request", which makes a merge commit even where a fast-forward would do. */
+  merge(pull: Pull, by: string): void {
+    const [base, head] = [this.heads.get(pull.base), pull.head.sha];
+    const tree = this.git.git('merge-tree', '--write-tree', base, head);
+    const message = `Merge pull request #${pull.number}`;
+    this.moveBranch(pull.base, this.git.git('commit-tree', tree, '-p', base, '-p', head, '-m', message), by);
+  }
+
   reopen(pull: Pull, by: string): void {
     if (pull.state === 'open') return;
     const { repository, branch, sha } = pull.head;
