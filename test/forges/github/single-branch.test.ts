@@ -46,6 +46,17 @@ test("a stranger's pull request from the same branch is neither review nor propo
   ]);
 });
 
+test('a review that was squashed by hand gives way to a new one', async () => {
+  const { forge, hosted, clone, base, upstream, work, url, open, draft, state } = await setUp();
+  const first = await open(draft);
+  const squashed = await commitOn(clone, base, 'squashed');
+  work.git('push', '--quiet', url, `${squashed}:refs/heads/main`);
+  hosted.close(hosted.pull(first.id), 'maintainer', true);
+  const second = await open(await mergeDraft(clone, squashed, upstream));
+  expect([await state(first.id), await state(second.id)]).toEqual(['merged', 'open']);
+  expect(await forge.reviews([draft.branch])).toMatchObject([second]);
+});
+
 test('only the rules that a fast-forward by a merge can break are reported', async () => {
   const { forge, hosted } = await setUp();
   hosted.rules.set('main', ['non_fast_forward', 'deletion']).set('main-tag', ['update']);
