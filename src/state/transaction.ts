@@ -2,7 +2,7 @@ import { type Adapter, Low } from 'lowdb';
 import { z } from 'zod';
 import { LigaseError, messageOf } from '../errors.js';
 import type { Collection, Key } from './collection.js';
-import type { StateTree } from './tree.js';
+import { type Tree, findEntry } from './tree.js';
 
 /** The state at one moment. `get` and `list` return a fresh copy of a document each time. */
 export interface View {
@@ -33,7 +33,7 @@ interface Slot<T> {
 /** lowdb's adapter for one document: it reads from a commit and stages writes for the next. */
 class GitAdapter<T> implements Adapter<Slot<T>> {
   constructor(
-    private readonly tree: StateTree,
+    private readonly tree: Tree,
     private readonly staged: Staged,
     private readonly path: string,
     private readonly schema: z.ZodType<T>,
@@ -71,7 +71,7 @@ const keyPartOf = (file: string) => decodeURIComponent(file.replace(/\.json$/, '
 export class Transaction implements View {
   readonly staged: Staged = new Map();
 
-  constructor(private readonly tree: StateTree) {}
+  constructor(private readonly tree: Tree) {}
 
   async get<T>(collection: Collection<T>, key: Key): Promise<T | undefined> {
     const database = this.#open(collection, key, undefined);
@@ -141,7 +141,7 @@ export class Transaction implements View {
 
   async fingerprint(collection: Collection<unknown>, prefix: Key = []): Promise<string | undefined> {
     const whole = prefix.length === collection.keyParts.length;
-    return (await this.tree.entry(whole ? collection.path(prefix) : collection.folder(prefix)))?.id;
+    return (await findEntry(this.tree, whole ? collection.path(prefix) : collection.folder(prefix)))?.id;
   }
 
   #open<T>(collection: Collection<T>, key: Key, document: T | undefined): Low<Slot<T>> {

@@ -1,12 +1,23 @@
 import { LigaseError } from '../errors.js';
 import { type ObjectReader, type TreeEntry, parseTree } from '../git/objects.js';
 
-type Folder = ReadonlyMap<string, TreeEntry>;
+export type Folder = ReadonlyMap<string, TreeEntry>;
+
+/** The files that a transaction starts from. */
+export interface Tree {
+  folder(path: string): Promise<Folder>;
+  read(path: string): Promise<string | undefined>;
+}
+
+export async function findEntry(tree: Tree, path: string): Promise<TreeEntry | undefined> {
+  const slash = path.lastIndexOf('/');
+  return (await tree.folder(path.slice(0, Math.max(slash, 0)))).get(path.slice(slash + 1));
+}
 
 const EMPTY: Folder = new Map();
 
 /** The files of one commit of the state branch. A folder is read when first touched, and only once. */
-export class StateTree {
+export class StateTree implements Tree {
   readonly #folders = new Map<string, Promise<Folder>>();
 
   constructor(
@@ -24,20 +35,15 @@ export class StateTree {
     return folder;
   }
 
-  async entry(path: string): Promise<TreeEntry | undefined> {
-    const slash = path.lastIndexOf('/');
-    return (await this.folder(path.slice(0, Math.max(slash, 0)))).get(path.slice(slash + 1));
-  }
-
   async read(path: string): Promise<string | undefined> {
-    const entry = await this.entry(path);
+    const entry = await findEntry(this, path);
     return entry && !entry.isTree ? (await this.#object(entry.id)).content.toString() : undefined;
   }
 
   async #load(path: string): Promise<Folder> {
     if (this.commit === undefined) return EMPTY;
     if (path === '') return parseTree(await this.#object(`${this.commit}^{tree}`));
-    const entry = await this.entry(path);
+    const entry = await findEntry(this, path);
     return entry?.isTree ? parseTree(await this.#object(entry.id)) : EMPTY;
   }
 

@@ -13,8 +13,8 @@ const BACKUP_REF = 'refs/ligase/backup';
 
 const now = () => Math.floor(Date.now() / 1000);
 
-async function headOf(branch: StateBranch): Promise<string> {
-  const head = await branch.head();
+async function fetchHistory(branch: StateBranch): Promise<string> {
+  const head = await branch.headWithHistory();
   if (head === undefined) throw new LigaseError('The state is empty');
   return head;
 }
@@ -22,7 +22,7 @@ async function headOf(branch: StateBranch): Promise<string> {
 /** Writes the state with its history as a git bundle. Workers may go on meanwhile. Returns the commit. */
 export async function backUpState(store: Store, file: string): Promise<string> {
   const branch = await store.branch();
-  const head = await headOf(branch);
+  const head = await fetchHistory(branch);
   await branch.repository.git(['update-ref', BACKUP_REF, head]);
   try {
     await placeAtomically(file, (draft) =>
@@ -38,7 +38,7 @@ export async function backUpState(store: Store, file: string): Promise<string> {
 export async function restoreState(store: Store, file: string, replace: boolean): Promise<string> {
   const branch = await store.branch();
   const { repository } = branch;
-  const head = await branch.head();
+  const head = await branch.headWithHistory();
   if (head !== undefined && !replace) {
     throw new UsageError('The state is not empty', {
       next: 'Stop all workers, and add --replace to go back to the backup.',
@@ -63,7 +63,7 @@ export async function compactState(store: Store): Promise<number> {
   const branch = await store.branch();
   const { repository } = branch;
   for (;;) {
-    const head = await headOf(branch);
+    const head = await fetchHistory(branch);
     const commits = Number(await repository.git(['rev-list', '--count', head]));
     const { tree } = await readCommit(repository, head);
     try {

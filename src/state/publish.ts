@@ -1,0 +1,45 @@
+import { randomUUID } from 'node:crypto';
+import { writeCommit } from '../git/commits.js';
+import { StaleRefError } from '../git/errors.js';
+import type { StateBranch } from './branch.js';
+import type { CommitGroup } from './commit-group.js';
+
+/** Whether a commit whose push had no clear answer is on the branch. */
+async function hasArrived(branch: StateBranch, commit: string, parent: string | undefined): Promise<boolean> {
+  const { repository } = branch;
+  const reaches = async (head: string | undefined, id: string | undefined) =>
+    head !== undefined &&
+    id !== undefined &&
+    !!(await repository.resolve(id)) &&
+    repository.isAncestor(id, head);
+  const head = await branch.head();
+  if (await reaches(head, commit)) return true;
+  if (head === undefined || (await reaches(head, parent))) return false;
+  // The history in the cache ends before it gets to where the commit would be.
+  return reaches(await branch.headWithHistory(), commit);
+}
+
+/** Commits on top of `parent` and moves the branch there. False if another writer got there first. */
+export async function publishCommit(
+  branch: StateBranch,
+  parent: string | undefined,
+  { files, message }: Pick<CommitGroup, 'files' | 'message'>,
+): Promise<boolean> {
+  const commit = await writeCommit(branch.repository, {
+    parents: parent === undefined ? [] : [parent],
+    files,
+    // Without the id, two writers making one change in one second would make one commit, and both would win.
+    message: `${message}\n\nTransaction: ${randomUUID()}\n`,
+    time: Math.floor(Date.now() / 1000),
+  });
+  try {
+    await branch.move(parent, commit);
+    return true;
+  } catch (error) {
+    if (error instanceof StaleRefError && !error.mayHaveApplied) return false;
+    // The answer may have been lost after the push took effect.
+    if (await hasArrived(branch, commit, parent)) return true;
+    if (error instanceof StaleRefError) return false;
+    throw error;
+  }
+}
