@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { existsSync } from 'node:fs';
 import { getInput, isDebug } from '@actions/core';
+import { type CarriedFlag, completeAdvice, mapAdvice, withoutPaths } from '../cli/advice.js';
 import { type Outcome, stopOnSignals } from '../cli/invocation.js';
 import { DEFAULT_CONFIG_FILE, type Config, loadConfig } from '../config/config.js';
 import { openContext } from '../context.js';
@@ -32,18 +33,29 @@ async function onEvent(config: Config): Promise<Outcome> {
   }
 }
 
+/** People paste advice in their own checkout, where the runner's paths mean nothing. */
+function adviseForCheckout(outcome: Outcome, config: Config, file: string): Outcome {
+  const flags: CarriedFlag[] = file === DEFAULT_CONFIG_FILE ? [] : [['--config', file]];
+  const advise = (next: string) => completeAdvice(withoutPaths(next, config), flags);
+  const problems = outcome.problems?.map((one) => ({ ...one, next: one.next && advise(one.next) }));
+  return { ...outcome, data: mapAdvice(outcome.data, advise), ...(problems && { problems }) };
+}
+
 async function act(command: string): Promise<Outcome> {
-  const file = getInput('config') || DEFAULT_CONFIG_FILE;
+  const { LIGASE_CONFIG, LIGASE_BASE_DIR } = process.env;
+  // The input has a default, which a workflow that sets only the variable does not mean.
+  const input = getInput('config') || DEFAULT_CONFIG_FILE;
+  const file = (input === DEFAULT_CONFIG_FILE && LIGASE_CONFIG) || input;
   // Some commands, such as `module check`, need no configuration.
   const wanted = command === 'event' || file !== DEFAULT_CONFIG_FILE || existsSync(file);
   const config = wanted
-    ? await loadConfig({ config: file, baseDir: getInput('base-dir') || undefined })
+    ? await loadConfig({ config: file, baseDir: getInput('base-dir') || LIGASE_BASE_DIR || undefined })
     : undefined;
   if (config) signIn(config, getInput('token'));
   return withCommandsStopped(async () => {
     const outcome = await (config && command === 'event' ? onEvent(config) : runCommand(config, command));
     streamReporter(process.stdout).info(outcome.lines?.join('\n') ?? '');
-    return outcome;
+    return config ? adviseForCheckout(outcome, config, file) : outcome;
   });
 }
 

@@ -1,5 +1,4 @@
 import { setMaxListeners } from 'node:events';
-import { existsSync } from 'node:fs';
 import type { Command } from 'commander';
 import type { Config } from '../config/config.js';
 import type { Context } from '../context.js';
@@ -8,15 +7,16 @@ import { type Reporter, forConsole, streamReporter } from '../host/reporter.js';
 import { redactedJson } from '../host/secrets.js';
 import { indent } from '../host/text.js';
 import { type Problem, type Selection, exitStatusFor, problemOf } from '../job.js';
+import { type CarriedFlag, completeAdvice, completeLine, completeOutput } from './advice.js';
+import {
+  DEFAULT_INI_FILE,
+  type LocationOptions,
+  carriedFlags,
+  usesProjectsIni,
+  withEnvironment,
+} from './location.js';
 
-const DEFAULT_INI_FILE = 'projects.ini';
-
-export interface GlobalOptions {
-  config?: string;
-  projectsConf?: string;
-  configFile?: string;
-  configOverride?: string[];
-  baseDir?: string;
+export interface GlobalOptions extends LocationOptions {
   json?: boolean;
   verbose?: boolean;
   projects?: string[];
@@ -43,6 +43,7 @@ export class Invocation<Options> {
   /** Aborted by the first SIGINT or SIGTERM. */
   readonly signal: AbortSignal;
   readonly #contexts: Context[] = [];
+  #iniBaseDir: string | undefined;
 
   constructor(
     readonly options: Options & GlobalOptions,
@@ -59,29 +60,38 @@ export class Invocation<Options> {
   }
 
   async config(): Promise<Config> {
-    const { DEFAULT_CONFIG_FILE, loadConfig } = await import('../config/config.js');
+    const { loadConfig } = await import('../config/config.js');
     const {
       config = this.options.projectsConf,
       configFile,
       configOverride: overrides,
       baseDir,
     } = this.options;
-    const onlyIni = config === undefined && !existsSync(DEFAULT_CONFIG_FILE) && existsSync(DEFAULT_INI_FILE);
-    if (configFile === undefined && overrides === undefined && !onlyIni)
-      return loadConfig({ config, baseDir });
+    if (!usesProjectsIni(this.options)) return loadConfig({ config, baseDir });
     if (config !== undefined)
       throw new UsageError(
         "--config-file and --config-override are for DLRN's projects.ini, and do not go with --config",
       );
     const { loadProjectsIni } = await import('../config/projects-ini.js');
     const warn = (message: string) => this.log.warn(message);
-    return loadProjectsIni(configFile ?? DEFAULT_INI_FILE, { baseDir, overrides, warn });
+    const loaded = await loadProjectsIni(configFile ?? DEFAULT_INI_FILE, { baseDir, overrides, warn });
+    this.#iniBaseDir = loaded.baseDir;
+    return loaded;
+  }
+
+  /** What the commands that it suggests need. */
+  get carriedFlags(): CarriedFlag[] {
+    const flags = carriedFlags(this.options);
+    // A relative `datadir` starts at the current folder.
+    if (flags.length === 0 || this.#iniBaseDir === undefined) return flags;
+    return carriedFlags({ ...this.options, baseDir: this.#iniBaseDir });
   }
 
   /** Closed when the command ends. */
   async context(config?: Config, log = this.log): Promise<Context> {
     const { openContext } = await import('../context.js');
-    const context = openContext(config ?? (await this.config()), log, this.signal);
+    const warn = (message: string) => log.warn(completeLine(message, this.carriedFlags));
+    const context = openContext(config ?? (await this.config()), { ...log, warn }, this.signal);
     this.#contexts.push(context);
     return context;
   }
@@ -125,18 +135,38 @@ export function stopOnSignals(): AbortSignal {
   return stop.signal;
 }
 
+/** Such as `state restore`. */
+const nameOf = (command: Command): string =>
+  command.parent?.parent ? `${nameOf(command.parent)} ${command.name()}` : command.name();
+
+/** The demo works on a configuration of its own, whatever the flags say. */
+function flagsFor(command: string, invocation: Invocation<unknown>, data?: unknown): CarriedFlag[] {
+  if (command !== 'demo') return invocation.carriedFlags;
+  const config = data && typeof data === 'object' && 'config' in data ? data.config : undefined;
+  return typeof config === 'string' ? carriedFlags({ config }) : [];
+}
+
+const withFlags = (problem: Problem, flags: readonly CarriedFlag[]): Problem => ({
+  ...problem,
+  next: problem.next && completeAdvice(problem.next, flags),
+});
+
 /** Wraps a command's body with the output, errors and exit statuses that all commands share. */
 export function action<Options = object>(body: (invocation: Invocation<Options>) => Promise<Outcome>) {
   return async function (this: Command): Promise<void> {
-    const options = this.optsWithGlobals<Options & GlobalOptions>();
+    const options = withEnvironment(this.optsWithGlobals<Options & GlobalOptions>());
+    const command = nameOf(this);
     const invocation = new Invocation(options, this.args, stopOnSignals());
     try {
       const { data, lines = [], problems = [], status } = await body(invocation);
-      if (options.json) printJson(data);
-      else print(process.stdout, [...lines, ...problems.map((problem) => `\n${describeProblem(problem)}`)]);
+      const flags = flagsFor(command, invocation, data);
+      const shown = completeOutput(command, { data, lines }, flags);
+      const described = problems.map((problem) => `\n${describeProblem(withFlags(problem, flags))}`);
+      if (options.json) printJson(shown.data);
+      else print(process.stdout, [...shown.lines, ...described]);
       process.exitCode = status ?? exitStatusFor(problems);
     } catch (error) {
-      const problem = problemOf('', error);
+      const problem = withFlags(problemOf('', error), flagsFor(command, invocation));
       print(process.stderr, [describeProblem(problem)]);
       if (options.json) printJson({ error: problem.message, next: problem.next });
       process.exitCode = invocation.signal.aborted ? ExitStatus.transient : exitStatusOf(error);

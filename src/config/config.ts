@@ -75,7 +75,7 @@ export async function loadConfig(options: ConfigOptions = {}): Promise<Config> {
   if (options.config === undefined && !existsSync(name)) {
     if (options.baseDir !== undefined) return parseConfig('', name, options);
     throw new UsageError(`There is no ${name} in ${process.cwd()}`, {
-      next: 'Write one with `ligase init UPSTREAM_URL`, or name one with --config.',
+      next: 'Write one with `ligase init UPSTREAM_URL`, or name one with --config or LIGASE_CONFIG.',
     });
   }
   return parseConfig(await readTextFile(name, MAX_BYTES), name, options);

@@ -11,7 +11,7 @@ export const pipelinesJob: Job = {
   async status({ store }) {
     const runs = await (await store.view()).list(activeRuns);
     const lines = runs.slice(0, LISTED).map((run) => {
-      const again = run.attempt > 1 && `attempt ${run.attempt}, after: ${run.summary ?? ''}`;
+      const again = run.attempt > 1 && `attempt ${run.attempt}, after: "${run.summary ?? ''}"`;
       return `${describeRun(run)}: ${[run.status, again, run.url].filter(Boolean).join('; ')}`;
     });
     if (runs.length > LISTED) lines.push(`and ${runs.length - LISTED} more; see \`ligase pipeline runs\``);

@@ -35,7 +35,10 @@ async function runStep(context: Context, run: Run, step: Step, log: RunLog, time
   const { config, signal } = context;
   const env = {
     ...process.env,
-    ...{ LIGASE_CONFIG: config.file, LIGASE_BASE_DIR: config.baseDir, LIGASE_RUN: String(run.id) },
+    // The step's own `ligase` reads it, and a base directory is enough to serve from.
+    LIGASE_CONFIG: existsSync(config.file) ? config.file : '',
+    LIGASE_BASE_DIR: config.baseDir,
+    LIGASE_RUN: String(run.id),
     ...{ LIGASE_PROJECT: run.project ?? '', LIGASE_BRANCH: run.branch ?? '' },
   };
   const result = await runProcess(...commandLine(context, run, step), {

@@ -1,4 +1,5 @@
 // How a state, a time, a commit, a command and a log are written.
+import { withoutPaths } from '../../../cli/advice.js';
 import { shortId } from '../../../git/repository.js';
 import { showable } from '../../../host/secrets.js';
 import { type Mark, type Tone, dateOf } from '../../../trace/marks.js';
@@ -40,7 +41,8 @@ export const Hash = ({ id }: { id: string }) => (
 
 /** Words of a log or an error, without secrets, and with paths from the base directory on. */
 export function useTidy(text: string): string {
-  return showable(text).replaceAll(`${useAround().config.baseDir}/`, '');
+  const { config } = useAround();
+  return withoutPaths(showable(text), config).replaceAll(`${config.baseDir}/`, '');
 }
 
 const CopyButton = ({ what }: { what: string }) => (
