@@ -8,6 +8,7 @@ import { registerMaintenance } from './commands/maintenance.js';
 import { registerModules } from './commands/modules.js';
 import { registerPackages } from './commands/packages.js';
 import { registerPipelines } from './commands/pipelines.js';
+import { registerProject } from './commands/project.js';
 import { registerRecombination } from './commands/recombination.js';
 import { registerRepos } from './commands/repos.js';
 import { registerServe } from './commands/serve.js';
@@ -21,7 +22,7 @@ export function createProgram(): Command {
   const program = new Command('ligase')
     .description('Follows upstream, tests each merge with your patches, builds RPMs and publishes dnf repos.')
     .version(version())
-    .option('--config <file>', 'the configuration (default: ./ligase.yaml)')
+    .option('--config <file>', 'the configuration (default: $LIGASE_CONFIG, or ./ligase.yaml)')
     .option('-f, --projects-conf <file>', "Gitnetics' name for --config")
     .option(
       '--config-file <file>',
@@ -32,7 +33,10 @@ export function createProgram(): Command {
       'changes a setting of projects.ini; may be repeated',
       repeated,
     )
-    .option('-d, --base-dir <dir>', 'where clones, builds and repos are kept')
+    .option(
+      '-d, --base-dir <dir>',
+      'where clones, builds and repos are kept (default: $LIGASE_BASE_DIR, or as configured)',
+    )
     .option('--json', 'print the result as JSON')
     .option('--verbose', 'log more')
     .option('-p, --projects <names>', 'only these projects, separated by commas', commaList)
@@ -55,6 +59,7 @@ export function createProgram(): Command {
   registerRepos(program);
   registerServe(program);
   registerDashboard(program);
+  registerProject(program);
   registerState(program);
 
   return program;

@@ -3,6 +3,7 @@ import type { Config, Endpoint, Project } from '../config/config.js';
 import type { ForgeEvent } from '../forges/event.js';
 import { isBranchName } from '../git/names.js';
 import { isReserved } from '../recombine/names.js';
+import { MARK_BRANCH } from '../recombine/ownership/mark.js';
 
 /** What a pipeline's `events` may list. docs/pipelines.md says what each means. */
 export const EVENTS = [
@@ -83,7 +84,7 @@ function roleOf(project: Project, name: string) {
   const watches = (branch: string) => project.branches?.some(({ replica }) => replica === branch) ?? true;
   const [, prefix, kind, stem = ''] =
     /^(recomb|target)-(original|patches)-(.+)-[0-9a-f]{40,64}$/s.exec(name) ?? [];
-  if (prefix === 'target' || /^backup-.+-[0-9a-f]{12}$/s.test(name)) return undefined;
+  if (prefix === 'target' || name === MARK_BRANCH || /^backup-.+-[0-9a-f]{12}$/s.test(name)) return undefined;
   if (prefix) {
     const branch = kind === 'original' ? followed(project, stem) : stem;
     return branch !== undefined && watches(branch) ? ({ role: 'review', branch } as const) : undefined;

@@ -35,5 +35,8 @@ export async function readStatus(context: Context, selection: Selection = {}): P
     all.lines.push(...(all.lines.length > 0 && lines.length > 0 ? [''] : []), ...lines);
     all.problems.push(...problems);
   }
+  // No job's own status, which the dashboard shows too, may wait for a remote.
+  const { checkNewProjects } = await import('../recombine/ownership/report.js');
+  all.problems.unshift(...(await checkNewProjects(context, selection)));
   return all;
 }

@@ -10,8 +10,12 @@ import { ifExists, pathSegment } from '../host/files.js';
 import type { Selection } from '../job.js';
 import type { View } from '../state/transaction.js';
 import { isTemporary, targetBranch } from './names.js';
+import { checkOwnership } from './ownership/check.js';
+import { addressOf } from './ownership/identity.js';
+import { isTemporaryOf } from './ownership/mark.js';
 import { recombinations } from './records.js';
 import { type Replicated, type Replication, exclusively, replicatedProjects } from './replication.js';
+import { deleteRecombination } from './save.js';
 import { retire } from './steps/retire.js';
 import { eachProject } from './sync.js';
 import { defaultTestsDir, removeTestFolder } from './testing/tree.js';
@@ -31,20 +35,32 @@ function mirrorsOf({ name: project, replica }: Replicated): Endpoint[] {
 }
 
 /** Recombinations of branches that are no longer followed, and temporary branches that belong to none. */
-async function leftovers({ context, project, forge }: Replication) {
+async function leftovers(replication: Replication) {
+  const { context, project, forge } = replication;
   const heads = await listHeads(await forge.remote(), context.signal);
   const view = await context.store.view();
   const own = await view.list(recombinations, [project.name]);
   const unwatched = own.filter(({ branch }) => project.branches?.every(({ replica }) => replica !== branch));
   // Several projects may follow different branches into one replica.
-  const address = ({ replica }: Replicated) => replica.url ?? `${replica.location}/${replica.name}`;
   const sharers = replicatedProjects(context.config, {}).filter(
-    (other) => address(other) === address(project),
+    (other) => addressOf(other.replica) === addressOf(project.replica),
   );
   const names = (await Promise.all(sharers.map(({ name }) => view.children(recombinations, [name])))).flat();
   const inUse = new Set(names.flatMap((name) => [name, targetBranch(name)]));
   const orphans = [...heads.keys()].filter((name) => isTemporary(name) && !inUse.has(name));
-  return { heads, unwatched, orphans };
+  if (unwatched.length + orphans.length === 0) return { heads, unwatched, orphans, ceded: [] };
+
+  // So may other states, whose open recombinations only the mark tells from orphans.
+  const { id, mark } = await checkOwnership(replication);
+  const others = mark?.owners?.filter((owner) => owner.id !== id) ?? [];
+  const isOurs = (name: string) => !others.some((owner) => isTemporaryOf(name, owner));
+  return {
+    heads,
+    unwatched: unwatched.filter(({ name }) => isOurs(name)),
+    orphans: orphans.filter(isOurs),
+    /** Of a branch that has gone to another project: only the records are ours. */
+    ceded: unwatched.filter(({ name }) => !isOurs(name)),
+  };
 }
 
 async function deleteBranches(
@@ -66,12 +82,16 @@ async function cleanReplica(replication: Replication, dryRun: boolean): Promise<
       .flatMap(({ name }) => [name, targetBranch(name)].filter((branch) => heads.has(branch)))
       .concat(orphans);
   const glimpse = await leftovers(replication);
-  if (dryRun || glimpse.unwatched.length + glimpse.orphans.length === 0) return names(glimpse);
+  if (dryRun || glimpse.unwatched.length + glimpse.orphans.length + glimpse.ceded.length === 0)
+    return names(glimpse);
   // A pass pushes its branches before it records them, so only the lease shows which are truly orphans.
   return exclusively(replication, async (leased) => {
     const found = await leftovers(leased);
-    const { forge } = leased;
+    const { context, project, forge } = leased;
     await retire(leased, found, found.unwatched);
+    await context.store.transact(`Forget what ${project.name} no longer manages`, async (transaction) => {
+      for (const { name } of found.ceded) await deleteRecombination(context, transaction, project.name, name);
+    });
     const reviews =
       found.orphans.length > 0
         ? await forge.reviews(found.orphans.filter((name) => name.startsWith('recomb-')))

@@ -7,6 +7,7 @@ import { openForge } from '../forges/open.js';
 import { type Repository, withClone } from '../git/repository.js';
 import type { Selection } from '../job.js';
 import { type Lease, withLease } from '../state/leases.js';
+import { claimReplica } from './ownership/claim.js';
 
 export type Replicated = Project & { replica: Replica };
 
@@ -18,7 +19,7 @@ export interface Replication {
   clone: Repository;
 }
 
-const LEASE_WAIT_MS = 2 * 60_000;
+export const LEASE_WAIT_MS = 2 * 60_000;
 
 export function replicatedProjects(config: Config, selection: Selection): Replicated[] {
   return selectProjects(config, selection).filter(
@@ -44,10 +45,10 @@ export async function withReplication<T>(
   });
 }
 
-export const leaseNameOf = ({ name }: Replicated): string => `recombine ${name}`;
+export const leaseNameOf = ({ name }: Pick<Project, 'name'>): string => `recombine ${name}`;
 
-/** Whoever changes a replica's branches or reviews does so alone. */
-export function exclusively<T>(
+/** Keeps out the other workers of this state, but does not ask whose the replica is. */
+export function withProjectLease<T>(
   replication: Replication,
   work: (replication: Replication, lease: Lease) => Promise<T>,
 ): Promise<T> {
@@ -58,4 +59,15 @@ export function exclusively<T>(
     { waitMs: LEASE_WAIT_MS, signal: context.signal },
     (lease) => work({ ...replication, context: { ...context, signal: lease.signal } }, lease),
   );
+}
+
+/** Whoever changes a replica's branches or reviews does so alone, and only as the project that manages them. */
+export function exclusively<T>(
+  replication: Replication,
+  work: (replication: Replication, lease: Lease) => Promise<T>,
+): Promise<T> {
+  return withProjectLease(replication, async (leased, lease) => {
+    await claimReplica(leased);
+    return work(leased, lease);
+  });
 }

@@ -8,6 +8,7 @@ import { withScratch } from '../host/scratch.js';
 import { count } from '../host/text.js';
 import { type Diagnosis, diagnose, problemOf } from '../job.js';
 import { jobs } from '../pipelines/jobs.js';
+import { diagnoseOwners } from '../recombine/ownership/report.js';
 import { FORMAT_VERSION } from '../state/format.js';
 import { isLive, leases } from '../state/leases.js';
 import { diagnoseDocuments } from './documents.js';
@@ -51,7 +52,7 @@ export async function doctor(context: Context): Promise<Diagnosis[]> {
   ];
   const found = [...configWarnings(context.config), ...basics];
   if (basics.some(({ level }) => level === 'error')) return found;
-  found.push(...(await diagnoseDocuments(context)));
+  found.push(...(await diagnoseDocuments(context)), ...(await diagnoseOwners(context)));
   for (const [name, load] of Object.entries(jobs)) {
     const failed = (error: unknown): Diagnosis[] => [{ ...problemOf(name, error), level: 'error' }];
     found.push(...(await (await load()).diagnose(context).catch(failed)));

@@ -18,6 +18,7 @@ export async function allCollections(): Promise<Collection<unknown>[]> {
     import('../packages/state/standings.js'),
     import('../packages/state/votes.js'),
     import('../pipelines/runs.js'),
+    import('../recombine/ownership/identity.js'),
     import('../recombine/records.js'),
     import('../repos/builds.js'),
     import('../repos/events.js'),

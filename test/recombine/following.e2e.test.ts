@@ -7,6 +7,7 @@ import { mergeRecombinations, pollOriginal } from '../../src/recombine/polls.js'
 import { intents } from '../../src/recombine/records.js';
 import { resume } from '../../src/recombine/resume.js';
 import { override } from '../../src/recombine/rulings.js';
+import { takeOver } from '../../src/setup/projects/take-over.js';
 import { writeFiles } from '../support/folders.js';
 import { Fork, lines } from '../support/fork.js';
 import { TestRepo } from '../support/git.js';
@@ -41,6 +42,7 @@ describe('an upstream commit', () => {
     const ids = [fork.head(recomb), fork.head(target)];
     fork.replica.git('branch', '--delete', '--force', recomb, target);
     fork.configure({}, { 'base-dir': 'elsewhere' });
+    await takeOver(fork.context, 'widget');
     await fork.poll();
     expect([fork.head(recomb), fork.head(target)]).toEqual(ids);
   });

@@ -1,6 +1,7 @@
 import { describe, expect } from 'vitest';
 import { type Transport, gerritReplica, useGerrit } from '../support/gerrit-fixture.js';
 import { lacksGerrit } from '../support/gerrit.js';
+import { ownershipScenario } from './ownership-scenario.js';
 import { scenarios } from './scenarios.js';
 
 /** To save time, a scenario's name picks one transport. Set GERRIT_TRANSPORT to `rest` or `ssh` to pick for all. */
@@ -12,4 +13,5 @@ function transport(): Transport {
 describe.skipIf(lacksGerrit())('on a real Gerrit', () => {
   const gerrit = useGerrit();
   scenarios(() => gerritReplica(gerrit, transport()));
+  ownershipScenario(() => gerritReplica(gerrit, transport()), 'refs/heads/ligase-owner');
 });

@@ -1,5 +1,7 @@
 import { describe } from 'vitest';
 import { plainFixture } from '../support/plain-fixture.js';
+import { ownershipScenario } from './ownership-scenario.js';
 import { scenarios } from './scenarios.js';
 
 describe('on plain git', () => scenarios(plainFixture, { people: false }));
+ownershipScenario(plainFixture, 'refs/ligase/owner');

@@ -1,0 +1,83 @@
+// The ref on a replica that says who manages each of its branches.
+import { z } from 'zod';
+import { writeCommit } from '../../git/commits.js';
+import { fetchRefs, headRef, pushAtomically } from '../../git/transport.js';
+import type { Replication } from '../replication.js';
+
+/** Only where the host takes nothing but branches, as Gerrit does with the bot's usual rights. */
+export const MARK_BRANCH = 'ligase-owner';
+
+/** In order of preference. Clones and web pages do not show the first, and it starts no workflow. */
+export const MARK_REFS = ['refs/ligase/owner', headRef(MARK_BRANCH)];
+
+const FILE = 'owner.json';
+
+const ownerSchema = z.looseObject({
+  branch: z.string(),
+  /** The branch of the original, after which its recombinations are named. */
+  original: z.string(),
+  /** Decides. The names and places here are for people. */
+  id: z.string().regex(/^\w{1,64}$/),
+  project: z.string().regex(/^\w[\w.+-]{0,99}$/),
+  since: z.iso.datetime(),
+  /** Where the state was at the time. A replica on another machine may be public, and is not told. */
+  state: z.object({ path: z.string().max(4096), branch: z.string().max(200) }).optional(),
+});
+export type Owner = z.infer<typeof ownerSchema>;
+
+const fileSchema = z.object({ owners: z.array(ownerSchema) });
+
+export interface ReplicaMark {
+  ref: string;
+  commit: string;
+  /** Undefined if the mark cannot be understood. */
+  owners: Owner[] | undefined;
+}
+
+function parseOwners(content: Buffer | undefined): Owner[] | undefined {
+  try {
+    return fileSchema.parse(JSON.parse(content?.toString() ?? '')).owners;
+  } catch {
+    return undefined;
+  }
+}
+
+/** One round trip. */
+export async function fetchMark({ context, forge, clone }: Replication): Promise<ReplicaMark | undefined> {
+  const tracking = (ref: string) => ref.replace('refs/', 'refs/marks/');
+  // A pattern may match nothing, and unlike `ls-remote` it spares the host from listing every ref.
+  const refspecs = MARK_REFS.map((ref) => `+${ref}*:${tracking(ref)}*`);
+  await fetchRefs(clone, await forge.remote(), refspecs, context.signal);
+  for (const ref of MARK_REFS) {
+    const commit = await clone.resolve(tracking(ref));
+    if (commit) return { ref, commit, owners: parseOwners(await clone.readFile(commit, FILE)) };
+  }
+  return undefined;
+}
+
+/** Compare-and-swap. Throws `StaleRefError` unless `ref` is at `from`, where `undefined` means absent. */
+export async function pushMark(
+  { context, forge, clone }: Replication,
+  ref: string,
+  from: string | undefined,
+  owners: readonly Owner[],
+): Promise<void> {
+  const to = await writeCommit(clone, {
+    parents: from === undefined ? [] : [from],
+    files: new Map([[FILE, `${JSON.stringify({ owners }, null, 2)}\n`]]),
+    message: 'Say which Ligase state manages each branch\n\n[skip ci]\n',
+    time: Math.floor(Date.now() / 1000),
+  });
+  await pushAtomically(clone, await forge.remote(), [{ ref, from: from ?? null, to }], {
+    signal: context.signal,
+  });
+}
+
+/** Whether `name` is a `recomb-*` or `target-*` branch of that followed branch, or GitHub's spare one. */
+export function isTemporaryOf(
+  name: string,
+  { branch, original }: Pick<Owner, 'branch' | 'original'>,
+): boolean {
+  const stem = /^(?:recomb|target|ligase\/recomb)-(.+)-[0-9a-f]{40,64}$/s.exec(name)?.[1];
+  return stem === `original-${original}` || stem === `patches-${branch}`;
+}
