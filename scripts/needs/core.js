@@ -6,4 +6,8 @@ export const demo = [
   { command: 'bwrap', apt: 'bubblewrap', dnf: 'bubblewrap' },
 ];
 
-export const test = [{ command: 'dnf', apt: 'dnf', dnf: 'dnf' }];
+export const test = [
+  { command: 'dnf', apt: 'dnf', dnf: 'dnf' },
+  { command: 'git-lfs', apt: 'git-lfs', dnf: 'git-lfs' },
+  { command: 'ssh-keygen', apt: 'openssh-client', dnf: 'openssh' },
+];

@@ -10,6 +10,8 @@ export interface GitOptions {
   input?: string | Uint8Array | undefined;
   /** The repository that the command talks to. */
   remote?: Remote | undefined;
+  /** Added to git's environment. */
+  env?: Record<string, string> | undefined;
   timeoutMs?: number | undefined;
   signal?: AbortSignal | undefined;
 }
@@ -21,6 +23,11 @@ const SETTINGS: [string, string][] = [
   ['core.autocrlf', 'false'],
   ['core.fsmonitor', 'false'],
   ['core.quotePath', 'false'],
+  // git-lfs would follow a tree's .lfsconfig. full-tree.ts fills the files in instead.
+  ['filter.lfs.clean', ''],
+  ['filter.lfs.process', ''],
+  ['filter.lfs.required', 'false'],
+  ['filter.lfs.smudge', ''],
   ['gc.autoDetach', 'false'],
   ['i18n.logOutputEncoding', 'UTF-8'],
   ['log.showSignature', 'false'],
@@ -47,6 +54,11 @@ export function gitEnvironment(remote?: Remote): NodeJS.ProcessEnv {
   if (remote?.authorization) {
     const key = `http.${remote.url}.extraHeader`;
     settings.push([key, ''], [key, `Authorization: ${remote.authorization}`]);
+  }
+  if (remote?.anonymous) {
+    settings.push(['credential.helper', '']);
+    if (/^https?:/i.test(remote.url)) settings.push([`http.${remote.url}.extraHeader`, '']);
+    env['GIT_ASKPASS'] = '';
   }
   let count = Number(env['GIT_CONFIG_COUNT'] ?? 0);
   for (const [key, value] of settings) {
@@ -76,7 +88,10 @@ export async function tryGit(args: readonly string[], options: GitOptions = {}):
   const { gitDir, remote, ...rest } = options;
   const argv = gitDir === undefined ? args : [`--git-dir=${gitDir}`, ...args];
   for (;;) {
-    const result = await runProcess('git', argv, { ...rest, env: gitEnvironment(remote) });
+    const result = await runProcess('git', argv, {
+      ...rest,
+      env: { ...gitEnvironment(remote), ...rest.env },
+    });
     if (result.status === 0 || !(await clearStaleLocks(result.stderr, options))) return result;
   }
 }

@@ -1,4 +1,5 @@
-import type { Repository } from './repository.js';
+import { GitError } from './errors.js';
+import { type Repository, shortId } from './repository.js';
 
 /** Reads the output of `git config --null`. The last value of a key wins, and a key without one is true. */
 export function parseGitConfig(output: string): Map<string, string> {
@@ -19,7 +20,10 @@ export async function readConfigFile(
 ): Promise<Map<string, string>> {
   const blob = await repository.objects.read(`${tree}:${path}`);
   if (blob?.type !== 'blob') return new Map();
-  return parseGitConfig(
-    await repository.git(['config', '--no-includes', '--null', '--list', '--blob', blob.id]),
-  );
+  const args = ['config', '--no-includes', '--null', '--list', '--blob', blob.id];
+  const output = await repository.git(args).catch((error: unknown) => {
+    const line = error instanceof GitError && /bad config line (\d+)/.exec(error.message)?.[1];
+    throw line ? new GitError(`Line ${line} of ${path} in ${shortId(tree)} is not valid`) : error;
+  });
+  return parseGitConfig(output);
 }

@@ -15,7 +15,7 @@ export class StaleRefError extends TransientError {
 }
 
 const STALE =
-  /\(stale info\)|cannot lock ref|\(fetch first\)|failed to (update ref|lock)|incorrect old value|atomic transaction failed|reference already exists/;
+  /\(stale info\)|cannot lock ref|\(fetch first\)|failed to (update ref|lock)|incorrect old value|shallow\.lock': File exists|shallow file has changed|--unshallow on a complete|atomic transaction failed|reference already exists/;
 const PASSING =
   /Could not resolve host|Connection (refused|reset|timed out|closed)|Failed to connect|Network is unreachable|Operation timed out|early EOF|hung up unexpectedly|unexpected disconnect|Empty reply from server|returned error: (429|5\d\d)|RPC failed; (HTTP (429|5\d\d)|curl)|Operation too slow|transfer closed|(Recv|Send) failure|No route to host|kex_exchange_identification|TLS connection was non-properly terminated|GnuTLS recv error|SSL_(read|ERROR_SYSCALL)|died of signal|couldn't write|(unable|failed) to write|write error/i;
 
@@ -42,6 +42,22 @@ const REMEDIES: [RegExp, string][] = [
     "The history is longer than Gerrit's receive.maxBatchCommits. Have an administrator push it once, with `git push -o skip-validation`.",
   ],
   [/does not support --atomic/, 'Landing needs a git host that supports atomic pushes.'],
+  [
+    /^(remote:|!\t).*(unsigned commit|verified signatures|(must|needs? to|has to|have to) be (\w+[ -])?signed|not (\w+[ -])?signed|(missing|invalid|bad|no) (\w+ )?signature|signed commits)/im,
+    "The host takes only signed commits. Give Ligase a key that the host knows, in `git.ssh-signing-key` or `git.openpgp-signing-key`, and its owner in `git.committer`; `ligase doctor` tests the key. If the commit is upstream's, exempt the bot from the rule.",
+  ],
+  [
+    /GH008|LFS objects are missing/,
+    'The host lacks files that are in Git LFS. Install git-lfs, or run `git lfs fetch --all` in a clone of upstream and `git lfs push --all` to this repository.',
+  ],
+  [
+    /shallow update not allowed/,
+    'The history comes from a shallow clone, and the host takes only a whole one. Run `git fetch --unshallow` in that clone, or name the repository that it was cloned from.',
+  ],
+  [
+    /missing necessary objects/,
+    'If that repository is a shallow clone, it lacks older commits which these need. Run `git fetch --unshallow` in it.',
+  ],
   [/protected branch|GH0(06|13)/, 'Let the bot bypass the protection of this branch.'],
   [
     /non-fast-forward|deletion prohibited|denying ref deletion/,

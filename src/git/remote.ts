@@ -7,6 +7,8 @@ export interface Remote {
   url: string;
   /** The value of an HTTP Authorization header. It reaches git through the environment. */
   authorization?: string | undefined;
+  /** It gets none of the user's credentials either. */
+  anonymous?: boolean | undefined;
   /** Git configuration for the commands that talk to it. */
   settings?: readonly [key: string, value: string][] | undefined;
 }

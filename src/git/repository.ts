@@ -1,9 +1,10 @@
-import { mkdir, writeFile } from 'node:fs/promises';
+import { copyFile, mkdir, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import { createAtomically, pathSegment } from '../host/files.js';
+import { createAtomically, ifExists, pathSegment } from '../host/files.js';
 import { type GitOptions, git, tryGit } from './command.js';
 import { Conversation } from './conversation.js';
 import { gitFailure } from './errors.js';
+import { objectFormatOf } from './object-format.js';
 import { ObjectReader } from './objects.js';
 
 const CHECKOUT_TIMEOUT_MS = 30 * 60_000;
@@ -32,7 +33,9 @@ export class Repository {
     settings: Record<string, string> = {},
   ): Promise<Repository> {
     await createAtomically(path, async (draft) => {
-      await git(['init', '--quiet', '--bare', '--template=', `--initial-branch=${branch}`, draft]);
+      // The first fetch or push changes the format where that is needed.
+      const flags = ['--bare', '--template=', '--object-format=sha1', `--initial-branch=${branch}`];
+      await git(['init', '--quiet', ...flags, draft]);
       for (const setting of Object.entries(settings)) await git(['config', ...setting], { gitDir: draft });
     });
     return new Repository(path);
@@ -88,10 +91,16 @@ export class Repository {
     });
   }
 
-  /** Makes `folder` a work tree at `commit`. It has no remote, and borrows this repository's objects. */
+  /** A repository that borrows these objects has to know where a shallow history ends. */
+  async copyShallowList(gitDir: string): Promise<void> {
+    await ifExists(copyFile(join(this.path, 'shallow'), join(gitDir, 'shallow')));
+  }
+
+  /** Makes `folder` a work tree at the commit with this id. It has no remote, and borrows this repository's objects. */
   async checkout(commit: string, folder: string, signal?: AbortSignal): Promise<void> {
     await mkdir(folder, { recursive: true });
-    await git(['init', '--quiet', '--template=', folder]);
+    await git(['init', '--quiet', '--template=', `--object-format=${objectFormatOf(commit)}`, folder]);
+    await this.copyShallowList(join(folder, '.git'));
     await writeFile(join(folder, '.git/objects/info/alternates'), `${join(this.path, 'objects')}\n`);
     // Tools such as pbr read the version from tags.
     const tags = await this.git(['for-each-ref', '--format=%(objectname) %(refname)', 'refs/tags/']);

@@ -70,11 +70,6 @@ export async function findSigningKey(
   };
 }
 
-/** The files that code under test must not read. */
-export function privateKeyFiles({ format, name }: SigningKey): string[] {
-  return format === 'ssh' && name?.startsWith('/') ? [name.replace(/\.pub$/, '')] : [];
-}
-
 async function signWithSsh(program: string, key: SigningKey, payload: Buffer, scratch: string) {
   const name =
     key.name ?? (key.command && (await outputOf('sh', ['-c', key.command], { timeoutMs })).split('\n')[0]);

@@ -1,4 +1,4 @@
-import { join } from 'node:path';
+import { join, resolve } from 'node:path';
 import { LigaseError, explained } from '../errors.js';
 import { isInside } from '../host/files.js';
 import type { Repository } from './repository.js';
@@ -86,6 +86,12 @@ export function configureSigning(signer: CommitSigner): void {
 }
 
 export const signerOfBaseDir = (baseDir: string): CommitSigner | undefined => signers.get(baseDir);
+
+/** The private key's file, which untrusted code must not read. */
+export async function signingKeyFiles(baseDir: string): Promise<string[]> {
+  const key = await signers.get(baseDir)?.key();
+  return key?.format === 'ssh' && key.name ? [resolve(key.name.replace(/\.pub$/, ''))] : [];
+}
 
 export const isClone = ({ baseDir }: CommitSigner, { path }: Repository): boolean =>
   isInside(join(baseDir, 'clones'), path);

@@ -1,12 +1,15 @@
-import { mkdir, writeFile } from 'node:fs/promises';
+import { copyFile, mkdir, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import pRetry from 'p-retry';
 import { withScratch } from '../host/scratch.js';
-import { type GitOptions, git, tryGit } from './command.js';
+import { git } from './command.js';
 import { writeCommit } from './commits.js';
-import { StaleRefError, gitFailure } from './errors.js';
+import { StaleRefError } from './errors.js';
+import { withRemoteFormat } from './object-format.js';
+import { push } from './push.js';
 import type { Remote } from './remote.js';
 import type { Repository } from './repository.js';
+import { isShallow, joinShallowHistory } from './shallow.js';
 
 const LIST_TIMEOUT_MS = 2 * 60_000;
 const TRANSFER_TIMEOUT_MS = 60 * 60_000;
@@ -71,26 +74,29 @@ export async function fetchRefs(
   refspecs: readonly string[],
   signal?: AbortSignal,
 ): Promise<void> {
-  const flags = [
-    '--quiet',
-    '--no-tags',
-    '--prune',
-    '--no-write-fetch-head',
-    '--no-recurse-submodules',
-    '--stdin',
-  ];
+  const flags = ['--quiet', '--no-tags', '--prune', '--no-write-fetch-head', '--no-recurse-submodules'];
   const options = { input: `${refspecs.join('\n')}\n`, remote, signal, timeoutMs: TRANSFER_TIMEOUT_MS };
-  await pRetry(() => repository.git(['fetch', ...flags, '--', remote.url], options), {
-    // Processes share clones, and may fetch into the same ref at once.
-    shouldRetry: ({ error }) => error instanceof StaleRefError,
-    retries: 8,
-    minTimeout: 25,
-    randomize: true,
-  });
+  async function fetchOnce(): Promise<void> {
+    // Left to itself, git skips the refs of a shallow remote, and reports success.
+    const wasShallow = isShallow(repository);
+    const depth = wasShallow ? ['--unshallow', '--update-shallow'] : ['--update-shallow'];
+    await repository.git(['fetch', ...flags, ...depth, '--stdin', '--', remote.url], options);
+    if (wasShallow || isShallow(repository)) await joinShallowHistory(repository);
+  }
+  await withRemoteFormat(repository, remote, () =>
+    pRetry(fetchOnce, {
+      // Processes share clones, and may fetch into the same ref at once.
+      shouldRetry: ({ error }) => error instanceof StaleRefError,
+      retries: 8,
+      minTimeout: 25,
+      randomize: true,
+    }),
+  );
 }
 
 /**
- * Makes the clone hold these branches, as `refs/remotes/<name>/BRANCH`, and fetches only if it is behind.
+ * Makes the clone hold these branches, as `refs/remotes/<name>/BRANCH`, and fetches only if it is behind,
+ * or with `force`.
  * A ref, unlike a bare commit, proves that no fetch was cut short.
  */
 export async function trackHeads(
@@ -98,12 +104,12 @@ export async function trackHeads(
   remote: Remote,
   name: string,
   heads: Heads,
-  options: { tags?: boolean; signal?: AbortSignal | undefined } = {},
+  options: { tags?: boolean; force?: boolean; signal?: AbortSignal | undefined } = {},
 ): Promise<void> {
   const tracking = (branch: string) => `refs/remotes/${name}/${branch}`;
   const behind: string[] = [];
   for (const [branch, id] of heads)
-    if ((await repository.resolve(tracking(branch))) !== id) behind.push(branch);
+    if (options.force || (await repository.resolve(tracking(branch))) !== id) behind.push(branch);
   if (behind.length === 0) return;
   const refspecs = behind.map((branch) => `+${headRef(branch)}:${tracking(branch)}`);
   await fetchRefs(
@@ -112,21 +118,6 @@ export async function trackHeads(
     options.tags ? [...refspecs, '+refs/tags/*:refs/tags/*'] : refspecs,
     options.signal,
   );
-}
-
-/** Pushes `amount` refs. The host's word on each counts, since ssh may miss the exit status that follows it. */
-async function push(
-  args: readonly string[],
-  amount: number,
-  options: GitOptions & { remote: Remote },
-): Promise<void> {
-  const result = await tryGit(['push', '--porcelain', '--no-verify', ...args], options);
-  const accepted = result.stdout
-    .toString()
-    .split('\n')
-    .filter((line) => /^[ +*=-]\t/.test(line));
-  if (result.status !== 0 && accepted.length !== amount)
-    throw gitFailure(`push ${options.remote.url}`, result);
 }
 
 /** All updates happen or none does. A broken lease throws `StaleRefError`. */
@@ -142,7 +133,7 @@ export async function pushAtomically(
   );
   const refspecs = updates.map(({ ref, to, from }) => `${from === undefined ? '+' : ''}${to ?? ''}:${ref}`);
   const flags = updates.length > 1 ? ['--atomic'] : [];
-  await push([...flags, ...leases, '--', remote.url, ...refspecs], updates.length, {
+  await push(repository, [...flags, ...leases, '--', remote.url, ...refspecs], updates.length, {
     gitDir: repository.path,
     remote,
     timeoutMs: TRANSFER_TIMEOUT_MS,
@@ -165,13 +156,15 @@ async function pushByPattern(
       ['refs', 'objects/info'].map((folder) => mkdir(join(gitDir, folder), { recursive: true })),
     );
     await writeFile(join(gitDir, 'HEAD'), 'ref: refs/heads/none\n');
+    await copyFile(join(repository.path, 'config'), join(gitDir, 'config'));
+    await repository.copyShallowList(gitDir);
     await writeFile(join(gitDir, 'objects/info/alternates'), `${join(repository.path, 'objects')}\n`);
     await writeFile(
       join(gitDir, 'packed-refs'),
       updates.map(({ ref, to }) => `${to ?? ''} ${ref}\n`).join(''),
     );
     const args = ['--atomic', '--', remote.url, '+refs/*:refs/*'];
-    await push(args, updates.length, { gitDir, remote, signal, timeoutMs: TRANSFER_TIMEOUT_MS });
+    await push(repository, args, updates.length, { gitDir, remote, signal, timeoutMs: TRANSFER_TIMEOUT_MS });
   });
 }
 
@@ -192,15 +185,14 @@ export async function pushAll(
 
 /** Signs in for a push and sends nothing, which shows whether the remote would take one. */
 export async function checkPush(repository: Repository, remote: Remote): Promise<void> {
-  const probe = await writeCommit(repository, { parents: [], message: 'Probe\n', time: 0, scratch: true });
-  const args = [
-    'push',
-    '--dry-run',
-    '--atomic',
-    '--no-verify',
-    '--',
-    remote.url,
-    `+${probe}:${headRef('ligase-probe')}`,
-  ];
-  await repository.git(args, { remote, timeoutMs: LIST_TIMEOUT_MS });
+  await withRemoteFormat(repository, remote, async () => {
+    const probe = await writeCommit(repository, { parents: [], message: 'Probe\n', time: 0, scratch: true });
+    const args = ['--dry-run', '--atomic', '--', remote.url, `+${probe}:${headRef('ligase-probe')}`];
+    await push(repository, args, 1, {
+      gitDir: repository.path,
+      remote,
+      signal: repository.signal,
+      timeoutMs: LIST_TIMEOUT_MS,
+    });
+  });
 }

@@ -16,6 +16,11 @@ const isLocal = (url: string) => isLocalPath(url) || url.startsWith('file://');
 const webOrigin = (url: string) =>
   /^https?:\/\//i.test(url) && URL.canParse(url) ? new URL(url).origin : undefined;
 
+/** With a web server's port, and with its scheme unless that is https. */
+const hostOf = (url: string) =>
+  webOrigin(url)?.replace(/^https:\/\//, '') ??
+  /^(?:[a-z+]+:\/\/)?(?:[^/@]*@)?(\[.*?\]|[^/:]*)/i.exec(url)?.[1]?.toLowerCase();
+
 /** As git does it, with the parent's URL taken for a folder. */
 function resolveAgainst(parent: string, relative: string): string {
   const authority = AUTHORITY.exec(parent)?.[0] ?? '';
@@ -32,16 +37,13 @@ function whyRefused(url: string, parents: readonly Remote[]): string | undefined
 }
 
 function withCredentials(url: string, parents: readonly Remote[]): Remote[] {
+  // A credential helper or a header that is configured for all hosts would serve a stranger's too.
+  const isKnown = parents.some((parent) => !parent.anonymous && hostOf(parent.url) === hostOf(url));
+  if (!isKnown) return [{ url, anonymous: true }];
   const origin = webOrigin(url);
-  const sameHost = parents.filter((parent) => origin !== undefined && webOrigin(parent.url) === origin);
-  if (sameHost.length === 0) {
-    // A helper or a header that is configured for all hosts would serve this one too.
-    const settings: [string, string][] = [['credential.helper', '']];
-    if (origin !== undefined) settings.push([`http.${url}.extraHeader`, '']);
-    return [{ url, settings }];
-  }
+  const sameOrigin = parents.filter((parent) => origin !== undefined && webOrigin(parent.url) === origin);
   // After a redirect, git would send the header to the new host. So what is public is read without it.
-  const signedIn = sameHost.flatMap(({ authorization }): Remote[] =>
+  const signedIn = sameOrigin.flatMap(({ authorization }): Remote[] =>
     authorization ? [{ url, authorization, settings: [['http.followRedirects', 'false']] }] : [],
   );
   return [{ url }, ...signedIn];

@@ -3,6 +3,7 @@ import { failure } from '../builders/builder.js';
 import type { Context } from '../context.js';
 import { LigaseError } from '../errors.js';
 import { remoteOf } from '../forges/open.js';
+import { GitError } from '../git/errors.js';
 import { mergeCommit } from '../git/merge.js';
 import { remoteAt } from '../git/remote.js';
 import { type Repository, withClone } from '../git/repository.js';
@@ -121,5 +122,10 @@ export async function provideSource(
     (await clone.holds([base])) &&
     (await clone.holds([patches])) &&
     mergeCommit(clone, base, patches);
-  if (!known) await provide(clone, commit, 'The replica', [() => fetchReplica(replica), merge]);
+  // A signed merge may come out with another id, but hosts keep a commit for a while after its branch has moved.
+  const fetchById = async () =>
+    fetchRefs(clone, await remoteOf(context, replica.endpoint), [commit], signal).catch((error: unknown) => {
+      if (!(error instanceof GitError)) throw error;
+    });
+  if (!known) await provide(clone, commit, 'The replica', [() => fetchReplica(replica), merge, fetchById]);
 }

@@ -7,6 +7,7 @@ import { confinementRefusal } from '../host/sandbox.js';
 import { count, truncate } from '../host/text.js';
 import { type Diagnosis, diagnose, problemOf } from '../job.js';
 import { auditProject } from './audit.js';
+import { diagnoseCommitSigning, diagnoseRepositories } from './diagnose-repository.js';
 import { type Replication, replicatedProjects, withReplication } from './replication.js';
 import { chooseBranches, watchedBranches } from './watched.js';
 
@@ -36,24 +37,26 @@ async function checkProject(replication: Replication): Promise<Diagnosis[]> {
     heads = listed;
     return `readable, with ${count(listed.size, 'branch', 'branches')}`;
   });
+  // Before the first pass, only the original tells which branches will be followed.
+  const watched = await watchedBranches(view, project, {}, heads);
+  const sample = watched.slice(0, project.branches?.length ?? SAMPLED_BRANCHES);
+  // This comes first, since the clone has to have the original's object format for the push.
+  const contents = heads ? await diagnoseRepositories(replication, sample, heads) : [];
   const replica = await diagnose(`${project.name} replica`, async () => {
     await checkPush(clone, await forge.remote());
     return 'accepts pushes';
   });
-  // Before the first pass, only the original tells which branches will be followed.
-  const branches = (await watchedBranches(view, project, {}, heads))
-    .map((branch) => branch.replica)
-    .slice(0, project.branches?.length ?? SAMPLED_BRANCHES);
   // Where a push fails, the forge can often say why.
-  const rights = await forge.diagnose(branches);
+  const rights = await forge.diagnose(sample.map((branch) => branch.replica));
   const reached = replica.level === 'ok' && rights[0]?.level !== 'error';
-  return [original, ...unfollowed, replica, ...rights, ...(reached ? await auditProject(replication) : [])];
+  const audit = reached ? await auditProject(replication) : [];
+  return [original, ...unfollowed, replica, ...rights, ...contents, ...audit];
 }
 
 export async function diagnoseRecombination(context: Context): Promise<Diagnosis[]> {
   const { config } = context;
   const projects = replicatedProjects(config, {});
-  const found: Diagnosis[] = [];
+  const found = projects.length > 0 ? await diagnoseCommitSigning(context) : [];
   const refusal =
     projects.length > 0 && config.tests.isolation !== 'none' ? await confinementRefusal() : undefined;
   if (refusal !== undefined) {

@@ -2,11 +2,15 @@
 import { branchesOf } from '../config/layout.js';
 import type { WatchedBranch } from '../config/sections/project.js';
 import { remoteOf } from '../forges/open.js';
+import { copyLfsObjectsToReplica } from '../git/lfs/copy.js';
 import type { Remote } from '../git/remote.js';
+import { isShallow } from '../git/shallow.js';
 import { type Heads, fetchRefs, headRef, pushAtomically, trackHeads } from '../git/transport.js';
+import { lfsPolicyOf } from './lfs.js';
 import { targetBranch } from './names.js';
 import type { Reviewed } from './records.js';
 import type { Replication } from './replication.js';
+import { findHistoryGap } from './shallow.js';
 
 export interface BothHeads {
   original: Heads;
@@ -17,7 +21,7 @@ const only = (heads: Heads, names: readonly string[]): Heads =>
   new Map(names.flatMap((name) => (heads.has(name) ? [[name, heads.get(name) ?? ''] as const] : [])));
 
 /** Where a project's commits come from: its original, and then its replica. */
-export async function projectRemotes({ context, project, forge }: Replication): Promise<Remote[]> {
+export async function projectRemotes({ context, project, forge }: Replication): Promise<[Remote, Remote]> {
   return [await remoteOf(context, project.original), await forge.remote()];
 }
 
@@ -37,6 +41,13 @@ export async function fetchBranch(
   // All three in either layout, since a change of layout must not lose what the others hold.
   const replica = only(heads.replica, Object.values(branchesOf('three-branch', watched.replica)));
   await trackHeads(clone, await forge.remote(), 'replica', replica, { signal });
+  if (!isShallow(clone) || !(await findHistoryGap(clone, watched))) return;
+  // Either may have been deepened since, which moves no branch.
+  const again = { tags: true, force: true, signal };
+  await trackHeads(clone, await remoteOf(context, project.original), 'original', original, again);
+  await trackHeads(clone, await forge.remote(), 'replica', replica, { force: true, signal });
+  const gap = await findHistoryGap(clone, watched);
+  if (gap) throw gap;
 }
 
 /** Fetches refs of the replica, unless the clone already holds these commits whole. */
@@ -58,12 +69,24 @@ export async function fetchTags({ context, project, clone }: Replication): Promi
   await fetchRefs(clone, original, ['+refs/tags/*:refs/tags/*'], context.signal);
 }
 
+/** Gives the replica the LFS objects that these commits need. Call it before they are pushed. */
+export function copyLfsObjects(replication: Replication, commits: readonly string[]): Promise<void> {
+  const { context, project, clone } = replication;
+  const policy = lfsPolicyOf(context, project.name);
+  return copyLfsObjectsToReplica(clone, commits, () => projectRemotes(replication), policy);
+}
+
 /** Moves branches of the replica together, and only from where they were seen. `null` stands for none. */
 export async function moveBranches(
-  { context, forge, clone }: Replication,
+  replication: Replication,
   moves: readonly { branch: string; from: string | null; to: string | null }[],
 ): Promise<void> {
   if (moves.length === 0) return;
+  const { context, forge, clone } = replication;
+  await copyLfsObjects(
+    replication,
+    moves.flatMap(({ to }) => to ?? []),
+  );
   const updates = moves.map(({ branch, from, to }) => ({ ref: headRef(branch), from, to }));
   await pushAtomically(clone, await forge.remote(), updates, { signal: context.signal });
   for (const { branch, to } of moves) {

@@ -45,3 +45,9 @@ export class TestRepo {
     return this.git('show', `${revision}:${file}`);
   }
 }
+
+/** Commits a submodule at the head of the local repository that `url` names. */
+export function addSubmodule(repo: TestRepo, path: string, url: string): string {
+  repo.git('-c', 'protocol.file.allow=always', 'submodule', '--quiet', 'add', url, path);
+  return repo.commit(`Add ${path}`);
+}

@@ -4,8 +4,11 @@ import { join, relative } from 'node:path';
 import { failure } from '../../builders/builder.js';
 import { type BuildrootOptions, withBuildroot } from '../../builders/buildroot.js';
 import type { Context } from '../../context.js';
+import { checkOutFullTree, fetchFullTree } from '../../git/full-tree.js';
+import { remoteAt } from '../../git/remote.js';
 import type { Repository } from '../../git/repository.js';
 import { ifExists, isInside } from '../../host/files.js';
+import type { PackageDefinition } from '../lists/definition.js';
 
 /** A commit of the distgit, or a work tree of it as it stands. */
 export type DistgitTree = { repository: Repository; commit: string } | { folder: string };
@@ -44,12 +47,24 @@ sed -i 's/-%{version}/-%{upstream_version}/g' ../rendered`;
 /** Writes a package's folder of the distgit. If that has no spec but a template of one, renderspec makes the spec. */
 export async function exportDistgit(
   context: Context,
-  { distgit, path, folder, scratch }: { distgit: DistgitTree; path: string; folder: string; scratch: string },
+  request: { distgit: DistgitTree; definition: PackageDefinition; folder: string; scratch: string },
   options: BuildrootOptions,
 ): Promise<void> {
+  const { distgit, definition, folder, scratch } = request;
+  const { path, url } = definition.distgit;
   const top = 'folder' in distgit ? distgit.folder : join(scratch, 'distgit');
-  if ('commit' in distgit)
-    await distgit.repository.checkout(distgit.commit, top, options.signal ?? context.signal);
+  if ('commit' in distgit) {
+    const { config, log } = context;
+    const signal = options.signal ?? context.signal;
+    const tree = await fetchFullTree(distgit.repository, distgit.commit, {
+      baseDir: config.baseDir,
+      remotes: () => Promise.resolve([remoteAt(url)]),
+      submodules: false,
+      lfs: { mode: config.git.lfs, signal, warn: (message) => log.warn(`${definition.name}: ${message}`) },
+      signal,
+    });
+    await checkOutFullTree(tree, top, signal);
+  }
   await copyDistgit(top, path, folder);
   const names = await readdir(folder);
   const template = names.find((name) => name.endsWith('.spec.j2'));

@@ -1,5 +1,6 @@
 import type { BuildrootOptions } from '../../builders/buildroot.js';
 import type { Context } from '../../context.js';
+import type { FullTree } from '../../git/full-tree.js';
 import type { Repository } from '../../git/repository.js';
 import type { PackageDefinition } from '../lists/definition.js';
 import type { Version } from './spelling.js';
@@ -10,6 +11,8 @@ export interface Source {
   definition: PackageDefinition;
   repository: Repository;
   commit: string;
+  /** With its submodules and its files in Git LFS. */
+  tree: FullTree;
   /** The commit of upstream's that `commit` is, or that it adds patches to. */
   upstreamCommit: string;
   /** The commit's time, in seconds. Every file in the archive gets it. */

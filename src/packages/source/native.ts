@@ -2,6 +2,7 @@
 import { join } from 'node:path';
 import { failure } from '../../builders/builder.js';
 import { type Buildroot, type Step, withBuildroot } from '../../builders/buildroot.js';
+import { checkOutFullTree } from '../../git/full-tree.js';
 import type { Source, SourceKind } from './kind.js';
 import { type Version, parseVersion } from './spelling.js';
 
@@ -44,16 +45,16 @@ interface Made {
 
 /** Runs a step that, from the work tree `source`, writes the files `name` and `version`. */
 function withRelease<T>(source: Source, step: Step, use: (made: Made) => Promise<T>): Promise<T> {
-  const { context, repository, commit } = source;
+  const { context, tree } = source;
   return withBuildroot(context, source.buildroot, async (buildroot) => {
     // With mock, the repos hold packages for another system than the host.
     if (context.config.build.builder === 'rpmbuild') await buildroot.install(await source.buildRequires());
-    const tree = join(buildroot.folder, 'source');
-    await repository.checkout(commit, tree, buildroot.signal);
+    await checkOutFullTree(tree, join(buildroot.folder, 'source'), buildroot.signal);
     const env = { SOURCE_DATE_EPOCH: String(source.time), PYTHONHASHSEED: '0', PYTHONDONTWRITEBYTECODE: '1' };
     // setuptools_scm would take such a tag for a version.
     const script = `sed -i '/ refs\\/tags\\/private-/d' source/.git/packed-refs\n${step.script}`;
-    await buildroot.run({ ...step, script, env, expose: [join(repository.path, 'objects')] });
+    const expose = [...new Set(tree.map(({ repository }) => join(repository.path, 'objects')))];
+    await buildroot.run({ ...step, script, env, expose });
     const written = (await buildroot.read('version')).trim();
     const version = parseVersion(written);
     if (!version)

@@ -1,6 +1,7 @@
 import { isMap } from '../../config/values.js';
 import { messageOf } from '../../errors.js';
 import { decodeText } from '../../host/text.js';
+import { writeArchive } from './archive.js';
 import type { Release, Source, SourceKind } from './kind.js';
 import { NO_VERSION, type Version, parseVersion } from './spelling.js';
 import { type LastTag, lastTag } from './tags.js';
@@ -28,26 +29,12 @@ function lastTagOf(source: Source): Promise<LastTag | undefined> {
   return lastTag(repository, upstreamCommit, [definition.name, definition.project, repositoryName(source)]);
 }
 
-/** `git archive` honours export-ignore and export-subst, and gives every file the commit's time. */
 function archiveOf(source: Source, name: string, version: Version): Release {
-  const settings = ['-c', 'tar.umask=022', '-c', 'tar.tar.gz.command=git archive gzip'];
   return {
     version,
     name,
     extension: '.tar.gz',
-    async write(path, topFolder) {
-      await source.repository.git(
-        [
-          ...settings,
-          'archive',
-          '--format=tar.gz',
-          `--prefix=${topFolder}/`,
-          `--output=${path}`,
-          source.commit,
-        ],
-        { signal: source.buildroot.signal, timeoutMs: source.context.config.build.timeout },
-      );
-    },
+    write: (path, topFolder) => writeArchive(source, path, topFolder),
   };
 }
 

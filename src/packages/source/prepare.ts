@@ -14,7 +14,7 @@ import { parseTree } from '../../git/objects.js';
 import type { Repository } from '../../git/repository.js';
 import { removeTree, writeAtomically } from '../../host/files.js';
 import { withScratch } from '../../host/scratch.js';
-import { decodeText, truncate } from '../../host/text.js';
+import { decodeText } from '../../host/text.js';
 import {
   MAX_SPEC_BYTES,
   type SpecChanges,
@@ -31,6 +31,7 @@ import { gemSource, pythonSource } from './native.js';
 import { gitSource, puppetSource, readSourceText } from './plain.js';
 import { preprocess } from './preprocess.js';
 import { type VersionRelease, numberBuild } from './release.js';
+import { fetchSourceTree } from './tree.js';
 
 export type { DistgitTree };
 
@@ -84,16 +85,6 @@ async function kindOf(source: Source): Promise<SourceKind> {
   return files.some((file) => file.endsWith('.gemspec')) ? gemSource : gitSource;
 }
 
-async function warnOfOmissions(source: Source): Promise<void> {
-  const modules = (await readSourceText(source, '.gitmodules')) ?? '';
-  const paths = [...modules.matchAll(/^[ \t]*path[ \t]*=[ \t]*(\S.*)/gm)].map(([, path]) => path);
-  if (paths.length > 0)
-    source.warn(`Submodules are left out of the tarball: ${truncate(paths.join(', '), 500)}`);
-  if (/^[^#\n]*\sfilter=lfs\b/m.test((await readSourceText(source, '.gitattributes')) ?? '')) {
-    source.warn('Files in Git LFS are not fetched: the tarball holds their pointers.');
-  }
-}
-
 /** A spec that can be written and read again with other values. */
 async function openSpec(context: Context, folder: string, packageName: string, options: BuildrootOptions) {
   const name = await findSpec(folder, packageName);
@@ -138,22 +129,24 @@ export function prepareSource(context: Context, request: PrepareRequest): Promis
     const top = await repository.objects.read(commit.tree);
     const logFile = options.logFile ?? join(scratch, 'log');
     const warnings: string[] = [];
+    const signal = options.signal ?? context.signal;
+    const warn = (message: string) => void warnings.push(message);
     const source: Source = {
       context,
       definition,
       repository,
       commit: commit.id,
+      tree: await fetchSourceTree(context, { definition, repository, commit: commit.id, warn }, signal),
       upstreamCommit: tree.base ?? commit.id,
       time: commit.time,
       files: top ? [...parseTree(top).keys()] : [],
-      buildroot: { ...options, logFile, signal: options.signal ?? context.signal },
+      buildroot: { ...options, logFile, signal },
       buildRequires: async () => (await spec.query(readBuildRequires).catch(unlessRefused)) ?? [],
-      warn: (message) => warnings.push(message),
+      warn,
     };
-    await exportDistgit(context, { distgit, path: definition.distgit.path, folder, scratch }, options);
+    await exportDistgit(context, { distgit, definition, folder, scratch }, options);
     await preprocess(source, folder, scratch, logFile);
     const spec = await openSpec(context, folder, definition.name, options);
-    await warnOfOmissions(source);
 
     const withRelease = await kindOf(source);
     return withRelease(source, async (made) => {
@@ -198,7 +191,7 @@ export function queryDistgit(
 ): Promise<Relations> {
   return withScratch(context.config.baseDir, async (scratch) => {
     const folder = join(scratch, 'spec');
-    await exportDistgit(context, { distgit, path: definition.distgit.path, folder, scratch }, options);
+    await exportDistgit(context, { distgit, definition, folder, scratch }, options);
     return (await openSpec(context, folder, definition.name, options)).query(readRelations);
   });
 }

@@ -4,6 +4,8 @@ import { dirname, join } from 'node:path';
 import { BuildFailure } from '../../builders/builder.js';
 import { requireIsolation, secretPaths } from '../../builders/isolation.js';
 import { explainEnd, explainLogFile, note } from '../../builders/log.js';
+import { checkOutFullTree } from '../../git/full-tree.js';
+import { signingKeyFiles } from '../../git/signing.js';
 import { runForeign } from '../../host/sandbox.js';
 import type { Source } from './kind.js';
 
@@ -18,12 +20,13 @@ export async function preprocess(
   if (config.build.preprocess.length === 0) return;
   await requireIsolation(config);
   const tree = join(scratch, 'source');
-  await source.repository.checkout(source.commit, tree, source.buildroot.signal);
+  await checkOutFullTree(source.tree, tree, source.buildroot.signal);
+  const clones = source.tree.map(({ repository }) => repository.path);
   const confinement = {
     hostWritable: false,
     network: true,
-    hidden: [...secretPaths(config), config.baseDir],
-    readOnly: [dirname(config.file), source.repository.path, ...config.build.expose].filter(
+    hidden: [...secretPaths(config), ...(await signingKeyFiles(config.baseDir)), config.baseDir],
+    readOnly: [dirname(config.file), ...clones, ...config.build.expose].filter(
       (path) => path !== config.baseDir,
     ),
     writable: [folder, tree],

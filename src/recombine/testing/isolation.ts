@@ -2,6 +2,7 @@ import { homedir } from 'node:os';
 import { delimiter, dirname, join } from 'node:path';
 import { type Config, secretFiles } from '../../config/config.js';
 import { UsageError } from '../../errors.js';
+import { signingKeyFiles } from '../../git/signing.js';
 import { isInside } from '../../host/files.js';
 import { type Confinement, confinementRefusal, credentialPaths } from '../../host/sandbox.js';
 
@@ -41,10 +42,11 @@ export async function testConfinement(
   const local = [config.state.url, ...repositories].flatMap((url) =>
     url?.replace(/^file:\/\//, '').startsWith('/') ? url.replace(/^file:\/\//, '') : [],
   );
+  const secrets = [...credentialPaths(), ...secretFiles(config), ...(await signingKeyFiles(config.baseDir))];
   return {
     hostWritable: !strict,
     network: true,
-    hidden: [...credentialPaths(), ...secretFiles(config), ...(strict ? [homedir()] : [])],
+    hidden: [...secrets, ...(strict ? [homedir()] : [])],
     // A checkout borrows its objects from a clone.
     readOnly: [
       testsDir,

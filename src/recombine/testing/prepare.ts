@@ -4,16 +4,18 @@ import { mkdir, rename } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { stringify } from 'yaml';
 import { type Config, type Project, projectsAsWritten } from '../../config/config.js';
+import { branchesOf } from '../../config/layout.js';
 import type { Context } from '../../context.js';
 import { LigaseError } from '../../errors.js';
 import { remoteOf } from '../../forges/open.js';
 import { tryGit } from '../../git/command.js';
-import { withClone } from '../../git/repository.js';
+import { checkOutFullTree, fetchFullTree } from '../../git/full-tree.js';
+import { type Repository, withClone } from '../../git/repository.js';
 import { defaultBranchOf, listHeads, trackHeads } from '../../git/transport.js';
 import { createAtomically, ifExists, removeTree, writeAtomically } from '../../host/files.js';
 import { redact } from '../../host/secrets.js';
 import type { Selection } from '../../job.js';
-import { tagBranch } from '../names.js';
+import { lfsPolicyOf } from '../lfs.js';
 import { type Reviewed, isReviewed, recombinations, standings } from '../records.js';
 import type { Replication } from '../replication.js';
 import { isVetoed, testVerdict } from '../verdict.js';
@@ -57,6 +59,25 @@ export async function untested(
     .sort((a, b) => order.indexOf(a.name) - order.indexOf(b.name));
 }
 
+async function checkOut(
+  context: Context,
+  project: Project,
+  clone: Repository,
+  commit: string,
+  folder: string,
+) {
+  const { config, signal } = context;
+  const endpoints = [project.original, ...(project.replica ? [project.replica] : [])];
+  const tree = await fetchFullTree(clone, commit, {
+    baseDir: config.baseDir,
+    remotes: () => Promise.all(endpoints.map((endpoint) => remoteOf(context, endpoint))),
+    submodules: project.submodules,
+    lfs: lfsPolicyOf(context, project.name),
+    signal,
+  });
+  await checkOutFullTree(tree, folder, signal);
+}
+
 /** A dependent is tested as it ships on the same branch, or else on the first that it follows. */
 async function checkOutDependent(
   context: Context,
@@ -70,7 +91,13 @@ async function checkOutDependent(
   const watched = choices[0] ?? { original: branch, replica: branch };
   const sides = [
     ...(project.replica
-      ? [{ side: 'replica', endpoint: project.replica, wanted: tagBranch(watched.replica) }]
+      ? [
+          {
+            side: 'replica',
+            endpoint: project.replica,
+            wanted: branchesOf(project.replica.layout, watched.replica).shipped,
+          },
+        ]
       : []),
     { side: 'original', endpoint: project.original, wanted: watched.original },
   ];
@@ -81,11 +108,12 @@ async function checkOutDependent(
     const commit = name === undefined ? undefined : heads.get(name);
     if (name === undefined || commit === undefined) continue;
     return withClone(context.config.baseDir, project.name, async (clone) => {
+      clone.signal = context.signal;
       await trackHeads(clone, remote, side, new Map([[name, commit]]), {
         tags: side === 'original',
         signal: context.signal,
       });
-      await clone.checkout(commit, folder, context.signal);
+      await checkOut(context, project, clone, commit, folder);
     });
   }
   throw new LigaseError(`The dependent project ${project.name} has no branch to test`);
@@ -113,7 +141,7 @@ async function checkOutTarget(replication: Replication, record: Reviewed, folder
     ?.original;
   if (!(await clone.resolve(`refs/remotes/original/${original ?? record.branch}`)))
     await fetchTags(replication);
-  await clone.checkout(record.result.target, folder, context.signal);
+  await checkOut(context, project, clone, record.result.target, folder);
 }
 
 /** Lays out one recombination. A tree that is already there for this revision keeps its results. */

@@ -10,7 +10,8 @@ import { listPackages } from '../../../src/packages/lists/list.js';
 import { type PrepareRequest, prepareSource, queryDistgit } from '../../../src/packages/source/prepare.js';
 import { outputOf } from '../../builders/specs.js';
 import { type Files, writeFiles } from '../../support/folders.js';
-import { TestRepo } from '../../support/git.js';
+import { TestRepo, addSubmodule } from '../../support/git.js';
+import { trackInLfs } from '../../support/lfs.js';
 import { lacks, lacksTools } from '../../support/needs.js';
 import { QUICK_SPEC } from '../../support/rpms.js';
 import { contextIn, tempFolder } from '../../support/workspace.js';
@@ -39,13 +40,18 @@ install -D README %{buildroot}/usr/share/widget/out
 %autochangelog
 `;
 
-async function setUp(files: Files, { spec = SPEC as string | Buffer, build = {}, settings = {} } = {}) {
+async function setUp(
+  files: Files,
+  { spec = SPEC as string | Buffer, build = {}, settings = {}, project = {} } = {},
+) {
   const top = tempFolder();
   const upstream = TestRepo.create(join(top, 'acme-widget'));
   upstream.commit('First', { README: 'hello\n', ...files });
   const distgit = TestRepo.create(join(top, 'distgit'));
   distgit.commit('Spec', { 'widget.spec': spec });
-  const projects = { widget: { original: upstream.path, package: { distgit: distgit.path, ...settings } } };
+  const projects = {
+    widget: { ...project, original: upstream.path, package: { distgit: distgit.path, ...settings } },
+  };
   const context = contextIn(top, { build, projects });
   const [definition] = (await listPackages(context)).packages;
   const [source, specs] = await Promise.all(
@@ -118,9 +124,31 @@ describe.skipIf(lacksTools('rpmbuild', 'bwrap'))('preparing a build', () => {
     expect(first).toMatchObject({
       version: '0.0.1',
       files: ['widget-src-0.0.1/README'],
-      warnings: ['Submodules are left out of the tarball: vendor/zlib'],
+      warnings: [expect.stringContaining('Submodules are left out of the tarball: vendor/zlib')],
     });
   });
+
+  it.skipIf(lacksTools('git-lfs'))(
+    'puts submodules and files in Git LFS into the tarball, the same each time',
+    async () => {
+      const { upstream, prepare } = await setUp(
+        { '.gitattributes': '.git* export-ignore\nignored export-ignore\n' },
+        { project: { submodules: true } },
+      );
+      const library = TestRepo.create(join(upstream.path, '../library'));
+      trackInLfs(library);
+      library.commit('Data', { 'data.bin': 'content' });
+      for (const path of ['lib', 'ignored']) addSubmodule(upstream, path, '../library');
+      const first = await prepare();
+      expect(first.warnings).toEqual([]);
+      expect(first.files).toEqual(
+        ['README', 'lib/.gitattributes', 'lib/data.bin'].map((name) => `widget-src-0.0.1/${name}`),
+      );
+      expect(execFileSync('tar', ['-xOf', first.archive, first.files[2]]).toString()).toBe('content');
+      expect(timesIn(first.archive)).toEqual([timeOf(upstream)]);
+      expect(readFileSync((await prepare()).archive)).toEqual(readFileSync(first.archive));
+    },
+  );
 
   it("does not count a landing's patches as commits after upstream's tag", async () => {
     const { upstream, source, prepare } = await setUp({});
