@@ -4,13 +4,65 @@ import { writeFile } from 'node:fs/promises';
 import { relative } from 'node:path';
 import { DEFAULT_CONFIG_FILE } from '../config/config.js';
 import { UsageError } from '../errors.js';
-import { listed, shellWord } from '../host/text.js';
+import { count, listed, shellWord } from '../host/text.js';
+import type { ForkSurvey } from '../recombine/adopt.js';
+import { describeCarried } from '../recombine/patches/list.js';
+import { showPath } from '../recombine/wording.js';
+import { rulesText } from '../setup/config-text.js';
 import { type InitOptions, type Initialized, init } from '../setup/init.js';
 import type { Invocation, Outcome } from './invocation.js';
 
-export type InitFlags = Omit<InitOptions, 'config' | 'upstream'> & { github?: boolean; jenkins?: boolean };
+export type InitFlags = Omit<InitOptions, 'config' | 'upstream' | 'signal'> & {
+  github?: boolean;
+  jenkins?: boolean;
+};
 
-function describe(config: string, { project, branch, start, replica: url }: Initialized): string[] {
+const SHOWN = 20;
+
+const someLines = (lines: readonly string[]) => [
+  ...lines.slice(0, SHOWN),
+  ...(lines.length > SHOWN ? [`and ${lines.length - SHOWN} more`] : []),
+];
+
+function describeFork(config: string, { project, branch }: Initialized, fork: ForkSurvey): string[] {
+  const { base, ownCommits, behind, patches, files, conflicts, rules, unsettled } = fork;
+  const wrote = `Wrote ${config}. Your fork's ${branch} has ${count(ownCommits, 'commit')} of its own, so it stays the one branch that you push to and that ships. No ref was changed.`;
+  if (!fork.related) {
+    const join = `To join the two histories without changing a file, run \`ligase resolve ${project} ${shellWord(branch)}\`.`;
+    return [
+      wrote,
+      `It shares no commit with upstream, and is closest to upstream's ${base.slice(0, 7)}. ${join}`,
+    ];
+  }
+  const left = new Set(unsettled);
+  return [
+    wrote,
+    `It has upstream's ${base.slice(0, 7)}, and is ${count(behind, 'commit')} behind.`,
+    ...listed(
+      `It carries ${count(patches.length, 'patch', 'patches')}:`,
+      someLines(patches.map(describeCarried)),
+    ),
+    ...listed(
+      `${count(files.length, 'file differs', 'files differ')} from upstream:`,
+      someLines(files.map(({ path, change }) => `${change.padEnd(7)}  ${showPath(path)}`)),
+    ),
+    ...(conflicts.length === 0 ? ["It merges with upstream's head without a conflict."] : []),
+    ...listed(
+      "Conflicts ahead, with upstream's head:",
+      someLines(conflicts.map((path) => `${showPath(path)}${left.has(path) ? ' (needs a person)' : ''}`)),
+    ),
+    ...(rules.length > 0
+      ? [
+          `These rules would settle ${left.size > 0 ? 'the others' : 'them'}. They stand at the end of ${config} as comments:`,
+          ...rulesText(rules).map((line) => `    ${line}`),
+        ]
+      : []),
+  ];
+}
+
+function describe(config: string, made: Initialized): string[] {
+  const { project, branch, start, replica: url, fork } = made;
+  if (fork) return describeFork(config, made, fork);
   const replica = url.startsWith(`${process.cwd()}/`) ? relative('.', url) : url;
   return [
     `Wrote ${config}. The replica of ${project} is ${replica}, with ${branch} at ${start.slice(0, 7)}.`,
@@ -24,12 +76,19 @@ export async function initialize(invocation: Invocation<InitFlags>, version: str
   const [upstream] = args;
   const file = options.config ?? options.projectsConf ?? DEFAULT_CONFIG_FILE;
   const made = upstream
-    ? await log.task(`Fetching ${upstream}`, () => init({ ...options, config: file, upstream }))
+    ? await log.task(`Fetching ${upstream}`, () =>
+        init({ ...options, config: file, upstream, signal: invocation.signal }),
+      )
     : undefined;
+  if (made?.fork && options.from !== undefined)
+    log.warn('--from is not used: the fork starts from where it is.');
   const lines = made ? describe(file, made) : [];
   if (!options.github && !options.jenkins) {
     if (!made) throw new UsageError("Give upstream's URL, or --github or --jenkins");
-    return { data: made, lines: [...lines, 'Commit and push there, then: ligase run'] };
+    return {
+      data: made,
+      lines: [...lines, made.fork ? 'Then: ligase run' : 'Commit and push there, then: ligase run'],
+    };
   }
 
   const { githubName, hostOnGithub, initGithub, initJenkins } = await import('../setup/services.js');

@@ -1,13 +1,7 @@
 export type Layout = 'three-branch' | 'single-branch';
 
-/** The branches of the replica that serve one followed branch. With `single-branch`, all are that branch. */
-export interface Branches {
-  followed: string;
-  /** What people push and propose changes to. */
-  patches: string;
-  /** What ships. */
-  shipped: string;
-}
+/** A followed branch of the replica, the one that people push to, and the one that ships. */
+export type Branches = Record<'followed' | 'patches' | 'shipped', string>;
 
 export function branchesOf(layout: Layout | undefined, branch: string): Branches {
   if (layout === 'single-branch') return { followed: branch, patches: branch, shipped: branch };

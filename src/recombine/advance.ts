@@ -44,6 +44,12 @@ export async function testHere(replication: Replication, record: Reviewed): Prom
   }
 }
 
+/** If the tree that upstream's commits are merged into fails, testing all of them would tell nothing more. */
+export function baseFirst(due: readonly Reviewed[]): Reviewed[] {
+  const waiting = new Set(due.filter(({ kind }) => kind === 'patches').map(({ branch }) => branch));
+  return due.filter(({ kind, branch }) => kind !== 'original' || !waiting.has(branch));
+}
+
 /**
  * Takes one project as far as it can go on this machine: opens, tests, votes and lands, over and over.
  * The fault of one branch or one recombination is thrown only when the others have had their turn.
@@ -54,13 +60,16 @@ export async function advance(replication: Replication, view: View, selection: S
   const testErrors: unknown[] = [];
   const test = (record: Reviewed) =>
     testHere(replication, record).catch((error: unknown) => void testErrors.push(error));
-  let branchErrors = await syncIfDue(replication, view, selection);
+  const options = { ...selection, baseFirst: true };
+  let branchErrors = await syncIfDue(replication, view, options);
   for (;;) {
-    const due = (await untested(replication, selection)).filter((record) => !tried.has(attempt(record)));
+    const due = baseFirst(
+      (await untested(replication, selection)).filter((record) => !tried.has(attempt(record))),
+    );
     for (const record of due) tried.add(attempt(record));
     const voted = await mapLimited(due, testWorkers(replication.context.config), test);
-    if (!voted.includes(true)) break;
-    branchErrors = await syncProject(replication, selection);
+    if (due.length === 0) break;
+    if (voted.includes(true)) branchErrors = await syncProject(replication, options);
   }
   const errors = [...branchErrors, ...testErrors];
   if (errors.length > 0) throw errors[0];

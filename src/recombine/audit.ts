@@ -2,6 +2,7 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Config } from '../config/config.js';
+import { type Branches, branchesOf } from '../config/layout.js';
 import { shortId } from '../git/repository.js';
 import { type Heads, headRef, listHeads } from '../git/transport.js';
 import { count, shellWord } from '../host/text.js';
@@ -10,7 +11,7 @@ import { landings, lastLanding } from '../state/landings.js';
 import { isLive, leases } from '../state/leases.js';
 import type { View } from '../state/transaction.js';
 import { idOf } from './lookup.js';
-import { backupBranch, isBackupOf, patchesBranch, tagBranch, targetBranch } from './names.js';
+import { backupBranch, isBackupOf, isSingle, targetBranch } from './names.js';
 import { interruptedLanding } from './plan.js';
 import { type Recombination, droppedPatches, faults, intents, isReviewed } from './records.js';
 import { recombinations, standings } from './records.js';
@@ -27,6 +28,7 @@ interface Books {
   view: View;
   heads: Heads;
   branch: string;
+  branches: Branches;
   /** Of the branch's documents. */
   key: [project: string, branch: string];
   records: Recombination[];
@@ -39,7 +41,7 @@ function misplaced(heads: Heads, branch: string, commit: string): string {
   return `${branch} ${head === undefined ? 'is gone' : `is at ${shortId(head)}`}, but should be at ${shortId(commit)}`;
 }
 
-async function checkBranches({ view, heads, branch, key, records }: Books): Promise<Finding[]> {
+async function checkBranches({ view, heads, branch, branches, key, records }: Books): Promise<Finding[]> {
   const intent = await view.get(intents, key);
   if (interruptedLanding({ intent, heads, records: new Map(records.map((one) => [one.name, one])) }))
     return [];
@@ -47,18 +49,20 @@ async function checkBranches({ view, heads, branch, key, records }: Books): Prom
   const [base, patches] = [standing?.base ?? landing?.base, standing?.patches ?? landing?.patches];
   const found: Finding[] = [];
   const head = heads.get(branch);
-  if (base !== undefined && head !== base && (head === undefined || head !== landing?.base)) {
+  // People push to a single branch, so it may be anywhere.
+  const own = !isSingle(branches);
+  if (own && base !== undefined && head !== base && (head === undefined || head !== landing?.base)) {
     const next = 'Run `ligase run`. It mends that, or stops the branch and says how to resume.';
     found.push({ message: misplaced(heads, branch, base), next });
   }
-  if (patches !== undefined && !heads.has(patchesBranch(branch))) {
+  if (patches !== undefined && !heads.has(branches.patches)) {
     const next = 'Run `ligase run`, which puts it back.';
-    found.push({ message: misplaced(heads, patchesBranch(branch), patches), next });
+    found.push({ message: misplaced(heads, branches.patches, patches), next });
   }
-  if (landing && heads.get(tagBranch(branch)) !== landing.commit) {
+  if (own && landing && heads.get(branches.shipped) !== landing.commit) {
     const next =
       'Run `ligase run`, which tests what should ship and lands it. Until then, trust only the packages.';
-    found.push({ message: misplaced(heads, tagBranch(branch), landing.commit), next });
+    found.push({ message: misplaced(heads, branches.shipped, landing.commit), next });
   }
   return found;
 }
@@ -70,9 +74,9 @@ async function checkNumbering({ view, key }: Books): Promise<Finding[]> {
   return gap < 0 ? [] : [{ level: 'error', message: `landing ${gap + 1} is not on record`, next: RESTORE }];
 }
 
-async function checkBackups({ replication, view, heads, branch, key }: Books): Promise<Finding[]> {
+async function checkBackups({ replication, view, heads, branches, key }: Books): Promise<Finding[]> {
   const { clone, forge } = replication;
-  const patches = patchesBranch(branch);
+  const { patches } = branches;
   const dropped = (await view.list(droppedPatches, key)).filter(({ backup }) => isBackupOf(backup, patches));
   const found: Finding[] = [];
   for (const backup of new Set(dropped.map((patch) => patch.backup))) {
@@ -101,14 +105,20 @@ async function checkQueue({ view, key, records }: Books): Promise<Finding[]> {
     }));
 }
 
-async function checkOpen({ replication: { forge }, heads, branch, records }: Books): Promise<Finding[]> {
+async function checkOpen({
+  replication: { forge },
+  heads,
+  branch,
+  branches,
+  records,
+}: Books): Promise<Finding[]> {
   const open = records.filter(isReviewed).filter(({ landed }) => !landed);
   if (open.length === 0) return [];
   const reviews = await forge.reviews(open.map(({ name }) => name));
   const proposals = open.some(({ mutation }) => mutation)
-    ? await forge.proposals([patchesBranch(branch)], heads)
+    ? await forge.proposals([branches.patches], heads)
     : [];
-  const inputs = new Set([heads.get(patchesBranch(branch))]);
+  const inputs = new Set([heads.get(branches.patches)]);
   for (const input of inputs)
     for (const { patches, mutation, result } of open)
       if (patches === input && !mutation) inputs.add(result.patches);
@@ -116,7 +126,12 @@ async function checkOpen({ replication: { forge }, heads, branch, records }: Boo
   return open.flatMap(({ name, kind, base, patches, mutation, result, review }): Finding[] => {
     // One that no longer describes what would ship may be half replaced or half closed.
     const proposed = !mutation || proposals.some(({ revision }) => revision === mutation.revision);
-    if (!proposed || !inputs.has(patches) || (kind !== 'original' && base !== heads.get(branch))) return [];
+    if (
+      !proposed ||
+      !inputs.has(patches) ||
+      (kind !== 'original' && !isSingle(branches) && base !== heads.get(branch))
+    )
+      return [];
     const shown = reviews.find((one) => one.branch === name)?.revision;
     const messages = [
       heads.get(targetBranch(name)) !== result.target && misplaced(heads, targetBranch(name), result.target),
@@ -164,7 +179,8 @@ export async function auditProject(replication: Replication): Promise<Diagnosis[
   const found: Diagnosis[] = [];
   for (const { replica: branch } of watched) {
     const records = all.filter((record) => record.branch === branch);
-    const books: Books = { replication, view, heads, branch, key: [project.name, branch], records };
+    const branches = branchesOf(project.replica.layout, branch);
+    const books: Books = { replication, view, heads, branch, branches, key: [project.name, branch], records };
     const findings = [
       ...(await checkBranches(books)),
       ...(await checkNumbering(books)),

@@ -1,10 +1,12 @@
 import { changeIdFor } from '../forges/change-id.js';
-import { patchesBranch, targetBranch } from './names.js';
+import { targetBranch } from './names.js';
 import type { Recombination, Result } from './records.js';
 
 interface Sources {
   /** The followed branch's name on the original. */
   original: string;
+  /** The branch of the patches. */
+  patches: string;
   /** The Change-Id of the upstream commit or of the mutation where it has one, or else its commit id. */
   topic: string;
 }
@@ -15,7 +17,7 @@ const quote = (text: string) => JSON.stringify(text);
 /** The commit message of a recombination's review: the YAML document that Gitnetics writes. */
 export function reviewMessage(
   record: Recombination & { result: Result },
-  { original, topic }: Sources,
+  { original, patches: patchesBranch, topic }: Sources,
 ): string {
   const { name, kind, branch, base, mutation, attempt, result } = record;
   const main =
@@ -23,8 +25,8 @@ export function reviewMessage(
       ? { branch: original, id: topic, name: 'original', revision: base }
       : { branch, id: base, name: 'replica', revision: base };
   const patches = mutation
-    ? { branch: patchesBranch(branch), id: topic, name: 'mutation', revision: mutation.revision }
-    : { branch: patchesBranch(branch), id: record.patches, name: 'diversity', revision: record.patches };
+    ? { branch: patchesBranch, id: topic, name: 'mutation', revision: mutation.revision }
+    : { branch: patchesBranch, id: record.patches, name: 'diversity', revision: record.patches };
   const label = (source: typeof main) => `${source.name}:${source.revision.slice(0, 6)}`;
   const fields = (source: typeof main) =>
     Object.entries(source).map(([key, value]) => `    ${key}: ${quote(value)}`);

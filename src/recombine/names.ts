@@ -1,8 +1,12 @@
+import type { Branches } from '../config/layout.js';
+
 /** `original` follows an upstream commit, `mutation` a proposed patch, and `patches` a direct push to B-patches. */
 export type Kind = 'original' | 'patches' | 'mutation';
 
 export const patchesBranch = (branch: string): string => `${branch}-patches`;
 export const tagBranch = (branch: string): string => `${branch}-tag`;
+
+export const isSingle = ({ followed, patches }: Branches): boolean => followed === patches;
 
 /** A recombination is named after its `recomb-*` branch. */
 export const originalName = (originalBranch: string, commit: string): string =>

@@ -1,42 +1,66 @@
+import { branchesOf } from '../config/layout.js';
 import type { WatchedBranch } from '../config/sections/project.js';
 import { UsageError } from '../errors.js';
 import { remoteOf } from '../forges/open.js';
-import { type Heads, listHeads } from '../git/transport.js';
+import type { Remote } from '../git/remote.js';
+import { type Heads, listHeads, listRefs } from '../git/transport.js';
 import type { Selection } from '../job.js';
 import { lastLanding } from '../state/landings.js';
 import type { View } from '../state/transaction.js';
-import { patchesBranch } from './names.js';
 import type { Observation } from './plan.js';
 import { locate } from './position.js';
 import { NO_DIRECTIVES, directives, intents, isReviewed, recombinations, standings } from './records.js';
+import { type Tags, readLocalRefs, refsUnder, tagsIn } from './releases.js';
 import type { Replication } from './replication.js';
 import { chooseBranches, isSelected } from './watched.js';
 import type { BothHeads } from './transfer.js';
 
-async function originalHeads({ context, project, clone }: Replication, noFetch = false): Promise<Heads> {
-  if (noFetch) {
-    const refs = await clone.lines([
-      'for-each-ref',
-      '--format=%(refname:lstrip=3) %(objectname)',
-      'refs/remotes/original/',
-    ]);
-    const heads = new Map(refs.map((line) => line.split(' ') as [string, string]));
-    if (project.branches?.every(({ original }) => heads.has(original))) return heads;
-  }
-  return listHeads(await remoteOf(context, project.original), context.signal);
+/** One repository's refs. Tags are listed only for a project that watches or pushes them. */
+export interface Listing {
+  heads: Heads;
+  tags: Tags;
 }
 
-export async function listBoth(replication: Replication, noFetch = false, known?: Heads): Promise<BothHeads> {
-  const { context, forge } = replication;
+export interface BothRefs extends BothHeads {
+  tags: Record<'original' | 'replica', Tags>;
+}
+
+async function list({ context }: Replication, remote: Remote, withTags: boolean): Promise<Listing> {
+  if (!withTags) return { heads: await listHeads(remote, context.signal), tags: new Map() };
+  const { ids } = await listRefs(remote, 'heads and tags', context.signal);
+  return { heads: refsUnder(ids, 'refs/heads/'), tags: tagsIn(ids) };
+}
+
+async function listOriginal(replication: Replication, noFetch: boolean): Promise<Listing> {
+  const { context, project, clone } = replication;
+  if (noFetch) {
+    const ids = await readLocalRefs(clone);
+    const heads = refsUnder(ids, 'refs/remotes/original/');
+    if (project.branches?.every(({ original }) => heads.has(original))) return { heads, tags: tagsIn(ids) };
+  }
+  const withTags = project.original.watchTags.length > 0 || project.replica.pushTags;
+  return list(replication, await remoteOf(context, project.original), withTags);
+}
+
+export async function listBoth(
+  replication: Replication,
+  noFetch = false,
+  known?: Listing,
+): Promise<BothRefs> {
+  const { project, forge } = replication;
   const [original, replica] = await Promise.all([
-    known ?? originalHeads(replication, noFetch),
-    forge.remote().then((remote) => listHeads(remote, context.signal)),
+    known ?? listOriginal(replication, noFetch),
+    forge.remote().then((remote) => list(replication, remote, project.replica.pushTags)),
   ]);
-  return { original, replica };
+  return {
+    original: original.heads,
+    replica: replica.heads,
+    tags: { original: original.tags, replica: replica.tags },
+  };
 }
 
 interface Survey {
-  heads: BothHeads;
+  heads: BothRefs;
   /** Each is observed when asked, so that a fault in one branch leaves the others be. */
   branches: { watched: WatchedBranch; observe: () => Promise<Observation> }[];
 }
@@ -49,7 +73,7 @@ export async function survey(
   replication: Replication,
   view: View,
   selection: Selection,
-  original?: Heads,
+  original?: Listing,
 ): Promise<Survey> {
   const { project, forge } = replication;
   const heads = await listBoth(replication, selection.noFetch, original);
@@ -59,12 +83,13 @@ export async function survey(
   const found = reviewed.length > 0 ? await forge.reviews(reviewed) : [];
   const reviews = new Map(found.map((review) => [review.branch, review]));
   const proposals = await forge.proposals(
-    all.map(({ replica }) => patchesBranch(replica)),
+    all.map(({ replica }) => branchesOf(project.replica.layout, replica).patches),
     heads.replica,
   );
 
   async function observe(watched: WatchedBranch): Promise<Observation> {
     const branch = watched.replica;
+    const branches = branchesOf(project.replica.layout, branch);
     const key = [project.name, branch];
     const known = {
       standing: await view.get(standings, key),
@@ -74,6 +99,7 @@ export async function survey(
       ...known,
       project: project.name,
       branch,
+      branches,
       original: watched.original,
       position: await locate(replication, watched, heads, known),
       heads: heads.replica,
@@ -83,7 +109,7 @@ export async function survey(
         records.filter((record) => record.branch === branch).map((record) => [record.name, record]),
       ),
       reviews,
-      proposals: proposals.filter((proposal) => proposal.branch === patchesBranch(branch)),
+      proposals: proposals.filter((proposal) => proposal.branch === branches.patches),
     };
   }
   const selected = all.filter((watched) => isSelected(watched, selection));

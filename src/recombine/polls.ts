@@ -3,7 +3,8 @@ import type { Context } from '../context.js';
 import type { Problem, Selection } from '../job.js';
 import { withStanding } from './job.js';
 import { findRecombination } from './lookup.js';
-import { type Action, type Scope, type SyncOptions, sync } from './sync.js';
+import type { Scope } from './policy.js';
+import { type Action, type SyncOptions, sync } from './sync.js';
 
 export interface PollOptions extends Selection {
   dryRun?: boolean | undefined;

@@ -1,15 +1,34 @@
+// Where a followed branch stands against its original.
 import type { WatchedBranch } from '../config/sections/project.js';
-import { remoteOf } from '../forges/open.js';
 import { readCommit } from '../git/commits.js';
-import { type Repository, shortId } from '../git/repository.js';
-import { type Heads, defaultBranchOf, fetchRefs, headRef } from '../git/transport.js';
-import { shellWord } from '../host/text.js';
+import { mergeTrees } from '../git/merge.js';
+import type { Repository } from '../git/repository.js';
+import { type Heads, headRef } from '../git/transport.js';
 import type { Landing } from '../state/landings.js';
-import { isTemporary, patchesBranch } from './names.js';
+import { isTemporary, patchesBranch, tagBranch } from './names.js';
+import type { BothRefs } from './observe.js';
 import type { Position, Stop } from './plan.js';
-import type { Standing } from './records.js';
+import type { Advice, Standing } from './records.js';
+import { lockWarning, strayTags, tagsToPush, watchedTags } from './releases.js';
 import type { Replication } from './replication.js';
-import { type BothHeads, fetchBranch, fetchTags } from './transfer.js';
+import { goneBranch, ownCommits, patchesLeftBehind, rewritten, unrelated } from './stops.js';
+import { fetchBranch, fetchCommits, fetchTags } from './transfer.js';
+
+/** What the state remembers of a branch. */
+interface Known {
+  standing: Standing | undefined;
+  lastLanding: Landing | undefined;
+}
+
+interface Search extends Known {
+  replication: Replication;
+  watched: WatchedBranch;
+  refs: BothRefs;
+  /** The original's. */
+  head: string;
+}
+
+type Place = Pick<Position, 'base' | 'patches'> | { stop: Stop };
 
 const firstParents = (clone: Repository, head: string, stop: string) =>
   clone.listCommits([head, `^${stop}`], ['--first-parent']);
@@ -24,137 +43,187 @@ export async function forkPoint(
   return next === undefined ? head : (await readCommit(clone, next)).parents[0];
 }
 
-async function goneBranch(
-  { context, project }: Replication,
-  { original, replica }: WatchedBranch,
-): Promise<Stop> {
-  const message = `the original has no branch "${original}"; it may have been renamed or deleted`;
-  if (!project.branches) {
-    return {
-      message,
-      next: `Run \`ligase resume ${project.name} ${shellWord(replica)}\` to stop following it. The replica keeps its branches.`,
-    };
-  }
-  const successor = (await defaultBranchOf(await remoteOf(context, project.original))) ?? 'NEW_NAME';
-  const setting = `watch-branches: { ${JSON.stringify(successor)}: ${JSON.stringify(replica)} }`;
-  return {
-    message,
-    next: `To follow "${successor}" in its place, set \`${setting}\` and run \`ligase run\`.`,
-  };
-}
+/** Whether B itself is what the fork's users have had so far. */
+export const shipsItself = (
+  { lastLanding }: Pick<Known, 'lastLanding'>,
+  heads: Heads,
+  branch: string,
+): boolean => lastLanding === undefined || !heads.has(tagBranch(branch));
 
-async function diverged(
-  replication: Replication,
-  watched: WatchedBranch,
+/** The trailer of a commit that takes out what upstream withdrew, which stays in its history. */
+export const WITHDRAWS = 'Withdrawn-upstream: ';
+
+/** The upstream commit that the branch had reached, if upstream has withdrawn it and `patches` has not moved on. */
+export async function withdrawnBase(
+  clone: Repository,
+  { standing }: Pick<Known, 'standing'>,
   head: string,
-  base: string,
-  known?: string,
-): Promise<Stop> {
-  const { clone, project } = replication;
+  patches: string,
+) {
+  const known = standing?.base && (await clone.resolve(standing.base));
+  if (!known || (await clone.isAncestor(known, head))) return undefined;
+  const [home, reached] = [
+    await clone.ask(['merge-base', known, patches]),
+    await forkPoint(clone, head, patches),
+  ];
+  const movedOn = reached !== undefined && !(await clone.isAncestor(reached, known));
+  if (home === undefined || movedOn || (await clone.isAncestor(home, head))) return undefined;
+  const takenOut = await clone.listCommits([patches, `^${home}`], [`--grep=^${WITHDRAWS}${home}`]);
+  return takenOut.length > 0 ? undefined : home;
+}
+
+/** A head of the patches that has not landed is kept only by the clone, and by the recombinations made with it. */
+async function recover(
+  { replication, refs }: Search,
+  branch: string,
+  patches: string,
+): Promise<string | { stop: Stop }> {
+  const { clone } = replication;
+  const targets = [...refs.replica].filter(([name]) => isTemporary(name) && name.startsWith('target-'));
+  if (!(await clone.resolve(patches)))
+    await fetchCommits(
+      replication,
+      targets.map(([name, commit]) => ({ ref: headRef(name), commit })),
+    );
+  const stop = {
+    message: `${branch} is gone from the replica`,
+    next: `Push it again; it was at ${patches}.`,
+  };
+  return (await clone.resolve(patches)) ?? { stop };
+}
+
+/** A branch that was deleted comes back where it was, so that no patch and no test is skipped. */
+async function placeOfThree(search: Search, start: () => Promise<string>): Promise<Place> {
+  const { replication, watched, refs, head, standing, lastLanding } = search;
+  const { clone } = replication;
+  const branch = watched.replica;
+  const pushed = refs.replica.get(patchesBranch(branch));
+  const base =
+    refs.replica.get(branch) ??
+    (standing?.base && (await clone.resolve(standing.base))) ??
+    (pushed && (await forkPoint(clone, await start(), pushed))) ??
+    (await start());
+  const patches =
+    pushed ?? (standing?.patches && (await recover(search, patchesBranch(branch), standing.patches))) ?? base;
+  if (typeof patches !== 'string') return patches;
+
   const fork = await forkPoint(clone, head, base);
-  const since = fork === undefined ? 'they share no commit' : `they part after ${shortId(fork)}`;
-  const resume = `\`ligase resume ${project.name} ${shellWord(watched.replica)}\``;
-  if (known === base) {
-    return {
-      message: `the original rewrote the history of "${watched.original}": ${shortId(base)} is no longer on it (${since})`,
-      next: `Run ${resume}. It keeps the old history on a backup branch, and moves the patches to the new one.`,
-    };
+  if (fork === base) return { base, patches };
+  if (base === lastLanding?.base || base === standing?.base)
+    return { stop: rewritten(replication, watched, base, fork) };
+  if (fork === undefined && standing?.base === undefined) return { stop: unrelated(replication, watched) };
+  return { stop: ownCommits(replication, watched, fork, shipsItself(search, refs.replica, branch)) };
+}
+
+/** After a change of layout, B-patches may still hold what shipped. */
+async function hasPatchesLeftBehind(
+  { replication: { clone }, watched, refs, standing }: Search,
+  own: string,
+) {
+  const left = refs.replica.get(patchesBranch(watched.replica));
+  if (left === undefined || (!refs.replica.has(tagBranch(watched.replica)) && standing?.patches !== left))
+    return false;
+  const shared = await clone.ask(['merge-base', left, own]);
+  if (shared === undefined || shared === left) return false;
+  return (await mergeTrees(clone, [[own, left]]))[0]?.tree !== (await readCommit(clone, own)).tree;
+}
+
+async function placeOfSingle(search: Search, start: () => Promise<string>): Promise<Place> {
+  const { replication, watched, refs, head, standing } = search;
+  const { clone } = replication;
+  const patches =
+    refs.replica.get(watched.replica) ??
+    (standing?.patches && (await recover(search, watched.replica, standing.patches))) ??
+    (await start());
+  if (typeof patches !== 'string') return patches;
+  if (await hasPatchesLeftBehind(search, patches)) return { stop: patchesLeftBehind(watched) };
+  const base = await forkPoint(clone, head, patches);
+  const withdrawn = base === standing?.base ? undefined : await withdrawnBase(clone, search, head, patches);
+  if (withdrawn !== undefined) return { stop: rewritten(replication, watched, withdrawn, base) };
+  return base === undefined ? { stop: unrelated(replication, watched) } : { base, patches };
+}
+
+/** The last commit that the branch may reach. */
+async function findLimit(search: Search): Promise<{ limit: string; warnings: Advice[] } | { stop: Stop }> {
+  const { replication, watched, refs, head } = search;
+  const { project, clone } = replication;
+  const locks = project.replica.revisionLock;
+  const name = locks[watched.replica] ?? locks[watched.original] ?? undefined;
+  if (name === undefined) return { limit: head, warnings: [] };
+  if (!(await clone.resolve(name))) await fetchTags(replication);
+  const commit = await clone.resolve(name);
+  const limit = commit === undefined || commit === head ? commit : await forkPoint(clone, head, commit);
+  if (commit === undefined || limit === undefined) {
+    const message = `the revision lock "${name}" is not in the history of the original`;
+    return { stop: { message, next: 'Correct `replica.revision-lock`.' } };
   }
-  if (known === undefined && fork === undefined) {
-    return {
-      message: `${watched.replica} shares no commit with the original, as when a repository is created with an initial commit`,
-      next: `Check that this is the right replica, then run ${resume}. It keeps that history on a backup branch.`,
-    };
-  }
-  const cause = known === undefined ? ', or the original rewrote its history' : '';
   return {
-    message: `${watched.replica} has commits that the original lacks: somebody committed straight onto it${cause} (${since})`,
-    next: `Push those commits to ${patchesBranch(watched.replica)} if they should ship, then run ${resume}. It keeps them on a backup branch.`,
+    limit,
+    warnings: limit === commit ? [] : [await lockWarning(replication, watched, refs, { name, commit })],
   };
 }
 
-async function resolveLock(replication: Replication, lock: string): Promise<string | undefined> {
-  if (!(await replication.clone.resolve(lock))) await fetchTags(replication);
-  return replication.clone.resolve(lock);
+async function findPosition(given: Search): Promise<Position | { stop: Stop }> {
+  const { replication, watched, refs, head, lastLanding } = given;
+  const { project, clone } = replication;
+  await fetchBranch(replication, watched, refs);
+  const bound = await findLimit(given);
+  if ('stop' in bound) return bound;
+  const { limit, warnings } = bound;
+  const tags = project.original.watchTags.length > 0 ? watchedTags(replication, refs) : undefined;
+  const releases = tags && new Map([...tags].map(([name, { commit }]) => [commit, name]));
+  const start = async () =>
+    (releases && (await clone.listCommits([limit], ['--first-parent'])).findLast((id) => releases.has(id))) ??
+    limit;
+  const single = project.replica.layout === 'single-branch';
+  const place = await (single ? placeOfSingle : placeOfThree)(given, start);
+  if ('stop' in place) return place;
+
+  const { base, patches } = place;
+  const behind = await firstParents(clone, head, base);
+  const wanted = (commits: string[]) => commits.filter((id) => releases?.has(id) ?? true);
+  const interval = wanted(behind.slice(0, behind.indexOf(limit) + 1));
+  if (releases) warnings.push(...(await strayTags(replication, watched, refs, base, behind)));
+  const landed = project.replica.pushTags && lastLanding && (await clone.resolve(lastLanding.base));
+  const pushing = landed ? await tagsToPush(replication, refs, landed) : {};
+  const branches = single
+    ? [{ branch: watched.replica, commit: patches }]
+    : [
+        { branch: watched.replica, commit: base },
+        { branch: patchesBranch(watched.replica), commit: patches },
+      ];
+  const patchesMoved = !single && patches !== base && lastLanding?.patches !== patches;
+  return {
+    head,
+    base,
+    patches,
+    absent: branches.filter(({ branch }) => !refs.replica.has(branch)),
+    interval,
+    releases,
+    beyondLock: wanted(behind).length - interval.length,
+    patchesAhead: patchesMoved && interval[0] !== undefined && (await clone.isAncestor(interval[0], patches)),
+    unpushedTags: pushing.unpushedTags,
+    warnings: [...warnings, ...(pushing.warnings ?? [])],
+  };
 }
 
-/** A head of B-patches that has not landed is kept only by the clone, and by the recombinations made with it. */
-async function recover({ context, forge, clone }: Replication, heads: Heads, patches: string) {
-  const targets = [...heads.keys()].filter((name) => isTemporary(name) && name.startsWith('target-'));
-  if (targets.length > 0 && !(await clone.resolve(patches)))
-    await fetchRefs(clone, await forge.remote(), targets.map(headRef), context.signal);
-  return clone.resolve(patches);
-}
-
-/** Where a branch stands against its original. One that is up to date costs no git command. */
+/** A branch that is up to date costs no git command, unless the project watches or pushes tags. */
 export async function locate(
   replication: Replication,
   watched: WatchedBranch,
-  heads: BothHeads,
-  known: { standing: Standing | undefined; lastLanding: Landing | undefined },
+  refs: BothRefs,
+  known: Known,
 ): Promise<Position | { stop: Stop }> {
-  const { project, clone } = replication;
-  const branch = watched.replica;
-  const head = heads.original.get(watched.original);
+  const { original, replica } = replication.project;
+  const head = refs.original.get(watched.original);
   if (head === undefined) return { stop: await goneBranch(replication, watched) };
-  let base = heads.replica.get(branch);
-  let patches = heads.replica.get(patchesBranch(branch));
-  if (base === head && patches !== undefined) {
-    return { base, patches, absent: [], interval: [], beyondLock: 0, patchesAhead: false };
-  }
-
-  await fetchBranch(replication, watched, heads);
-  const locks = project.replica.revisionLock;
-  const lock = locks[branch] ?? locks[watched.original] ?? undefined;
-  const locked = lock === undefined ? head : await resolveLock(replication, lock);
-  const limit = locked === undefined || locked === head ? locked : await forkPoint(clone, head, locked);
-  if (limit === undefined) {
-    return {
-      stop: {
-        message: `the revision lock "${lock ?? ''}" is not in the history of the original`,
-        next: 'Correct `replica.revision-lock`.',
-      },
-    };
-  }
-
-  // A branch that was deleted comes back where it was, so that no patch and no test is skipped.
-  const remembered = async (commit: string | undefined) => commit && (await clone.resolve(commit));
-  base ??=
-    (await remembered(known.standing?.base)) ??
-    (patches && (await forkPoint(clone, limit, patches))) ??
-    limit;
-  if (patches === undefined && known.standing?.patches !== undefined) {
-    patches = await recover(replication, heads.replica, known.standing.patches);
-    if (patches === undefined) {
-      const last = known.standing.patches;
-      return {
-        stop: {
-          message: `${patchesBranch(branch)} is gone from the replica`,
-          next: `Push it again; it was at ${last}.`,
-        },
-      };
-    }
-  }
-  patches ??= base;
-
-  const behind = await firstParents(clone, head, base);
-  const [next] = behind;
-  if ((next === undefined ? head : (await readCommit(clone, next)).parents[0]) !== base) {
-    const lastGood = known.lastLanding?.base === base ? base : known.standing?.base;
-    return { stop: await diverged(replication, watched, head, base, lastGood) };
-  }
-  const interval = behind.slice(0, behind.indexOf(limit) + 1);
-  const wanted = [
-    { branch, commit: base },
-    { branch: patchesBranch(branch), commit: patches },
-  ];
-  const patchesMoved = patches !== base && known.lastLanding?.patches !== patches;
-  return {
-    base,
-    patches,
-    absent: wanted.filter((entry) => !heads.replica.has(entry.branch)),
-    interval,
-    beyondLock: behind.length - interval.length,
-    patchesAhead: patchesMoved && interval[0] !== undefined && (await clone.isAncestor(interval[0], patches)),
-  };
+  const [own, { standing }] = [refs.replica.get(watched.replica), known];
+  const single = replica.layout === 'single-branch';
+  const patches = single ? own : refs.replica.get(patchesBranch(watched.replica));
+  const reached = single
+    ? standing?.base === head && standing.patches === own && !standing.stop
+    : own === head;
+  if (reached && patches !== undefined && original.watchTags.length === 0 && !replica.pushTags)
+    return { head, base: head, patches, absent: [], interval: [], beyondLock: 0, patchesAhead: false };
+  return findPosition({ ...known, replication, watched, refs, head });
 }

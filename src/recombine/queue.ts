@@ -16,6 +16,8 @@ export interface QueuePolicy {
   window: number;
   batch: number;
   onFailure: 'hold' | 'supersede';
+  /** The tree that these commits are merged into fails its tests, so most of them would too. */
+  baseFails?: boolean | undefined;
 }
 
 interface QueuePlan {
@@ -60,8 +62,17 @@ function sample(entries: readonly Entry[], { batch }: QueuePolicy): number[] {
   return positions;
 }
 
+/** One commit is enough to see whether upstream has fixed it: the next, or the newest if that may carry the others. */
+function probe(entries: readonly Entry[], policy: QueuePolicy): number[] {
+  const chosen = policy.batch > 1 ? entries.length - 1 : 0;
+  // A veto is known only as long as its review is open.
+  return [...entries.keys()].filter(
+    (at) => at === chosen || (entries[at]?.barred && entries[at].status !== 'MISSING'),
+  );
+}
+
 /**
- * A MISSING entry before a PRESENT or APPROVED one makes an invalid list too, but one that mends itself:
+ * A MISSING entry before a PRESENT or APPROVED one makes an invalid list too, but one that corrects itself:
  * the missing recombination is wanted, and nothing lands past it.
  */
 export function planQueue(entries: readonly Entry[], policy: QueuePolicy): QueuePlan {
@@ -69,6 +80,10 @@ export function planQueue(entries: readonly Entry[], policy: QueuePolicy): Queue
   const unmerged = entries.findIndex((entry) => entry.status !== 'MERGED' && !isCarried(entry, policy));
   if (unmerged >= 0 && unmerged < merged) return { broken: { unmerged, merged }, land: 0, wanted: [] };
 
+  if (policy.baseFails) {
+    const skipping = policy.onFailure === 'supersede' ? { ...policy, batch: Infinity } : policy;
+    return { land: landable(entries, skipping), wanted: probe(entries, skipping) };
+  }
   let room = policy.window;
   const wanted = sample(entries, policy).filter((at) => {
     // If failures filled the window, the commit that supersedes them would never be tried.

@@ -1,23 +1,29 @@
 import { z } from 'zod';
 import { truncate } from '../host/text.js';
 import { Collection } from '../state/collection.js';
-import { objectId, subjectSchema } from '../state/landings.js';
+import { objectId, settledSchema, subjectSchema } from '../state/landings.js';
 
 /** A commit's subject and its list of files have no bounds of their own, and the state keeps what it is given. */
 export const briefSubject = (subject: string): string => truncate(subject, 300);
-export const fewFiles = (files: readonly string[] = []): string[] => files.slice(0, 1000);
+export const fewFiles = <T = string>(files: readonly T[] = []): T[] => files.slice(0, 1000);
 
 const adviceSchema = z.object({ message: z.string(), next: z.string().optional() });
+export type Advice = z.infer<typeof adviceSchema>;
 
 const removalSchema = z.object({
   commit: objectId,
   subject: z.string(),
-  reason: z.enum(['absorbed', 'conflicts', 'depends']),
-  files: z.array(z.string()).describe('The files that conflict.'),
+  reason: z
+    .enum(['absorbed', 'conflicts', 'depends', 'undone', 'unrelated', 'rule', 'removed'])
+    .describe(
+      '`undone` was absorbed, and upstream took it out again; `unrelated` shared no history with upstream; ' +
+        '`rule` gave way to a conflict rule; `removed` left with a merge or a forced push by a person.',
+    ),
+  files: z.array(z.string()).describe('The files that conflict, or in which it was undone.'),
   needs: z.array(objectId).describe('The dropped patches that this one depends on.'),
   upstream: objectId.describe('The upstream commit that caused it.'),
 });
-/** A patch that leaves B-patches. */
+/** A patch that stops being carried. */
 export type Removal = z.infer<typeof removalSchema>;
 
 const resultSchema = z.object({
@@ -25,6 +31,12 @@ const resultSchema = z.object({
   target: objectId.describe('What B-tag moves to.'),
   patches: objectId.describe('What B-patches moves to.'),
   removed: z.array(removalSchema),
+  settled: settledSchema.optional(),
+  unsigned: z
+    .array(objectId)
+    .optional()
+    .describe("Patches that are rebased, and lose their authors' signatures."),
+  base: objectId.optional().describe('The upstream commit that a mutation merges into a single branch.'),
 });
 export type Result = z.infer<typeof resultSchema>;
 
@@ -32,6 +44,12 @@ const obstacleSchema = z.object({
   message: z.string(),
   files: z.array(z.string()),
   patches: z.array(removalSchema),
+  hunks: z.string().optional().describe('The first lines that conflict.'),
+  rules: z.array(z.string()).optional().describe('Conflict rules that would settle files, as YAML.'),
+  failure: z.string().optional().describe("The end of what a rule's command printed before it failed."),
+  goneAt: objectId
+    .optional()
+    .describe('A later upstream commit without this conflict. Those before it are skipped.'),
 });
 /** Why there is no tree to test. */
 export type Obstacle = z.infer<typeof obstacleSchema>;
@@ -68,6 +86,9 @@ const recombinationSchema = z
     patches: objectId.describe('The head of B-patches that it was made from.'),
     mutation: subjectSchema.optional(),
     onConflict: z.enum(['drop', 'hold']),
+    rules: z.string().optional().describe('A digest of the conflict rules that it was made under.'),
+    singleBranch: z.boolean().optional(),
+    horizon: objectId.optional().describe('The last upstream commit in which its conflict was looked for.'),
     attempt: z.int().positive().describe('Rises each time it is replaced.'),
     result: resultSchema.optional(),
     obstacle: obstacleSchema.optional(),
@@ -93,12 +114,18 @@ const standingSchema = z.object({
   base: objectId.optional().describe("Where B last stood on the original's history."),
   patches: objectId.optional(),
   lag: z.int().nonnegative().describe('First-parent commits of the original that B lacks.'),
+  catchingUp: z
+    .int()
+    .positive()
+    .optional()
+    .describe('The most commits that waited since the branch was last up to date.'),
   locked: z.boolean().describe('A revision lock keeps some of them back.'),
   queue: z.array(z.string()).describe('The open recombinations of upstream commits, in order.'),
   unconsented: z
     .array(subjectSchema.extend({ author: z.string(), title: z.string() }))
     .describe("Mutations that wait for a maintainer's consent to be tested."),
   stop: adviceSchema.optional(),
+  warnings: z.array(adviceSchema).optional().describe('About tags and the revision lock.'),
 });
 /** How a branch stood at the end of a pass. */
 export type Standing = z.infer<typeof standingSchema>;
@@ -109,12 +136,60 @@ export const standings = new Collection(
   standingSchema.describe('How a followed branch stood at the end of the last pass.'),
 );
 
+const closedSchema = z
+  .object({ how: z.enum(['restored', 'dismissed']), by: z.string().optional(), at: z.iso.datetime() })
+  .describe('It needs no more attention.');
+
+const droppedSchema = removalSchema
+  .extend({
+    backup: z.string().describe('The branch of the replica that keeps it.'),
+    at: z.iso.datetime(),
+    partly: z
+      .boolean()
+      .optional()
+      .describe('Upstream absorbed only some of it, and the rest is still carried.'),
+    paths: z.array(z.string()).optional().describe("An absorbed patch's files, as upstream names them now."),
+    closed: closedSchema.optional(),
+  })
+  .describe('A patch that is no longer carried.');
+export type DroppedPatch = z.infer<typeof droppedSchema>;
+
+export const droppedPatches = new Collection(
+  'dropped-patches',
+  ['project', 'branch', 'commit'],
+  droppedSchema,
+);
+
+const duplicateSchema = z
+  .object({
+    commit: objectId,
+    subject: z.string(),
+    upstream: objectId,
+    evidence: z.enum(['Change-Id', 'cherry-pick', 'subject', 'lines']),
+    at: z.iso.datetime(),
+    closed: closedSchema.optional(),
+  })
+  .describe('A patch that is still carried, although upstream seems to have taken it at another place.');
+export type Duplicate = z.infer<typeof duplicateSchema>;
+
+export const duplicatePatches = new Collection(
+  'duplicate-patches',
+  ['project', 'branch', 'commit'],
+  duplicateSchema,
+);
+
 const attemptSchema = z.object({
   moves: z
     .array(z.object({ branch: z.string(), from: objectId.nullable(), to: objectId }))
-    .describe('Those of B, B-patches and B-tag, in that order.'),
+    .describe('Those of B, B-patches and B-tag, in that order; with `single-branch`, that of B.'),
   chain: z.array(z.object({ name: z.string(), target: objectId, verdict: verdictSchema })),
   absorbed: z.array(removalSchema).optional().describe('The patches that B gains with their ids unchanged.'),
+  dropped: z
+    .array(droppedSchema)
+    .optional()
+    .describe('The records of patches that the landing adds or changes.'),
+  duplicates: z.array(duplicateSchema).optional(),
+  ahead: objectId.optional(),
 });
 
 const intentSchema = attemptSchema
@@ -146,17 +221,6 @@ export type Directives = z.infer<typeof directivesSchema>;
 
 export const directives = new Collection('directives', ['project', 'branch'], directivesSchema);
 export const NO_DIRECTIVES: Directives = { holds: [], consents: [] };
-
-const droppedSchema = removalSchema
-  .extend({ backup: z.string().describe('The branch of the replica that keeps it.'), at: z.iso.datetime() })
-  .describe('A patch that left B-patches.');
-export type DroppedPatch = z.infer<typeof droppedSchema>;
-
-export const droppedPatches = new Collection(
-  'dropped-patches',
-  ['project', 'branch', 'commit'],
-  droppedSchema,
-);
 
 export const faults = new Collection(
   'project-faults',

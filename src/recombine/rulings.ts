@@ -62,9 +62,12 @@ function requireTree(record: Recombination): void {
 /** Forgets the results, so that the tests run again. Each ruling returns a sentence for the one who asked. */
 export async function recheck(context: Context, ruling: Ruling): Promise<string> {
   const { project, record, what } = await rule(context, 'Recheck', ruling, (found) => {
+    // Without its horizon, the next pass makes the merge again.
+    if (found.obstacle?.failure !== undefined) return { horizon: undefined };
     requireTree(found);
     return { rechecks: found.rechecks + 1, outcomes: undefined, override: undefined, verdict: 'pending' };
   });
+  if (record.obstacle) return `The conflict rules will be tried again on ${what}.`;
   const forge = await openForge(context, project.name, project.replica);
   const report: Report = { outcome: 'pending', summary: 'Waiting for the tests to run again', details: [] };
   if (record.review) await forge.vote({ ...record.review, branch: record.name }, report);

@@ -1,12 +1,12 @@
 import type { Context } from '../context.js';
 import { StaleRefError } from '../git/errors.js';
-import type { Heads } from '../git/transport.js';
 import { mapLimited } from '../host/concurrency.js';
 import { type Problem, type Selection, problemOf } from '../job.js';
 import type { Lease } from '../state/leases.js';
 import type { View } from '../state/transaction.js';
-import { survey } from './observe.js';
-import { type Policy, type Step, planBranch } from './plan.js';
+import { type Listing, survey } from './observe.js';
+import { type Step, planBranch } from './plan.js';
+import { type Scope, policyOf } from './policy.js';
 import { faults } from './records.js';
 import {
   type Replicated,
@@ -16,10 +16,6 @@ import {
   withReplication,
 } from './replication.js';
 import { describeStep, takeStep } from './steps/take.js';
-import { suiteOf } from './testing/suite.js';
-
-/** Which part of the work a pass does. By default, all. */
-export type Scope = Partial<Pick<Policy, 'opens' | 'lands'>>;
 
 export interface SyncOptions extends Selection, Scope {
   /** Plans the next steps and takes none. */
@@ -35,20 +31,6 @@ export interface Action {
 const PROJECTS_AT_ONCE = 8;
 /** How often a branch may be pushed to under a pass before the pass gives way. */
 const MAX_RACES = 5;
-
-export function policyOf({ context, project }: Replication, { opens, lands }: Scope): Policy {
-  const { window, batch, onFailure, onConflict } = project;
-  const untested = suiteOf(context.config, project).length === 0;
-  return {
-    window,
-    batch,
-    onFailure,
-    onConflict,
-    untested,
-    opens: opens ?? (() => true),
-    lands: lands ?? (() => true),
-  };
-}
 
 const actionsOf = (project: string, branch: string, steps: readonly Step[]): Action[] =>
   steps.flatMap(describeStep).map((action) => ({ project, branch, action }));
@@ -67,11 +49,11 @@ async function converge(
   const errors: unknown[] = [];
   let races = 0;
   // Listed under the lease, so that no other pass has moved B beyond it. No step changes it.
-  let original: Heads | undefined;
+  let original: Listing | undefined;
   for (let busy = true; busy;) {
     busy = false;
     const { heads, branches } = await survey(replication, await context.store.view(), options, original);
-    ({ original } = heads);
+    original = { heads: heads.original, tags: heads.tags.original };
     for (const { watched, observe } of branches) {
       const branch = watched.replica;
       if (finished.has(branch)) continue;

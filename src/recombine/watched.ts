@@ -1,4 +1,5 @@
 // Which branches a project follows.
+import { branchesOf } from '../config/layout.js';
 import type { WatchedBranch } from '../config/sections/project.js';
 import { LigaseError } from '../errors.js';
 import { isBranchName } from '../git/names.js';
@@ -6,7 +7,7 @@ import type { Heads } from '../git/transport.js';
 import { UNDECODABLE } from '../host/text.js';
 import type { Selection } from '../job.js';
 import type { View } from '../state/transaction.js';
-import { isReserved, patchesBranch, tagBranch } from './names.js';
+import { isReserved } from './names.js';
 import { standings } from './records.js';
 import type { Replicated } from './replication.js';
 
@@ -42,7 +43,7 @@ export async function chooseBranches(view: View, project: Replicated, original: 
   const users = new Map<string, string>();
   for (const name of names.toSorted((a, b) => rank(a) - rank(b))) {
     const replica = mapped(name) ?? name;
-    const needed = [replica, patchesBranch(replica), tagBranch(replica)];
+    const needed = Object.values(branchesOf(project.replica.layout, replica));
     const taken = needed.find((branch) => users.has(branch));
     const clash = taken && `the replica's ${taken} belongs to "${users.get(taken) ?? ''}"`;
     const reason = (before.has(name) ? undefined : faultOf(name, original)) ?? clash;

@@ -1,16 +1,25 @@
 import { existsSync } from 'node:fs';
 import { writeFile } from 'node:fs/promises';
-import { basename, dirname, relative, resolve } from 'node:path';
-import { stringify } from 'yaml';
+import { basename, dirname, resolve } from 'node:path';
 import { parseConfig } from '../config/config.js';
+import type { Layout } from '../config/layout.js';
 import { suggestion } from '../config/values.js';
 import { UsageError } from '../errors.js';
-import { type Remote, isLocalPath, remoteAt } from '../git/remote.js';
+import { type Remote, remoteAt } from '../git/remote.js';
 import { Repository, withClone } from '../git/repository.js';
-import { defaultBranchOf, headRef, listHeads, pushAtomically, trackHeads } from '../git/transport.js';
-import { isInside } from '../host/files.js';
-import { patchesBranch } from '../recombine/names.js';
+import {
+  defaultBranchOf,
+  headRef,
+  listHeads,
+  listRefs,
+  pushAtomically,
+  trackHeads,
+} from '../git/transport.js';
+import { type ForkSurvey, surveyFork } from '../recombine/adopt.js';
+import { patchesBranch, tagBranch } from '../recombine/names.js';
 import { forkPoint } from '../recombine/position.js';
+import { refsUnder } from '../recombine/releases.js';
+import { configText, locate } from './config-text.js';
 
 export interface InitOptions {
   /** The file to write. */
@@ -21,12 +30,14 @@ export interface InitOptions {
   branch?: string | undefined;
   /** An existing repository, in place of an embedded one. */
   replica?: string | undefined;
+  replicaBranch?: string | undefined;
   /** The upstream commit or tag at which the replica starts; `~N` is N commits back. */
   from?: string | undefined;
   test?: string | undefined;
   distgit?: string | undefined;
   distgitBranch?: string | undefined;
   packageName?: string | undefined;
+  signal?: AbortSignal | undefined;
 }
 
 export interface Initialized {
@@ -35,9 +46,10 @@ export interface Initialized {
   branch: string;
   replica: string;
   start: string;
+  layout: Layout;
+  /** Where the replica has commits of its own. */
+  fork?: ForkSurvey | undefined;
 }
-
-const locate = (url: string) => (isLocalPath(url) ? resolve(url) : url);
 
 function nameFrom(url: string): string {
   const last = basename(url.replace(/\/*(\.git)?\/*$/, '').replaceAll(':', '/'));
@@ -59,56 +71,51 @@ async function pickBranch(remote: Remote, wanted: string | undefined) {
   );
 }
 
-function configText(options: InitOptions, name: string, branch: string, replica: string): string {
-  const folder = dirname(resolve(options.config));
-  const value = (text: string) =>
-    text.includes('\n') ? JSON.stringify(text) : stringify(text, { lineWidth: 0 }).trimEnd();
-  const url = (text: string) =>
-    value(
-      isLocalPath(text) && isInside(folder, resolve(text))
-        ? `./${relative(folder, resolve(text))}`
-        : locate(text),
-    );
-  const { test, distgit, distgitBranch, packageName, baseDir } = options;
-  const optional = (key: string, text: string | undefined) =>
-    text === undefined ? [] : [`      ${key}: ${value(text)}`];
-  return [
-    '# `ligase validate` checks this file, and `ligase run` does what is due.',
-    ...(baseDir === undefined ? [] : [`base-dir: ${url(baseDir)}`]),
-    'projects:',
-    `  ${value(name)}:`,
-    '    original:',
-    `      url: ${url(options.upstream)}`,
-    '      watch-branches:',
-    `        - ${value(branch)}`,
-    '    replica:',
-    `      url: ${url(replica)}`,
-    ...(test === undefined
-      ? [
-          '    # Until there is a test, every commit lands untested.',
-          '    # test-commands:',
-          '    #   unit: make test',
-        ]
-      : ['    test-commands:', ...optional('unit', test)]),
-    '    on-conflict: drop # or hold',
-    '    on-failure: hold # or supersede',
-    ...(distgit === undefined
-      ? [
-          '    # To build an RPM of each landing:',
-          '    # package:',
-          '    #   distgit: URL of the repository with the spec file',
-        ]
-      : [
-          '    package:',
-          ...optional('name', packageName),
-          `      distgit: ${url(distgit)}`,
-          ...optional('distgit-branch', distgitBranch),
-        ]),
-    '',
-  ].join('\n');
+/** The replica's branch with commits of its own: the one named, or that of upstream's name, or its default branch. */
+async function findFork(
+  clone: Repository,
+  replica: Remote,
+  options: InitOptions,
+  upstream: { branch: string; head: string },
+) {
+  const { ids, head: preferred } = await listRefs(replica, 'all');
+  const heads = refsUnder(ids, headRef(''));
+  const { replicaBranch } = options;
+  const names =
+    replicaBranch === undefined ? [upstream.branch, options.branch ?? preferred] : [replicaBranch];
+  for (const branch of new Set(names.flatMap((name) => name ?? []))) {
+    // Ligase or Gitnetics keeps it with three branches already.
+    if (heads.has(patchesBranch(branch)) || heads.has(tagBranch(branch))) break;
+    const own = heads.get(branch);
+    if (own === undefined) continue;
+    await trackHeads(clone, replica, 'replica', new Map([[branch, own]]));
+    const survey = await surveyFork(clone, own, upstream.head);
+    if (survey) return { branch, survey };
+  }
+  return undefined;
 }
 
-/** Writes a configuration for one upstream, and gives its replica the branch and the patches branch. */
+/** Gives the replica those of B and B-patches that it lacks, unless B is not upstream's. Returns where B is. */
+async function startReplica(
+  clone: Repository,
+  replica: Remote,
+  branch: string,
+  commit: string,
+  head: string,
+) {
+  const existing = await listHeads(replica);
+  const base = existing.get(branch) ?? commit;
+  if (!(await clone.resolve(base)) || (await forkPoint(clone, head, base)) !== base) return base;
+  const missing = [branch, patchesBranch(branch)].filter((entry) => !existing.has(entry));
+  await pushAtomically(
+    clone,
+    replica,
+    missing.map((entry) => ({ ref: headRef(entry), from: null, to: base })),
+  );
+  return base;
+}
+
+/** Writes a configuration for one upstream. A fork with commits of its own is taken as it is; any other replica gets its branches. */
 export async function init(options: InitOptions): Promise<Initialized> {
   const file = resolve(options.config);
   if (existsSync(file)) {
@@ -117,34 +124,39 @@ export async function init(options: InitOptions): Promise<Initialized> {
     });
   }
   const upstream = remoteAt(locate(options.upstream));
-  const { branch, head } = await pickBranch(upstream, options.branch);
+  const { branch: original, head } = await pickBranch(upstream, options.branch);
   const name = options.name ?? nameFrom(upstream.url);
   const beside = resolve(dirname(file), `${name}.git`);
   const embedded = beside === upstream.url ? resolve(dirname(file), `${name}-replica.git`) : beside;
   const replica = remoteAt(locate(options.replica ?? embedded));
-  const text = configText(options, name, branch, options.replica ?? embedded);
-  const config = parseConfig(text, options.config);
+  const project = {
+    name,
+    original,
+    branch: options.replicaBranch ?? original,
+    replica: options.replica ?? embedded,
+  };
+  const { baseDir } = parseConfig(configText(options, project), options.config);
 
-  const start = await withClone(config.baseDir, name, async (clone) => {
-    await trackHeads(clone, upstream, 'original', new Map([[branch, head]]), { tags: true });
+  const made = await withClone(baseDir, name, async (clone) => {
+    clone.signal = options.signal;
+    await trackHeads(clone, upstream, 'original', new Map([[original, head]]), { tags: true });
     const from = options.from ?? head;
     const commit = await clone.resolve(from.replace(/^(HEAD)?(?=~|$)/, head));
     if (commit === undefined || (await forkPoint(clone, head, commit)) !== commit) {
-      throw new UsageError(`--from ${from} is not a first-parent commit of ${branch}`);
+      throw new UsageError(`--from ${from} is not a first-parent commit of ${original}`);
     }
-    if (options.replica === undefined) await Repository.open(embedded, branch);
-    const existing = await listHeads(replica);
-    // A replica that is already in use stays as it is.
-    const base = existing.get(branch);
-    if (base !== undefined) return base;
-    const missing = [branch, patchesBranch(branch)].filter((entry) => !existing.has(entry));
-    await pushAtomically(
-      clone,
-      replica,
-      missing.map((entry) => ({ ref: headRef(entry), from: null, to: commit })),
-    );
-    return commit;
+    if (options.replica === undefined) await Repository.open(embedded, project.branch);
+    const fork =
+      options.replica === undefined
+        ? undefined
+        : await findFork(clone, replica, options, { branch: original, head });
+    if (fork) return { branch: fork.branch, start: fork.survey.base, fork: fork.survey };
+    return {
+      branch: project.branch,
+      start: await startReplica(clone, replica, project.branch, commit, head),
+    };
   });
-  await writeFile(file, text, { flag: 'wx' });
-  return { config: file, project: name, branch, replica: replica.url, start };
+  await writeFile(file, configText(options, { ...project, ...made }), { flag: 'wx' });
+  const layout = made.fork ? 'single-branch' : 'three-branch';
+  return { config: file, project: name, replica: replica.url, layout, ...made };
 }

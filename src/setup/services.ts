@@ -36,10 +36,9 @@ async function originOf({ file }: Config): Promise<string | undefined> {
 /** In a file that `init` has just written: reviews become pull requests on the replica, which also holds the state. */
 export async function hostOnGithub(file: string, project: string, replica: string): Promise<void> {
   const document = parseDocument(await readFile(file, 'utf8'));
-  document.setIn(
-    ['projects', project, 'replica'],
-    document.createNode({ location: 'github', name: replica }),
-  );
+  const path = ['projects', project, 'replica'];
+  const layout = document.getIn([...path, 'layout']);
+  document.setIn(path, document.createNode({ location: 'github', name: replica, layout }));
   document.set('forges', document.createNode({ github: { type: 'github' } }));
   document.set('state', document.createNode({ url: `https://github.com/${replica}.git` }));
   await writeFile(file, document.toString({ lineWidth: 0 }));

@@ -7,15 +7,22 @@ export const objectId = z.string().regex(/^[0-9a-f]{40,64}$/);
 /** One revision of a review or of a proposal. */
 export const subjectSchema = z.object({ id: z.string(), revision: objectId, url: z.string().optional() });
 
+export const settledSchema = z
+  .array(z.object({ path: z.string(), by: z.string().describe('The rule, or what else settled it.') }))
+  .describe('The files that conflicted, or that a rule made again.');
+export type Settled = z.infer<typeof settledSchema>;
+
 const landingSchema = z
   .object({
     number: z.int().positive().describe('Counts the landings of one branch, from 1.'),
     at: z.iso.datetime(),
     commit: objectId.describe(
-      'Where B-tag pointed. It is `base`, `patches`, or their merge, which can be made again.',
+      'What shipped. It is `base`, `patches`, or their plain merge, which can be made again.',
     ),
-    base: objectId.describe('Where B pointed.'),
-    patches: objectId.describe('Where B-patches pointed.'),
+    base: objectId.describe('The upstream commit that was reached. With three branches, where B pointed.'),
+    patches: objectId.describe('Where B-patches pointed, or B with `single-branch`.'),
+    ahead: objectId.optional().describe('A later upstream commit that the patches held already.'),
+    settled: settledSchema.optional(),
     subject: z.string(),
     basis: z.enum(['tested', 'untested', 'override']).describe('Why the tree was allowed to ship.'),
     override: z.object({ by: z.string(), reason: z.string() }).optional(),
@@ -23,7 +30,7 @@ const landingSchema = z
     mutation: subjectSchema.optional(),
     logs: z.array(z.string()).describe('Test logs, relative to the base directory.'),
   })
-  .describe('One tree that B-tag moved to. Packages are built from these alone, never from the ref.');
+  .describe('One tree that shipped. Packages are built from these alone, never from the ref.');
 export type Landing = z.infer<typeof landingSchema>;
 
 /** Written by the recombination job and read by the package job, which do not know each other. */

@@ -5,7 +5,7 @@ import { cleanup } from '../../src/recombine/cleanup.js';
 import { recombinationJob } from '../../src/recombine/job.js';
 import { mergeRecombinations, pollOriginal } from '../../src/recombine/polls.js';
 import { intents } from '../../src/recombine/records.js';
-import { resume } from '../../src/recombine/resume.js';
+import { resume } from '../../src/recombine/repair/resume.js';
 import { override } from '../../src/recombine/rulings.js';
 import { takeOver } from '../../src/setup/projects/take-over.js';
 import { writeFiles } from '../support/folders.js';

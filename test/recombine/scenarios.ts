@@ -2,7 +2,7 @@ import { rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
 import { auditProject } from '../../src/recombine/audit.js';
-import { listPatches } from '../../src/recombine/patches.js';
+import { listPatches } from '../../src/recombine/patches/list.js';
 import { replicatedProject, withReplication } from '../../src/recombine/replication.js';
 import { consent, recheck } from '../../src/recombine/rulings.js';
 import type { ForgeFixture } from '../support/forge-fixture.js';

@@ -23,13 +23,24 @@ function ruling(name: 'recheck' | 'hold' | 'unhold' | 'override' | 'consent') {
 export function registerMaintenance(program: Command): void {
   program
     .command('patches')
-    .description('list the patches that are carried, and those that were dropped and why')
+    .description('list the patches that are live, and those that were absorbed or lost and why')
     .argument('[project...]', 'only these projects')
+    .option('--dismiss <id>', 'end the notice about a patch, by the start of its commit id')
     .action(
-      action(async (invocation) => {
-        const { describePatches, listPatches } = await import('../../recombine/patches.js');
-        const { selection, args } = invocation;
+      action<{ dismiss?: string }>(async (invocation) => {
+        const { selection, args, options } = invocation;
         const projects = args.length > 0 ? args : selection.projects;
+        if (options.dismiss !== undefined) {
+          const { dismiss } = await import('../../recombine/patches/notices.js');
+          const done = await dismiss(
+            await invocation.context(),
+            { ...selection, projects },
+            options.dismiss,
+            localUser(),
+          );
+          return { data: { done }, lines: done };
+        }
+        const { describePatches, listPatches } = await import('../../recombine/patches/list.js');
         const { lists, problems } = await listPatches(await invocation.context(), { ...selection, projects });
         return { data: { branches: lists, problems }, lines: lists.flatMap(describePatches), problems };
       }),
@@ -66,11 +77,14 @@ export function registerMaintenance(program: Command): void {
     .option('--into <dir>', 'the folder to create (default: ./PROJECT-conflict)')
     .action(
       action<{ into?: string }>(async (invocation) => {
-        const { setUpConflict } = await import('../../recombine/resolve.js');
+        const { setUpConflict } = await import('../../recombine/repair/resolve.js');
         const [project = '', branch] = invocation.args;
         const folder = resolve(invocation.options.into ?? `${project}-conflict`);
         const data = await setUpConflict(await invocation.context(), project, branch, folder);
-        return { data, lines: [...listed('In conflict:', data.conflicts), ...listed('Next:', data.next)] };
+        return {
+          data,
+          lines: [...data.notes, ...listed('In conflict:', data.conflicts), ...listed('Next:', data.next)],
+        };
       }),
     );
 
@@ -83,7 +97,7 @@ export function registerMaintenance(program: Command): void {
     .argument('[branch]')
     .action(
       action(async (invocation) => {
-        const { resume } = await import('../../recombine/resume.js');
+        const { resume } = await import('../../recombine/repair/resume.js');
         const [project = '', branch] = invocation.args;
         const done = await resume(await invocation.context(), project, branch);
         return { data: { done }, lines: done };

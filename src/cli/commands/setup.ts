@@ -13,7 +13,7 @@ function registerInit(program: Command): void {
   program
     .command('init')
     .description(
-      'write a configuration for an upstream and create its replica; write workflows or Jenkins jobs',
+      'write a configuration that adopts your fork or starts a new one; write workflows or Jenkins jobs',
     )
     .argument('[upstream-url]', 'the repository to follow; optional with --github or --jenkins')
     .option('--name <name>', "the project's name (default: from the URL)")
@@ -22,7 +22,11 @@ function registerInit(program: Command): void {
       '--from <commit>',
       "where the replica starts: a commit, a tag, or HEAD~N (default: upstream's head)",
     )
-    .option('--replica <url>', 'a repository of yours to use (default: a new ./NAME.git)')
+    .option('--replica <url>', 'your fork, or an empty repository (default: a new ./NAME.git)')
+    .option(
+      '--replica-branch <name>',
+      "the branch there (default: that of upstream's name, or else a fork's default branch)",
+    )
     .option('--test <command>', 'the command that tests a tree')
     .option('--distgit <url>', 'the repository of the spec file; with it, RPMs are built')
     .option('--distgit-branch <name>', 'its branch')

@@ -9,7 +9,7 @@ import { settleAll } from '../../host/concurrency.js';
 import { ifExists } from '../../host/files.js';
 import { withScratch } from '../../host/scratch.js';
 import { type Problem, problemOf } from '../../job.js';
-import { testHere } from '../../recombine/advance.js';
+import { baseFirst, testHere } from '../../recombine/advance.js';
 import { type Reviewed, type TestOutcome, isReviewed, recombinations } from '../../recombine/records.js';
 import { replicatedProject, withReplication } from '../../recombine/replication.js';
 import { eachProject } from '../../recombine/sync.js';
@@ -107,7 +107,20 @@ export const testTasks: TaskKind = {
     const faults = await eachProject(context, selection, async (replication) => {
       const project = replication.project.name;
       const due = await untested(replication, selection);
-      await settleAll(due.map((record) => limit(() => testHere(replication, record))));
+      const test = (records: Reviewed[]) =>
+        settleAll(records.map((record) => limit(() => testHere(replication, record))));
+      const first = baseFirst(due);
+      await test(first);
+      if (first.length < due.length) {
+        // Behind a tree that failed, the next pass closes all but one of the rest.
+        const records = await (await context.store.view()).list(recombinations, [project]);
+        const failed = records.filter(({ kind, verdict }) => kind === 'patches' && verdict === 'failed');
+        const rest = due.filter((record) => !first.includes(record));
+        const isNext = (record: Reviewed) => record === rest.find(({ branch }) => branch === record.branch);
+        await test(
+          rest.filter((record) => isNext(record) || !failed.some(({ branch }) => branch === record.branch)),
+        );
+      }
       const view = await context.store.view();
       for (const { name, review } of due) {
         const outcomes = (await view.get(recombinations, [project, name]))?.outcomes ?? [];

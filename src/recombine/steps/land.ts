@@ -1,58 +1,53 @@
 import { isDeepStrictEqual } from 'node:util';
 import { StaleRefError } from '../../git/errors.js';
 import { shortId } from '../../git/repository.js';
-import { count } from '../../host/text.js';
-import { type Landing, appendLandings } from '../../state/landings.js';
 import type { Lease } from '../../state/leases.js';
 import { type Backup, pushBackups } from '../backups.js';
-import { backupBranch, patchesBranch, tagBranch } from '../names.js';
+import { isSingle } from '../names.js';
+import { inspectLanding } from '../patches/inspect.js';
 import type { Observation, Position } from '../plan.js';
-import {
-  NO_DIRECTIVES,
-  type Intent,
-  type Removal,
-  type Reviewed,
-  attemptsOf,
-  directives,
-  droppedPatches,
-  intents,
-  recombinations,
-  standings,
-} from '../records.js';
+import { NO_DIRECTIVES, type Reviewed, attemptsOf, directives, intents, recombinations } from '../records.js';
 import type { Replication } from '../replication.js';
-import { saveRecombination } from '../save.js';
-import { takenUnchanged } from '../trees/taken.js';
-import { testVerdict } from '../verdict.js';
-import { describeRemoval } from '../wording.js';
-import { fetchTargets, moveBranches } from '../transfer.js';
+import { fetchTargets } from '../transfer.js';
+import { finish } from './finish.js';
 
 const EARLIER_INTENTS = 10;
 
 /** Every head that this landing, or somebody's forced push before it, would leave unreachable. */
-async function backups(
+async function findBackups(
   { clone }: Replication,
   seen: Observation,
   chain: readonly Reviewed[],
   from: Position,
 ): Promise<Backup[]> {
-  const { branch, heads, lastLanding } = seen;
+  const { branches, heads, lastLanding } = seen;
   const kept = chain
-    .filter(({ mutation, patches, result }) => !mutation && result.patches !== patches)
-    .map(({ patches }) => ({ branch: patchesBranch(branch), commit: patches }));
+    .filter(({ result }) => !isSingle(branches) && result.removed.length > 0)
+    .map(({ patches }) => ({ branch: branches.patches, commit: patches }));
   const shipped =
     lastLanding && lastLanding.patches !== from.patches && (await clone.resolve(lastLanding.patches));
   if (shipped && !(await clone.isAncestor(shipped, from.patches)))
-    kept.push({ branch: patchesBranch(branch), commit: shipped });
+    kept.push({ branch: branches.patches, commit: shipped });
 
-  const tag = heads.get(tagBranch(branch));
+  const tag = isSingle(branches) ? undefined : heads.get(branches.shipped);
   const ours = tag === lastLanding?.commit || chain.some(({ result }) => result.target === tag);
   if (tag !== undefined && !ours && !(await clone.isAncestor(tag, chain.at(-1)?.result.target ?? tag))) {
-    kept.push({ branch: tagBranch(branch), commit: tag });
+    kept.push({ branch: branches.shipped, commit: tag });
   }
   return kept;
 }
 
-/** Moves B, B-patches and B-tag together, and only from where they were seen. */
+function movesOf({ branches, heads }: Observation, from: Position, { base, result }: Reviewed) {
+  const patches = { branch: branches.patches, from: from.patches, to: result.patches };
+  if (isSingle(branches)) return [patches];
+  return [
+    { branch: branches.followed, from: from.base, to: base },
+    patches,
+    { branch: branches.shipped, from: heads.get(branches.shipped) ?? null, to: result.target },
+  ];
+}
+
+/** Moves the branches together, and only from where they were seen. */
 export async function land(
   replication: Replication,
   lease: Lease,
@@ -65,15 +60,12 @@ export async function land(
   const last = chain.at(-1);
   if (!last) return;
   await fetchTargets(replication, chain);
-  const moves = [
-    { branch, from: from.base, to: last.base },
-    { branch: patchesBranch(branch), from: from.patches, to: last.result.patches },
-    { branch: tagBranch(branch), from: seen.heads.get(tagBranch(branch)) ?? null, to: last.result.target },
-  ];
-  await pushBackups(replication, seen.heads, await backups(replication, seen, chain, from));
-  // After a rewrite, the patches have ids that upstream cannot have seen.
-  const { base } = chain.findLast(({ patches }) => patches === from.patches) ?? last;
-  const taken = await takenUnchanged(clone, from.base, base, from.patches);
+  const moves = movesOf(seen, from, last);
+  if (isSingle(seen.branches) && !(await clone.isAncestor(from.patches, last.result.target)))
+    throw new Error(`${shortId(last.result.target)} is not a fast-forward of ${branch}`);
+  const backups = await findBackups(replication, seen, chain, from);
+  await pushBackups(replication, seen.heads, backups);
+  const found = await inspectLanding(replication, { seen, chain, from, backups });
 
   const key = [project.name, branch];
   await context.store.transact(
@@ -95,90 +87,10 @@ export async function land(
       await transaction.put(intents, key, {
         moves,
         chain: chain.map(({ name, result, verdict }) => ({ name, target: result.target, verdict })),
-        absorbed: taken.length > 0 ? taken : undefined,
+        ...found,
         earlier: earlier.length > 0 ? earlier : undefined,
       });
     },
   );
   await finish(replication, seen, chain, moves);
-}
-
-function landingOf(record: Reviewed, seen: Observation, at: string): Omit<Landing, 'number'> {
-  const { base, subject, override, review, mutation, result, outcomes = [] } = record;
-  const passed =
-    testVerdict(record, seen.reviews.get(record.name)) === 'approved' ||
-    outcomes.some((outcome) => outcome.passed);
-  return {
-    at,
-    commit: result.target,
-    base,
-    patches: result.patches,
-    subject,
-    basis: override ? 'override' : passed ? 'tested' : 'untested',
-    override,
-    review,
-    mutation,
-    logs: outcomes.flatMap(({ log }) => log ?? []),
-  };
-}
-
-/** Makes the moves that are left of an intended landing, and records it. Only then is it built. */
-export async function finish(
-  replication: Replication,
-  seen: Observation,
-  chain: readonly Reviewed[],
-  moves: Intent['moves'],
-): Promise<void> {
-  const { context, project } = replication;
-  await moveBranches(replication, moves);
-
-  const { branch } = seen;
-  const key = [project.name, branch];
-  const at = new Date().toISOString();
-  const shipped = chain.filter((record) => record.verdict === 'approved');
-  const tip = `${tagBranch(branch)} is at ${shortId(shipped.at(-1)?.result.target ?? '')}`;
-  const removed = await context.store.transact(
-    `Land ${count(shipped.length, 'recombination')} of ${project.name}: ${tip}`,
-    async (transaction): Promise<Removal[]> => {
-      const last = chain.at(-1);
-      const intent = attemptsOf(await transaction.get(intents, key)).find(
-        (attempt) => attempt.chain.at(-1)?.name === last?.name,
-      );
-      // A pass that took over the lease may have recorded it already.
-      if (!last || !intent) return [];
-      await transaction.delete(intents, key);
-      await appendLandings(
-        transaction,
-        project.name,
-        branch,
-        shipped.map((record) => landingOf(record, seen, at)),
-      );
-      // A branch that is deleted is put back where this says.
-      await transaction.update(
-        standings,
-        key,
-        (standing) => standing && { ...standing, base: last.base, patches: last.result.patches },
-      );
-      for (const record of chain)
-        await saveRecombination(context, transaction, project.name, { ...record, landed: true });
-      const dropped = [
-        ...(intent.absorbed ?? []).map((removal) => ({ ...removal, backup: branch, at })),
-        ...chain.flatMap(({ patches, result }) =>
-          result.removed.map((removal) => ({
-            ...removal,
-            backup: backupBranch(patchesBranch(branch), patches),
-            at,
-          })),
-        ),
-      ];
-      for (const patch of dropped) await transaction.put(droppedPatches, [...key, patch.commit], patch);
-      return dropped;
-    },
-  );
-  for (const removal of removed) {
-    context.log[removal.reason === 'absorbed' ? 'info' : 'warn'](
-      `${project.name} ${branch}: dropped ${describeRemoval(removal)}`,
-    );
-  }
-  context.log.info(`${project.name} ${branch}: landed ${count(shipped.length, 'recombination')}; ${tip}`);
 }

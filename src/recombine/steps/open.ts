@@ -1,46 +1,64 @@
-import { changeIdIn } from '../../forges/change-id.js';
-import type { ReviewDraft } from '../../forges/forge.js';
-import { type Commit, readCommit, writeCommits } from '../../git/commits.js';
+import { readCommit } from '../../git/commits.js';
 import { headRef } from '../../git/transport.js';
 import { count } from '../../host/text.js';
-import { reviewMessage } from '../message.js';
-import { backupBranch, isBackupOf, patchesBranch, targetBranch } from '../names.js';
-import type { Observation, Wanted } from '../plan.js';
-import { type Recombination, type Result, briefSubject, isReviewed } from '../records.js';
+import { isBackupOf, isSingle, targetBranch } from '../names.js';
+import type { Observation, Position, Wanted } from '../plan.js';
+import { conflictPolicyOf } from '../policy.js';
+import { type Recombination, briefSubject, isReviewed } from '../records.js';
 import type { Replication } from '../replication.js';
 import { saveRecombination } from '../save.js';
+import { horizonOf } from '../slots.js';
+import { fetchCommits, fetchTargets } from '../transfer.js';
+import { chainMerges } from '../trees/chain.js';
 import { type Outcome, combine } from '../trees/combine.js';
 import { mutate } from '../trees/mutate.js';
-import { STATUS_NAME, describeObstacle, describeRecombination, removalNotes } from '../wording.js';
+import { STATUS_NAME, describeObstacle, isLoss } from '../wording.js';
+import { type Combined, draftReviews } from './drafts.js';
 import { retire } from './retire.js';
-import { fetchCommits, fetchTargets } from '../transfer.js';
 
 type Made = Wanted & Outcome;
-type Combined = Recombination & { result: Result };
 
-/** Where one of these rewrites the patches, the plan for those after it is out of date, so they follow it. */
-async function makeQueue({ clone, project }: Replication, queue: readonly Wanted[]): Promise<Made[]> {
+/** Where one of these moves the patches, the plan for those after it is out of date, so they follow it. */
+async function makeQueue(
+  replication: Replication,
+  seen: Observation,
+  from: Position,
+  queue: readonly Wanted[],
+): Promise<Made[]> {
+  const { project } = replication;
   const [first] = queue;
   if (!first) return [];
   const run = queue.filter((wanted) => wanted.patches === first.patches);
-  const outcomes = await combine(
-    clone,
-    run.map(({ base }) => base),
-    first.patches,
-    project.onConflict,
-  );
+  const bases = run.map(({ base }) => base);
+  const policy = {
+    onConflict: conflictPolicyOf(project).onConflict,
+    rules: project.conflictRules,
+    interval: from.interval,
+  };
+  const watched = { original: seen.original, replica: seen.branch };
+  const outcomes =
+    isSingle(seen.branches) && first.kind === 'original'
+      ? await chainMerges(
+          replication,
+          watched,
+          bases.map((id) => ({ id, tag: from.releases?.get(id) })),
+          first.patches,
+          policy,
+        )
+      : await combine(replication, bases, first.patches, policy);
   return outcomes.map((outcome, at) => ({ ...(run[at] as Wanted), ...outcome }));
 }
 
 async function makeMutations(
   replication: Replication,
   seen: Observation,
+  from: Position,
   mutations: readonly Wanted[],
 ): Promise<Made[]> {
   if (mutations.length === 0) return [];
   const { clone, forge } = replication;
   const backups = [...seen.heads]
-    .filter(([name]) => isBackupOf(name, patchesBranch(seen.branch)))
+    .filter(([name]) => isBackupOf(name, seen.branches.patches))
     .map(([name, commit]) => ({ ref: headRef(name), commit }));
   const proposed = mutations.flatMap(({ proposal }) =>
     proposal ? { ref: proposal.ref, commit: proposal.revision } : [],
@@ -49,6 +67,7 @@ async function makeMutations(
   const shipped = seen.lastLanding && (await clone.resolve(seen.lastLanding.patches));
   const formerPatches = [...backups.map(({ commit }) => commit), ...(shipped ? [shipped] : [])];
 
+  const upstream = isSingle(seen.branches) ? from.head : undefined;
   const made: Made[] = [];
   for (const wanted of mutations) {
     const { proposal, base, patches } = wanted;
@@ -56,7 +75,11 @@ async function makeMutations(
     if (!proposal || !(await clone.resolve(proposal.revision))) continue;
     if (await clone.isAncestor(proposal.revision, patches))
       await forge.settleProposal(clone, proposal, patches);
-    else made.push({ ...wanted, ...(await mutate(clone, proposal, { base, patches, formerPatches })) });
+    else
+      made.push({
+        ...wanted,
+        ...(await mutate(replication, proposal, { base, patches, formerPatches, upstream })),
+      });
   }
   return made;
 }
@@ -64,6 +87,7 @@ async function makeMutations(
 async function toRecord(
   { clone, project }: Replication,
   seen: Observation,
+  from: Position,
   made: Made,
 ): Promise<Recombination> {
   const { name, kind, base, patches, proposal, result, obstacle } = made;
@@ -85,73 +109,20 @@ async function toRecord(
     base,
     patches,
     mutation: proposal && { id: proposal.id, revision: proposal.revision, url: proposal.url },
-    onConflict: project.onConflict,
+    ...conflictPolicyOf(project),
+    singleBranch: isSingle(seen.branches) || undefined,
+    horizon: !proposal && (obstacle ?? result.removed.find(isLoss)) ? horizonOf(from) : undefined,
     result,
     obstacle,
     verdict: obstacle ? 'obstructed' : 'pending',
   };
 }
 
-async function topicOf(
-  { clone, project }: Replication,
-  seen: Observation,
-  record: Recombination,
-  base: Commit,
-) {
-  if (record.kind === 'patches') return record.patches;
-  if (record.mutation)
-    return seen.proposals.find(({ id }) => id === record.mutation?.id)?.topic ?? record.mutation.revision;
-  if (project.original.type !== 'gerrit') return base.id;
-  // Gerrit's own merge commit has no Change-Id; the change that it merged does.
-  const change = base.parents[1] === undefined ? base : await readCommit(clone, base.parents[1]);
-  return changeIdIn(change.message) ?? base.id;
-}
-
-async function draftReviews(
-  replication: Replication,
-  seen: Observation,
-  records: readonly Combined[],
-): Promise<ReviewDraft[]> {
-  const { clone } = replication;
-  const drafts = await Promise.all(
-    records.map(async (record) => {
-      const { name, result } = record;
-      const [base, target] = await Promise.all([
-        readCommit(clone, record.base),
-        readCommit(clone, result.target),
-      ]);
-      const topic = await topicOf(replication, seen, record, base);
-      const message = reviewMessage(record, { original: seen.original, topic });
-      const parent = (record.kind === 'original' ? base.parents[0] : undefined) ?? base.id;
-      const backup = backupBranch(patchesBranch(seen.branch), record.patches);
-      return {
-        squashed: { tree: result.tree, parents: [parent], message, time: target.time },
-        review: {
-          branch: name,
-          base: parent,
-          target: { branch: targetBranch(name), commit: result.target },
-          topic,
-          title: message.slice(0, message.indexOf('\n')),
-          notes: [
-            { text: `Tests ${describeRecombination(record)} for ${seen.branch}.` },
-            ...removalNotes(seen.branch, backup, result.removed),
-          ],
-        },
-      };
-    }),
-  );
-  const commits = await writeCommits(
-    clone,
-    drafts.map(({ squashed }) => squashed),
-  );
-  return drafts.map(({ review }, at) => ({ ...review, commit: commits[at] ?? '' }));
-}
-
 /** Makes the wanted recombinations, or replaces outdated ones, and puts them up for review. */
 export async function open(
   replication: Replication,
   seen: Observation,
-  wanted: readonly Wanted[],
+  { wanted, from }: { wanted: readonly Wanted[]; from: Position },
 ): Promise<void> {
   const { context, project, forge, clone } = replication;
   const ofKind = (kind: Wanted['kind']) => wanted.filter((entry) => entry.kind === kind);
@@ -161,11 +132,11 @@ export async function open(
   });
   await fetchTargets(replication, rewriters);
   const made = [
-    ...(await makeQueue(replication, ofKind('patches'))),
-    ...(await makeQueue(replication, ofKind('original'))),
-    ...(await makeMutations(replication, seen, ofKind('mutation'))),
+    ...(await makeQueue(replication, seen, from, ofKind('patches'))),
+    ...(await makeQueue(replication, seen, from, ofKind('original'))),
+    ...(await makeMutations(replication, seen, from, ofKind('mutation'))),
   ];
-  const records = await Promise.all(made.map((entry) => toRecord(replication, seen, entry)));
+  const records = await Promise.all(made.map((entry) => toRecord(replication, seen, from, entry)));
 
   const obstructed = records.filter((record) => record.obstacle);
   await retire(replication, seen, obstructed.map(({ name }) => seen.records.get(name)).filter(isReviewed));

@@ -1,11 +1,14 @@
 import { shortId } from '../../git/repository.js';
+import { pushAll } from '../../git/transport.js';
+import { someOf } from '../../host/text.js';
 import type { Lease } from '../../state/leases.js';
 import type { Observation, Step } from '../plan.js';
 import { recombinations, standings } from '../records.js';
 import type { Replication } from '../replication.js';
 import { saveRecombination } from '../save.js';
 import { STATUS_NAME, describeRecombination } from '../wording.js';
-import { finish, land } from './land.js';
+import { finish } from './finish.js';
+import { land } from './land.js';
 import { open } from './open.js';
 import { retire } from './retire.js';
 import { type BothHeads, fetchBranch, fetchTargets, moveBranches } from '../transfer.js';
@@ -52,7 +55,7 @@ export async function takeStep(
     }
     case 'open':
       await fetch();
-      return open(replication, seen, step.wanted);
+      return open(replication, seen, step);
     case 'land':
       await fetch();
       return land(replication, lease, seen, step.chain, step.from);
@@ -64,6 +67,12 @@ export async function takeStep(
     case 'settle':
       await fetch();
       return forge.settleProposal(clone, step.proposal, step.proposal.revision);
+    case 'push tags': {
+      const updates = step.tags.map(({ name, id }) => ({ ref: `refs/tags/${name}`, from: null, to: id }));
+      await pushAll(clone, await forge.remote(), updates, context.signal);
+      context.log.info(`${project.name}: pushed the tags ${someOf(step.tags.map(({ name }) => name))}`);
+      return;
+    }
     case 'note':
       return note(replication, seen, step);
   }
@@ -87,6 +96,8 @@ export function describeStep(step: Step): string[] {
       return step.records.map(({ name }) => `close ${name}`);
     case 'settle':
       return [`close the merged mutation ${step.proposal.id}`];
+    case 'push tags':
+      return step.tags.map(({ name }) => `push the tag ${name}`);
     case 'note':
       return step.standing.stop ? [`stop: ${step.standing.stop.message}`] : [];
   }

@@ -1,65 +1,97 @@
 import type { Proposal } from '../../forges/forge.js';
-import { readCommit, writeCommit } from '../../git/commits.js';
-import { mergeDraft, mergeTrees } from '../../git/merge.js';
-import { type Repository, shortId } from '../../git/repository.js';
+import { type Commit, readCommit, writeCommit } from '../../git/commits.js';
+import { mergeDraft } from '../../git/merge.js';
+import { shortId } from '../../git/repository.js';
+import { commitsAbove, isMerge, patchSeries } from '../patches/history.js';
+import { forkPoint } from '../position.js';
 import { type Obstacle, fewFiles } from '../records.js';
+import type { Replication } from '../replication.js';
 import { type Outcome, combine } from './combine.js';
-import { patchSeries, replay } from './replay.js';
-
-const obstacle = (message: string, files?: string[]): Obstacle => ({
-  message,
-  files: fewFiles(files),
-  patches: [],
-});
-
-/** The head that B-patches would have with the proposal on it. */
-async function apply(
-  clone: Repository,
-  proposal: Proposal,
-  { base, patches, formerPatches }: MutationSetting,
-): Promise<string | Obstacle> {
-  const { revision, branch } = proposal;
-  const shared = await clone.ask(['merge-base', patches, revision]);
-  if (shared === undefined) return obstacle(`it shares no history with ${branch}`);
-
-  const own = await patchSeries(clone, revision, [patches, base, ...formerPatches]);
-  const parent = own.find((patch) => patch.id !== revision);
-  if (proposal.tipOnly && parent)
-    return obstacle(`it depends on ${shortId(parent.id)}, which is not on ${branch}`);
-
-  const [head, tip] = [await readCommit(clone, patches), await readCommit(clone, revision)];
-  // Merging a proposal that was made before a rewrite would bring the dropped patches back.
-  if ((await patchSeries(clone, revision, [patches, base])).length > own.length) {
-    const rebased = await replay(clone, own, head, own[0]?.before ?? head.tree);
-    const lost = rebased.removed.filter((removal) => removal.reason !== 'absorbed');
-    if (lost.length > 0)
-      return obstacle(`it conflicts with ${branch}`, [...new Set(lost.flatMap(({ files }) => files))]);
-    return rebased.head === patches ? obstacle(`it changes nothing on ${branch}`) : rebased.head;
-  }
-  if (shared === patches) return revision;
-  const [merge] = await mergeTrees(clone, [[patches, revision]]);
-  if (!merge?.clean) return obstacle(`it conflicts with ${branch}`, merge?.conflicts);
-  return writeCommit(clone, mergeDraft(head, tip, merge.tree));
-}
+import { mergeMessage } from './messages.js';
+import { replay, writeReplay } from './replay.js';
+import { type MergePolicy, mergeSides, settleMerge } from './settle-merge.js';
 
 interface MutationSetting {
   base: string;
   patches: string;
-  /** Heads that B-patches had before it was rewritten. */
+  /** Heads that the patches had before they were rewritten. */
   formerPatches: readonly string[];
+  /** On a single branch, the original's head, which a proposal may merge in. */
+  upstream?: string | undefined;
 }
 
-/** Combines B with the patches and a proposed one. No patch is ever dropped for the sake of a proposal. */
+/** No patch is dropped, and no rule takes a side, for the sake of a proposal. */
+const REFUSE: MergePolicy = { onConflict: 'refuse', rules: [], interval: [] };
+
+const obstacle = (message: string, files?: string[]): Outcome => ({
+  obstacle: { message, files: fewFiles(files), patches: [] },
+});
+
+/** The commit to merge. Merging a proposal that was made before a rewrite would bring the dropped patches back. */
+async function prepare(
+  replication: Replication,
+  proposal: Proposal,
+  head: Commit,
+  setting: MutationSetting,
+): Promise<string | Outcome> {
+  const { clone } = replication;
+  const { revision, branch } = proposal;
+  if ((await clone.ask(['merge-base', head.id, revision])) === undefined)
+    return obstacle(`it shares no history with ${branch}`);
+  const present = [head.id, setting.upstream ?? setting.base];
+  const known = [...present, ...setting.formerPatches];
+  const own = await patchSeries(clone, revision, known);
+  const parent = own.find((patch) => patch.id !== revision);
+  if (proposal.tipOnly && parent)
+    return obstacle(`it depends on ${shortId(parent.id)}, which is not on ${branch}`);
+  if ((await patchSeries(clone, revision, present)).length === own.length) return revision;
+
+  if ((await commitsAbove(clone, revision, known)).some(isMerge))
+    return obstacle(`it holds a merge and patches that have left ${branch}`);
+  const rebased = await replay(replication, own, head.tree);
+  if (rebased.failed.length > 0)
+    return obstacle(`it conflicts with ${branch}`, [
+      ...new Set(rebased.failed.flatMap(({ files }) => files)),
+    ]);
+  return rebased.kept.length === 0
+    ? obstacle(`it changes nothing on ${branch}`)
+    : writeReplay(replication, rebased, head);
+}
+
+/** Combines upstream, the patches and a proposed one. A single branch gains it by one merge commit. */
 export async function mutate(
-  clone: Repository,
+  replication: Replication,
   proposal: Proposal,
   setting: MutationSetting,
 ): Promise<Outcome> {
-  const applied = await apply(clone, proposal, setting);
-  if (typeof applied !== 'string') return { obstacle: applied };
-  const [outcome] = await combine(clone, [setting.base], applied, 'refuse');
-  if (outcome?.result) return { result: outcome.result };
-  return {
-    obstacle: obstacle(`it conflicts with upstream's ${shortId(setting.base)}`, outcome?.obstacle.files),
-  };
+  const { clone } = replication;
+  const ours = await readCommit(clone, setting.patches);
+  const prepared = await prepare(replication, proposal, ours, setting);
+  if (typeof prepared !== 'string') return prepared;
+  const sides = { ours, theirs: await readCommit(clone, prepared) };
+  const merged = await settleMerge(replication, sides, await mergeSides(replication, sides), REFUSE);
+  if (merged.obstacle) return obstacle(`it conflicts with ${proposal.branch}`, merged.obstacle.files);
+
+  const { tree } = merged;
+  const draft = mergeDraft(ours, sides.theirs, tree);
+  const settled = merged.settled.length > 0 ? merged.settled : undefined;
+  if (setting.upstream !== undefined) {
+    const message = mergeMessage(`Merge ${shortId(prepared)} into ${proposal.branch}`, sides.theirs, settled);
+    const target = await writeCommit(clone, { ...draft, message });
+    const base = await forkPoint(clone, setting.upstream, target);
+    return {
+      result: {
+        tree,
+        target,
+        patches: target,
+        removed: [],
+        settled,
+        base: base === setting.base ? undefined : base,
+      },
+    };
+  }
+  const applied = (await clone.isAncestor(ours.id, prepared)) ? prepared : await writeCommit(clone, draft);
+  const [outcome] = await combine(replication, [setting.base], applied, REFUSE);
+  if (outcome?.result) return { result: { ...outcome.result, settled: outcome.result.settled ?? settled } };
+  return obstacle(`it conflicts with upstream's ${shortId(setting.base)}`, outcome?.obstacle.files);
 }

@@ -6,7 +6,7 @@ import { type Build, getBuild } from '../../packages/state/builds.js';
 import { CONSISTENT, CURRENT, links } from '../../packages/state/links.js';
 import { type Standing, statusOf } from '../../packages/state/standings.js';
 import type { Run } from '../../pipelines/runs.js';
-import type { BranchStatus } from '../../recombine/status.js';
+import { type BranchStatus, describeLag } from '../../recombine/status.js';
 import type { RepoState } from '../../repos/repo.js';
 import type { Standing as TagStanding } from '../../repos/standing.js';
 import type { View } from '../../state/transaction.js';
@@ -32,8 +32,7 @@ export function branchMark({
   return standing.locked ? ['idle', 'locked'] : ['wait', 'catching up'];
 }
 
-export const lagOf = ({ standing }: BranchStatus): string =>
-  standing?.lag ? `${count(standing.lag, 'commit')} behind` : '';
+export const lagOf = (status: BranchStatus): string => (status.standing?.lag ? describeLag(status) : '');
 
 export const packageMark = (standing: Standing): Mark => BUILD_STATES[statusOf(standing)];
 

@@ -6,7 +6,13 @@ import {
   standings as packageStandings,
 } from '../../packages/state/standings.js';
 import { type Run, activeRuns, endedRuns, latestRuns } from '../../pipelines/runs.js';
-import { droppedPatches, faults, recombinations, standings } from '../../recombine/records.js';
+import {
+  droppedPatches,
+  duplicatePatches,
+  faults,
+  recombinations,
+  standings,
+} from '../../recombine/records.js';
 import { type Replicated, replicatedProjects } from '../../recombine/replication.js';
 import { type BranchStatus, branchStatuses } from '../../recombine/status.js';
 import { events } from '../../repos/events.js';
@@ -71,7 +77,7 @@ interface ProjectStatus {
   fault: Problem | undefined;
 }
 
-const OF_PROJECT = [standings, recombinations, landings, droppedPatches];
+const OF_PROJECT = [standings, recombinations, landings, droppedPatches, duplicatePatches];
 
 async function readProject(reading: Reading, project: Replicated): Promise<ProjectStatus> {
   const { context, view } = reading;

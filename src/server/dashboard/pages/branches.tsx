@@ -1,8 +1,8 @@
 import { count } from '../../../host/text.js';
-import { patchesBranch, tagBranch } from '../../../recombine/names.js';
-import { type DroppedPatch, droppedPatches } from '../../../recombine/records.js';
-import { patchSeries } from '../../../recombine/trees/replay.js';
-import { describeRemoval, restoreCommand } from '../../../recombine/wording.js';
+import { carriedPatches, fateOf } from '../../../recombine/patches/list.js';
+import { readPatchRecords } from '../../../recombine/patches/notices.js';
+import type { DroppedPatch } from '../../../recombine/records.js';
+import { describeRemoval, describeSettled, restoreCommand } from '../../../recombine/wording.js';
 import type { Landing } from '../../../state/landings.js';
 import { getLanding } from '../../../state/landings.js';
 import { readClone } from '../../../trace/clone.js';
@@ -19,6 +19,7 @@ import { Beads, Entry, Queue } from '../parts/queue.js';
 import { type Branch, readBranches, readProjects } from '../reader.js';
 
 const LANDINGS = 15;
+const SETTLED_FILES = 10;
 
 const BASES: Record<Landing['basis'], Mark> = {
   tested: ['good', 'tested'],
@@ -28,7 +29,7 @@ const BASES: Record<Landing['basis'], Mark> = {
 
 const branchKey = ({ project, branch }: Branch): string => `${project} ${branch}`;
 
-export const BRANCH_COLUMN: Column<Pick<Branch, 'project' | 'branch'>> = {
+const BRANCH_COLUMN: Column<Pick<Branch, 'project' | 'branch'>> = {
   title: 'Branch',
   cell: ({ project, branch }) => (
     <Link to={at('branches', project, branch)}>
@@ -43,9 +44,14 @@ const COLUMNS: Column<Branch>[] = [
   { title: 'Lag', cell: lagOf },
   { title: 'Queue', minor: true, wide: true, cell: (status) => <Beads status={status} /> },
   {
-    title: 'Dropped',
+    title: 'Lost',
     minor: true,
-    cell: ({ droppedPatches: amount }) => amount > 0 && count(amount, 'patch', 'patches'),
+    cell: ({ lostPatches }) => lostPatches > 0 && count(lostPatches, 'patch', 'patches'),
+  },
+  {
+    title: 'Absorbed',
+    minor: true,
+    cell: ({ absorbedPatches }) => absorbedPatches > 0 && count(absorbedPatches, 'patch', 'patches'),
   },
   { title: 'Last landing', minor: true, cell: ({ lastLanding }) => <Time at={lastLanding?.at} /> },
 ];
@@ -64,30 +70,26 @@ export const BRANCHES: List<Branch> = {
 };
 
 /** Undefined where the clone lacks the commits. */
-function carriedPatches(request: PageRequest, { project, branch, standing }: Branch) {
+function readCarried(request: PageRequest, { project, branch, standing }: Branch) {
   const { base = '', patches = '' } = standing ?? {};
   return request.remember(`patches ${project} ${branch}`, request.version, async () =>
     base && patches
       ? readClone(request.context.config, project, async (clone) =>
           (await clone.resolve(base)) && (await clone.resolve(patches))
-            ? (await patchSeries(clone, patches, [base])).map(({ id, subject, author }) => ({
-                id,
-                subject,
-                author: author.replace(/ <.*/, ''),
-              }))
+            ? (await carriedPatches(clone, patches, [base])).patches
             : undefined,
         )
       : undefined,
   );
 }
 
-function Dropped({ patch }: { patch: DroppedPatch }) {
+function Dropped({ patch, branch }: { patch: DroppedPatch; branch: Branch }) {
   return (
     <>
       {describeRemoval(patch)}
-      {patch.reason !== 'absorbed' && (
+      {patch.reason !== 'absorbed' && !patch.closed && (
         <p class="note">
-          To restore it: <Command text={restoreCommand(patch.backup, patch.commit)} />
+          To restore it: <Command text={restoreCommand(branch.layout, patch)} />
         </p>
       )}
     </>
@@ -100,7 +102,12 @@ function landingColumns(project: string): Column<Landing>[] {
     {
       title: 'Change',
       wide: true,
-      cell: ({ commit, subject }) => <Link to={traceOf(project, commit)}>{subject}</Link>,
+      cell: ({ commit, subject, settled }) => (
+        <>
+          <Link to={traceOf(project, commit)}>{subject}</Link>
+          {settled && <p class="note">Settled {describeSettled(settled, SETTLED_FILES).join('; ')}</p>}
+        </>
+      ),
     },
     { title: 'Upstream', minor: true, cell: ({ base }) => <Hash id={base} /> },
     { title: 'Basis', cell: ({ basis }) => <State mark={BASES[basis]} /> },
@@ -117,10 +124,8 @@ async function branchPage(request: PageRequest, project: string, branch: string)
     `branch ${branch} of ${project}`,
   );
   const { standing, lastLanding, fault, problems, untested, outsideTests } = status;
-  const carried = await carriedPatches(request, status);
-  const dropped = (await view.list(droppedPatches, [project, branch])).sort((a, b) =>
-    b.at.localeCompare(a.at),
-  );
+  const carried = await readCarried(request, status);
+  const { dropped } = await readPatchRecords(view, [project, branch]);
   const top = Math.min(numberIn(query['from']) || Infinity, lastLanding?.number ?? 0);
   const numbers = Array.from({ length: Math.min(top, LANDINGS) }, (_, index) => top - index);
   const landed = await Promise.all(numbers.map((number) => getLanding(view, project, branch, number)));
@@ -135,13 +140,18 @@ async function branchPage(request: PageRequest, project: string, branch: string)
         of={{
           Follows: standing && `upstream's ${standing.original}`,
           Lag: standing && (lagOf(status) || 'none'),
-          [tagBranch(branch)]: lastLanding ? <Hash id={lastLanding.commit} /> : 'nothing landed yet',
+          [status.layout.shipped]: lastLanding ? <Hash id={lastLanding.commit} /> : 'nothing landed yet',
           Tests: untested
             ? 'none: commits land untested'
             : outsideTests.length > 0 && `outside: ${outsideTests.join(', ')}`,
         }}
       />
       <Concerns of={[...(fault ? [fault] : []), ...problems]} open />
+      {status.warnings.length > 0 && (
+        <Section title="Warnings">
+          <Concerns of={status.warnings} tone="wait" open />
+        </Section>
+      )}
       <Section title="Queue">
         <Queue status={status} />
       </Section>
@@ -157,22 +167,22 @@ async function branchPage(request: PageRequest, project: string, branch: string)
       <Section title="Carried patches">
         <Table
           rows={carried ?? []}
-          keyOf={({ id }) => id}
+          keyOf={({ commit }) => commit}
           columns={[
             {
               title: 'Patch',
               wide: true,
-              cell: ({ id, subject }) => (
+              cell: ({ commit, subject }) => (
                 <>
-                  <Hash id={id} /> {subject}
+                  <Hash id={commit} /> {subject}
                 </>
               ),
             },
-            { title: 'Author', minor: true, cell: ({ author }) => author },
+            { title: 'Author', minor: true, cell: ({ author }) => author.replace(/ <.*/, '') },
           ]}
           empty={
             carried ? (
-              `${patchesBranch(branch)} carries no patches.`
+              `${status.layout.patches} carries no patches.`
             ) : (
               <>
                 This machine's clone does not hold them. <Command text={`ligase patches -p ${project}`} />{' '}
@@ -183,14 +193,15 @@ async function branchPage(request: PageRequest, project: string, branch: string)
         />
       </Section>
       {dropped.length > 0 && (
-        <Section title="Dropped patches">
+        <Section title="Patches that left">
           <Table
-            rows={dropped}
+            rows={dropped.toReversed()}
             keyOf={({ commit }) => commit}
             columns={[
-              { title: 'Patch', wide: true, cell: (patch) => <Dropped patch={patch} /> },
+              { title: 'Patch', wide: true, cell: (patch) => <Dropped patch={patch} branch={status} /> },
+              { title: 'State', cell: fateOf },
               { title: 'Kept on', minor: true, cell: ({ backup }) => <code>{backup}</code> },
-              { title: 'Dropped', minor: true, cell: (patch) => <Time at={patch.at} /> },
+              { title: 'Left', minor: true, cell: (patch) => <Time at={patch.at} /> },
             ]}
             empty=""
           />

@@ -1,9 +1,6 @@
 import type { Child } from 'hono/jsx';
 import { count } from '../../../host/text.js';
 import { allBuilds } from '../../../modules/lookup.js';
-import { droppedPatches } from '../../../recombine/records.js';
-import type { BranchStatus } from '../../../recombine/status.js';
-import { describeRemoval } from '../../../recombine/wording.js';
 import { type Mark, type Tone, dateOf } from '../../../trace/marks.js';
 import { at } from '../address.js';
 import { latestModules, readConcerns } from '../concerns.js';
@@ -15,14 +12,13 @@ import { useAround } from '../parts/around.js';
 import { Heading, Section } from '../parts/layout.js';
 import { Badge, Link } from '../parts/links.js';
 import { Dot, Time } from '../parts/text.js';
-import { type Reading, fingerprintOf, readBranches, readPackages, readRuns, readTags } from '../reader.js';
-import { BRANCHES, BRANCH_COLUMN } from './branches.js';
+import { readBranches, readPackages, readRuns, readTags } from '../reader.js';
+import { BRANCHES } from './branches.js';
 import { MODULES } from './modules.js';
 import { PACKAGES, latestBuilt } from './packages.js';
 import { RUNS } from './runs.js';
 
 const SHOWN = 6;
-const WEEK_MS = 7 * 86_400_000;
 
 const headline = (amount: number) =>
   amount === 0 ? 'Nothing needs you' : `${count(amount, 'thing needs', 'things need')} you`;
@@ -57,20 +53,6 @@ function Digest<Row>(
       <Table columns={columns} keyOf={keyOf} rows={rows.slice(0, SHOWN)} empty="" />
     </Section>
   );
-}
-
-/** A patch that conflicted blocks nothing once it is dropped, but its owner will want to know. */
-async function lostPatches(reading: Reading, branches: readonly BranchStatus[]) {
-  const { view } = reading;
-  const all = await reading.remember('dropped', await fingerprintOf(view, [droppedPatches]), async () => {
-    const lists = branches
-      .filter((status) => status.droppedPatches > 0)
-      .map(async ({ project, branch }) =>
-        (await view.list(droppedPatches, [project, branch])).map((patch) => ({ ...patch, project, branch })),
-      );
-    return (await Promise.all(lists)).flat().sort((a, b) => b.at.localeCompare(a.at));
-  });
-  return all.filter((patch) => patch.reason !== 'absorbed' && Date.now() - Date.parse(patch.at) < WEEK_MS);
 }
 
 export async function overviewPage(request: PageRequest): Promise<Page> {
@@ -121,17 +103,6 @@ export async function overviewPage(request: PageRequest): Promise<Page> {
         )}
         <Tally label="Modules" marks={modules.map(({ state }) => MODULE_MARKS[state])} note="ready" />
       </div>
-      <Digest
-        title="Patches dropped in the last week"
-        section="branches"
-        rows={await orNone(lostPatches(request, branches))}
-        keyOf={({ project, branch, commit }) => `${project} ${branch} ${commit}`}
-        columns={[
-          BRANCH_COLUMN,
-          { title: 'Patch', wide: true, cell: describeRemoval },
-          { title: 'Dropped', minor: true, cell: (patch) => <Time at={patch.at} /> },
-        ]}
-      />
       <Digest {...BRANCHES} title="Branches" section="branches" rows={branches} />
       <Digest {...PACKAGES} title="Latest builds" section="packages" rows={latestBuilt(packages)} />
       <Digest {...MODULES} title="Modules" section="modules" rows={modules.toReversed()} />

@@ -41,9 +41,17 @@ function Advice({ text }: { text: string }) {
   );
 }
 
-function Card({ concern, open }: { concern: Concern; open: boolean }) {
+function Card({
+  concern,
+  open,
+  tone: given,
+}: {
+  concern: Concern;
+  open: boolean;
+  tone?: 'wait' | undefined;
+}) {
   const { subject, message, detail, next, transient, address } = concern;
-  const tone = transient ? 'wait' : 'bad';
+  const tone = given ?? (transient ? 'wait' : 'bad');
   const text = useTidy(textOfConcern(concern));
   const [advice, ...more] = open ? [next] : (next?.split('\n') ?? []);
   return (
@@ -77,11 +85,19 @@ function Card({ concern, open }: { concern: Concern; open: boolean }) {
   );
 }
 
-export function Concerns({ of, open = false }: { of: readonly Concern[]; open?: boolean }) {
+export function Concerns({
+  of,
+  open = false,
+  tone,
+}: {
+  of: readonly Concern[];
+  open?: boolean;
+  tone?: 'wait';
+}) {
   return (
     <div class="concerns" data-key="concerns">
       {of.map((concern) => (
-        <Card concern={concern} open={open} />
+        <Card concern={concern} open={open} tone={tone} />
       ))}
     </div>
   );

@@ -2,7 +2,12 @@ import { count } from '../../../host/text.js';
 import { patchesBranch } from '../../../recombine/names.js';
 import type { Recombination } from '../../../recombine/records.js';
 import type { BranchStatus } from '../../../recombine/status.js';
-import { describeObstacle, describeRecombination, describeRemoval } from '../../../recombine/wording.js';
+import {
+  describeObstacle,
+  describeRecombination,
+  describeRemoval,
+  describeSettled,
+} from '../../../recombine/wording.js';
 import { VERDICTS } from '../../../trace/marks.js';
 import { traceOf } from '../address.js';
 import { Empty, Several } from './layout.js';
@@ -10,6 +15,7 @@ import { File, Link, Outside } from './links.js';
 import { Dot, Hash, Time } from './text.js';
 
 const BEADS = 20;
+const SETTLED_FILES = 10;
 
 const queueOf = (status: BranchStatus) => status.recombinations.filter(({ kind }) => kind !== 'mutation');
 
@@ -70,7 +76,9 @@ export function Entry(props: {
         <Several
           of={[
             <b class={VERDICTS[verdict][0]}>{VERDICTS[verdict][1]}</b>,
-            ...(kind === 'patches' ? [`pushed to ${patchesBranch(record.branch)}`] : []),
+            ...(kind === 'patches'
+              ? [`pushed to ${record.singleBranch ? record.branch : patchesBranch(record.branch)}`]
+              : []),
             ...(mutation ? [<Outside url={mutation.url}>mutation {mutation.id}</Outside>] : []),
             ...(review ? [<Outside url={review.url}>review {review.id}</Outside>] : []),
             ...(override ? [`overridden by ${override.by}`] : []),
@@ -87,6 +95,9 @@ export function Entry(props: {
           </p>
         )}
         {obstacle && <p class="note">{describeObstacle(obstacle)}</p>}
+        {result?.settled && (
+          <p class="note">Settles {describeSettled(result.settled, SETTLED_FILES).join('; ')}</p>
+        )}
         {result?.removed.map((removal) => (
           <p class="note">Will drop {describeRemoval(removal)}</p>
         ))}
@@ -106,7 +117,7 @@ export function Queue({ status }: { status: BranchStatus }) {
         <li data-key="base" class="end">
           <Dot tone="good" />
           <div>
-            <b>{branch}</b> is at <Hash id={standing.base} />
+            <b>{branch}</b> has reached <Hash id={standing.base} />
             {lastLanding?.base === standing.base && (
               <>
                 , last landing <Time at={lastLanding.at} />

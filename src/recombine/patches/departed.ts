@@ -1,0 +1,106 @@
+// Which patches have stopped being part of the difference, and why.
+import { type Commit, readCommit } from '../../git/commits.js';
+import { diffTrees } from '../../git/diff.js';
+import { pathsOf } from '../../git/merge.js';
+import type { Repository } from '../../git/repository.js';
+import type { Settled } from '../../state/landings.js';
+import { type DroppedPatch, type Removal, fewFiles } from '../records.js';
+import { type Difference, differenceOf, missingFrom, sizeOf } from './difference.js';
+import { identityOf, isMerge, removalOf } from './history.js';
+import { type Carried, type LivePatch, readCarried } from './live.js';
+import { findTakers } from './taken.js';
+
+/** The fork at one time, and the upstream commit that it is compared with. */
+export interface Snapshot {
+  fork: Commit;
+  upstream: Commit;
+}
+
+export type Departure = Removal & Pick<DroppedPatch, 'partly'>;
+
+function thinned({ live, difference }: Carried, now: Difference) {
+  return live.flatMap((patch) => {
+    const missing = missingFrom(now, difference, patch.part);
+    return missing.size > 0 ? { patch, missing, whole: sizeOf(missing) === sizeOf(patch.part) } : [];
+  });
+}
+
+const touching = ({ part }: LivePatch, settled: Settled) => pathsOf(settled).filter((path) => part.has(path));
+
+/** The patches that a merge no longer needs, apart from those that it names already or that met a conflict. */
+export async function findAbsorbed(
+  clone: Repository,
+  carried: Carried,
+  upstream: Commit,
+  merged: { tree: string; settled: Settled; removed: readonly Removal[] },
+): Promise<Removal[]> {
+  const [files = []] = await diffTrees(clone, [[upstream.tree, merged.tree]]);
+  const patches = thinned(carried, differenceOf(files))
+    .filter(({ patch, whole }) => whole && !merged.removed.some(({ commit }) => commit === patch.id))
+    .map(({ patch }) => patch)
+    .filter((patch) => touching(patch, merged.settled).length === 0);
+  const takers = await findTakers(clone, patches, { from: (carried.home ?? upstream).id, to: upstream.id });
+  return patches.map((patch) => removalOf(patch, takers.get(patch.id) ?? upstream.id));
+}
+
+/** Whether only commits on top took a patch out, as a revert does. Their author needs no notice of that. */
+function wasReplaced(patch: LivePatch, before: Carried, after: Carried): boolean {
+  const [old, own] = [before, after].map(({ commits }) => new Set(commits.map(({ id }) => id)));
+  const mergesUpstream = (commit: Commit) => isMerge(commit) && commit.parents.some((id) => !own?.has(id));
+  return (
+    after.history.some(({ id }) => id === patch.id) &&
+    !after.commits.some((commit) => !old?.has(commit.id) && mergesUpstream(commit))
+  );
+}
+
+export interface Comparison {
+  before: Snapshot;
+  after: Snapshot;
+  /** The difference at `after`. */
+  now: Difference;
+  settled: Settled;
+  /** The head of the patches before Ligase moved it, if a person changed it since `before`. */
+  pushed: string | undefined;
+  /** The identities of the patches that are accounted for. Those that are found are added. */
+  named: Set<string>;
+}
+
+export async function findDeparted(clone: Repository, comparison: Comparison): Promise<Departure[]> {
+  const { before, after, now, settled, pushed, named } = comparison;
+  const carried = await readCarried(clone, before.fork, [before.upstream.id]);
+  const found = thinned(carried, now).filter(({ patch }) => !named.has(identityOf(patch)));
+  if (found.length === 0) return [];
+  const [files = []] = await diffTrees(clone, [[before.upstream.tree, after.upstream.tree]]);
+  const upstream = differenceOf(files);
+  const gone = found.filter(({ whole }) => whole).map(({ patch }) => patch);
+  const takers = await findTakers(clone, gone, {
+    from: (carried.home ?? before.upstream).id,
+    to: after.upstream.id,
+  });
+  const unexplained = gone.some(({ id }) => !takers.has(id));
+  const live = unexplained
+    ? (await readCarried(clone, after.fork, [after.upstream.id])).live.map(identityOf)
+    : [];
+  const asPushed =
+    unexplained && pushed !== undefined
+      ? await readCarried(clone, await readCommit(clone, pushed), [after.upstream.id])
+      : undefined;
+
+  function depart({ patch, missing, whole }: (typeof found)[number]): Departure | undefined {
+    const taker = takers.get(patch.id);
+    if (taker !== undefined) return removalOf(patch, taker);
+    const absorbed = removalOf(patch, after.upstream.id);
+    const notUpstream = missingFrom(upstream, carried.difference, missing);
+    if (!whole) return sizeOf(notUpstream) < sizeOf(missing) ? { ...absorbed, partly: true } : undefined;
+    if (live.includes(identityOf(patch))) return undefined;
+    const ruled = touching(patch, settled);
+    if (ruled.length > 0) return { ...absorbed, reason: 'rule', files: fewFiles(ruled) };
+    // Upstream removes a line also when it changes it, so only an added one shows that it has the patch.
+    const adds = [...missing.values()].flat().some((edit) => edit.startsWith('+'));
+    if (!asPushed || (adds && notUpstream.size === 0)) return absorbed;
+    return wasReplaced(patch, carried, asPushed) ? undefined : { ...absorbed, reason: 'removed' };
+  }
+
+  for (const { patch } of found) named.add(identityOf(patch));
+  return found.flatMap((one) => depart(one) ?? []);
+}

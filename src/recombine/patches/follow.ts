@@ -1,0 +1,95 @@
+// What became of the patches that left earlier: upstream may undo an absorbed one, and a person restore a lost one.
+import { readCommit } from '../../git/commits.js';
+import { type FileChange, changedFiles, diffTrees } from '../../git/diff.js';
+import type { MergeResult } from '../../git/merge.js';
+import { type Heads, headRef } from '../../git/transport.js';
+import { type DroppedPatch, fewFiles } from '../records.js';
+import type { Replication } from '../replication.js';
+import { fetchCommits } from '../transfer.js';
+import type { Snapshot } from './departed.js';
+import { type Patch, asPatch, commitsAbove, identityOf, isMerge } from './history.js';
+import { changesNothing, pickOnto } from './taken.js';
+import { type Stretch, findUndone, lastTouching } from './undone.js';
+
+export interface Following {
+  replication: Replication;
+  heads: Heads;
+  /** What is about to ship. */
+  now: Snapshot;
+  /** The head of the patches at the last landing. */
+  earlier: string | undefined;
+  at: string;
+}
+
+/** Undefined if its backup branch was deleted. A merge cannot be applied on its own. */
+async function readPatch(
+  { replication, heads }: Following,
+  { commit, backup }: DroppedPatch,
+): Promise<Patch | undefined> {
+  const { clone } = replication;
+  if (!(await clone.resolve(commit)) && heads.has(backup))
+    await fetchCommits(replication, [{ ref: headRef(backup), commit }]);
+  const found = (await clone.resolve(commit)) && (await readCommit(clone, commit));
+  return found && !isMerge(found) ? asPatch(clone, found) : undefined;
+}
+
+const namesIn = (files: readonly FileChange[]) => files.flatMap(({ oldPath, path }) => [oldPath, path]);
+
+/** Without a stretch, it looks at all that upstream did since it took the patch. */
+export async function followAbsorbed(
+  following: Following,
+  record: DroppedPatch,
+  given?: Stretch,
+): Promise<DroppedPatch> {
+  const { replication, now, at } = following;
+  const { clone } = replication;
+  const changed = new Set(namesIn(given?.files ?? []));
+  if (given && record.paths?.every((path) => !changed.has(path))) return record;
+  const patch = await readPatch(following, record);
+  if (!patch) return record;
+  const paths = record.paths ?? namesIn((await changedFiles(clone, [[patch.before, patch.tree]]))[0] ?? []);
+  const [before, after] = [
+    given?.before ?? (await readCommit(clone, record.upstream)).tree,
+    now.upstream.tree,
+  ];
+  const stretch = given ?? {
+    before,
+    after,
+    files: (await diffTrees(clone, [[before, after]], { renames: true }))[0] ?? [],
+  };
+
+  const files = await findUndone(clone, patch, paths, stretch, now.fork.tree);
+  const renamed = new Map(stretch.files.map(({ oldPath, path }) => [oldPath, path]));
+  const followed = {
+    ...record,
+    paths: fewFiles([...new Set(paths.map((path) => renamed.get(path) ?? path))]),
+  };
+  if (files.length === 0) return followed;
+  const upstream = await lastTouching(clone, now.upstream.id, files);
+  return { ...followed, reason: 'undone', files: fewFiles(files), upstream, partly: undefined, at };
+}
+
+/** A patch is back when what ships has its change, or when it was picked again and adapted. */
+export async function followLost(following: Following, record: DroppedPatch): Promise<DroppedPatch> {
+  const { replication, now, earlier, at } = following;
+  const { clone } = replication;
+  const patch = await readPatch(following, record);
+  if (!patch) return record;
+  const trees = [now.upstream.tree, now.fork.tree];
+  const picks = await pickOnto(clone, patch, trees);
+  const [upstream, shipped] = await Promise.all(
+    trees.map((tree, index) => changesNothing(clone, tree, picks[index] as MergeResult)),
+  );
+  if (upstream && shipped)
+    return { ...record, reason: 'absorbed', files: [], needs: [], upstream: now.upstream.id, at };
+
+  // A patch that left without a rewrite may have copies from before that.
+  const since = ['conflicts', 'depends'].includes(record.reason) || earlier === undefined ? [] : [earlier];
+  const picked = (await commitsAbove(clone, now.fork.id, [now.upstream.id, ...since])).some(
+    (commit) =>
+      commit.id !== patch.id &&
+      (identityOf(commit) === identityOf(patch) ||
+        commit.message.includes(`cherry picked from commit ${patch.id}`)),
+  );
+  return shipped || picked ? { ...record, closed: { how: 'restored', at } } : record;
+}

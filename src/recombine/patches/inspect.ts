@@ -1,0 +1,151 @@
+// What a landing does to the patches, found by comparing what ships before it and after it.
+import { isDeepStrictEqual } from 'node:util';
+import { readCommit } from '../../git/commits.js';
+import { diffTrees } from '../../git/diff.js';
+import type { Backup } from '../backups.js';
+import { backupBranch } from '../names.js';
+import type { Observation, Position } from '../plan.js';
+import { forkPoint } from '../position.js';
+import { type DroppedPatch, type Intent, type Reviewed, droppedPatches } from '../records.js';
+import type { Replication } from '../replication.js';
+import { type Departure, type Snapshot, findDeparted } from './departed.js';
+import { differenceOf, missingFrom } from './difference.js';
+import { findDuplicates } from './duplicates.js';
+import { type Following, followAbsorbed, followLost } from './follow.js';
+import { identityOf } from './history.js';
+import { isSingle } from '../names.js';
+
+export interface PlannedLanding {
+  seen: Observation;
+  chain: readonly Reviewed[];
+  from: Position;
+  backups: readonly Backup[];
+}
+
+/** The patches that its recombinations name, each with the branch that keeps it. */
+export function namedRemovals(
+  { branches }: Observation,
+  chain: readonly Reviewed[],
+  at: string,
+): DroppedPatch[] {
+  return chain.flatMap(({ patches, result }) => {
+    const backup = isSingle(branches) ? branches.patches : backupBranch(branches.patches, patches);
+    return result.removed.map((removal) => ({ ...removal, backup, at }));
+  });
+}
+
+/** The patches may have been rebased on upstream commits that have not landed yet. Those are no patches. */
+async function snapshotAt(
+  { clone }: Replication,
+  { head }: Position,
+  commit: string,
+  base: string,
+): Promise<Snapshot> {
+  const ahead = base === head ? undefined : await forkPoint(clone, head, commit);
+  const later = ahead !== undefined && ahead !== base && (await clone.isAncestor(base, ahead));
+  return { fork: await readCommit(clone, commit), upstream: await readCommit(clone, later ? ahead : base) };
+}
+
+/** The patches as they last shipped, and as a person has left them since. */
+async function readEarlier(replication: Replication, { seen, chain, from }: PlannedLanding) {
+  const { clone } = replication;
+  const last = seen.lastLanding;
+  const earlier: { before: Snapshot; shipped: string; pushed?: string | undefined }[] = [];
+  const [fork, upstream] = last
+    ? [await clone.resolve(last.patches), await clone.resolve(last.ahead ?? last.base)]
+    : [];
+  if (last && fork && upstream) {
+    const pushed = chain.find(({ mutation }) => mutation)?.result.patches ?? from.patches;
+    earlier.push({
+      before: { fork: await readCommit(clone, fork), upstream: await readCommit(clone, upstream) },
+      shipped: (await readCommit(clone, (await clone.resolve(last.commit)) ?? fork)).tree,
+      pushed: pushed === fork ? undefined : pushed,
+    });
+  }
+  if (fork !== from.patches && chain.some(({ kind }) => kind === 'original')) {
+    const before = await snapshotAt(replication, from, from.patches, from.base);
+    earlier.push({ before, shipped: before.fork.tree });
+  }
+  return earlier;
+}
+
+/** The first branch of the replica that holds a commit once the landing is done. */
+async function holderOf({ clone }: Replication, { seen, chain, backups }: PlannedLanding, commit: string) {
+  const { base, result } = chain.at(-1) as Reviewed;
+  const holders = [
+    { name: seen.branch, head: base },
+    { name: seen.branches.patches, head: result.patches },
+    ...backups.map((backup) => ({ name: backupBranch(backup.branch, backup.commit), head: backup.commit })),
+  ];
+  for (const { name, head } of holders) if (await clone.isAncestor(commit, head)) return name;
+  return seen.branches.patches;
+}
+
+export async function inspectLanding(
+  replication: Replication,
+  landing: PlannedLanding,
+): Promise<Pick<Intent, 'dropped' | 'duplicates' | 'ahead'>> {
+  const { context, project, clone } = replication;
+  const { seen, chain, from } = landing;
+  const last = chain.at(-1) as Reviewed;
+  const at = new Date().toISOString();
+  const base = last.result.base ?? last.base;
+  const after = await snapshotAt(replication, from, last.result.target, base);
+  const earlier = await readEarlier(replication, landing);
+  const [carried = [], ...shipped] = await diffTrees(clone, [
+    [after.upstream.tree, after.fork.tree],
+    ...earlier.map(({ before, shipped: tree }) => [before.upstream.tree, tree] as const),
+  ]);
+
+  const fresh = namedRemovals(seen, chain, at);
+  const now = differenceOf(carried);
+  const named = new Set<string>();
+  for (const { commit } of fresh)
+    if (await clone.resolve(commit)) named.add(identityOf(await readCommit(clone, commit)));
+  const settled = chain.flatMap(({ result }) => result.settled ?? []);
+  const departed: Departure[] = [];
+  for (const [index, { before, pushed }] of earlier.entries()) {
+    if (missingFrom(now, differenceOf(shipped[index] ?? [])).size === 0) continue;
+    departed.push(...(await findDeparted(clone, { before, after, now, settled, pushed, named })));
+  }
+  const known = await (await context.store.view()).list(droppedPatches, [project.name, seen.branch]);
+  for (const departure of departed) {
+    if (departure.partly && known.some(({ commit }) => commit === departure.commit)) continue;
+    fresh.push({ ...departure, backup: await holderOf(replication, landing, departure.commit), at });
+  }
+
+  const open = known.filter(({ commit, closed }) => !closed && !fresh.some((one) => one.commit === commit));
+  const since = earlier[0]?.before.upstream ?? after.upstream;
+  const needed = carried.length > 0 || open.some(({ reason }) => reason === 'absorbed');
+  const [brought = []] = needed
+    ? await diffTrees(clone, [[since.tree, after.upstream.tree]], { renames: true })
+    : [];
+  const stretch = { before: since.tree, after: after.upstream.tree, files: brought };
+  const following: Following = {
+    replication,
+    heads: seen.heads,
+    now: after,
+    earlier: earlier[0]?.before.fork.id,
+    at,
+  };
+  const dropped: DroppedPatch[] = [];
+  for (const record of fresh)
+    dropped.push(record.reason === 'absorbed' ? await followAbsorbed(following, record) : record);
+  for (const record of open) {
+    const next =
+      record.reason === 'absorbed'
+        ? await followAbsorbed(following, record, stretch)
+        : await followLost(following, record);
+    if (!isDeepStrictEqual(next, record)) dropped.push(next);
+  }
+
+  const twice =
+    carried.length > 0 && brought.length > 0
+      ? await findDuplicates(clone, after, since.id, { carried, brought })
+      : [];
+  return {
+    dropped: dropped.length > 0 ? dropped : undefined,
+    duplicates: twice.length > 0 ? twice.map((one) => ({ ...one, at })) : undefined,
+    ahead: after.upstream.id === base ? undefined : after.upstream.id,
+  };
+}

@@ -1,0 +1,106 @@
+// Whether upstream has a patch, and since which commit.
+import { readCommit, readCommits } from '../../git/commits.js';
+import { type FileDiff, SUBMODULE_MODE, diffTrees } from '../../git/diff.js';
+import { type Conflict, type MergeResult, pickTrees } from '../../git/merge.js';
+import type { Repository } from '../../git/repository.js';
+import { readBlob } from '../../git/trees.js';
+import { mergeLines } from '../rules/lines.js';
+import { claim, editsOf } from './difference.js';
+import { type Patch, asPatch, isMerge } from './history.js';
+import type { LivePatch } from './live.js';
+
+const MAX_CANDIDATES = 20;
+
+export const pickOnto = (clone: Repository, patch: Patch, trees: readonly string[]) =>
+  pickTrees(
+    clone,
+    trees.map((onto) => ({ before: patch.before, after: patch.tree, onto })),
+  );
+
+/** Git sees a conflict where the tree has the patch's lines, and a change in the next line too. */
+async function differsOnlyNearby(clone: Repository, { base, ours, theirs }: Conflict): Promise<boolean> {
+  if (!base || !ours || ours.mode !== theirs?.mode || ours.mode === SUBMODULE_MODE) return false;
+  const present = await readBlob(clone, ours.id);
+  const merged = mergeLines(await readBlob(clone, base.id), present, await readBlob(clone, theirs.id));
+  return merged?.equals(present) ?? false;
+}
+
+/** Whether a tree has a patch already, from the result of picking the patch onto it. */
+export async function changesNothing(clone: Repository, tree: string, pick: MergeResult): Promise<boolean> {
+  if (pick.clean) return pick.tree === tree;
+  for (const conflict of pick.conflicts) if (!(await differsOnlyNearby(clone, conflict))) return false;
+  const [changed = []] = await diffTrees(clone, [[tree, pick.tree]]);
+  return pick.conflicts.length > 0 && changed.length === pick.conflicts.length;
+}
+
+function sharesAnEdit({ part }: LivePatch, files: readonly FileDiff[]): boolean {
+  const edits = [...part.values()].flat();
+  const added = edits.filter((edit) => edit.startsWith('+'));
+  const open = new Map([['', added.length > 0 ? added : edits]]);
+  return files.some((file) => claim(open, '', editsOf(file)).length > 0);
+}
+
+/** The first-parent commit by which `head` gained a commit. */
+async function broughtBy(clone: Repository, commit: string, head: string): Promise<string> {
+  const later = new Set(await clone.listCommits([head, `^${commit}`], ['--ancestry-path']));
+  let first = commit;
+  for (let id: string | undefined = head; id !== undefined && later.has(id);) {
+    first = id;
+    [id] = (await readCommit(clone, id)).parents;
+    if (id === commit) return commit;
+  }
+  return first;
+}
+
+/**
+ * By patch, the upstream commit after `from` that took it, even if a later one up to `to` changed it further.
+ * `renamed` are other names that the patches' files may have upstream.
+ */
+export async function findTakers(
+  clone: Repository,
+  patches: readonly LivePatch[],
+  range: { from: string; to: string },
+  renamed: readonly string[] = [],
+): Promise<Map<string, string>> {
+  const takers = new Map<string, string>();
+  const plain = patches.filter((patch) => !isMerge(patch));
+  if (plain.length === 0) return takers;
+  const paths = [
+    ...new Set([...renamed, ...plain.flatMap(({ part }) => [...part.keys()].slice(0, 20))]),
+  ].slice(0, 500);
+  const args = [
+    '--literal-pathspecs',
+    'rev-list',
+    '--reverse',
+    '--topo-order',
+    '--no-merges',
+    '--full-history',
+  ];
+  const ids = await clone.lines([...args, range.to, `^${range.from}`, '--', ...paths]);
+  const commits = await Promise.all((await readCommits(clone, ids)).map((commit) => asPatch(clone, commit)));
+  const diffs = await diffTrees(
+    clone,
+    commits.map(({ before, tree }) => [before, tree]),
+    { paths },
+  );
+  const last = await readCommit(clone, range.to);
+
+  for (const patch of plain) {
+    if (ids.includes(patch.id)) {
+      takers.set(patch.id, await broughtBy(clone, patch.id, range.to));
+      continue;
+    }
+    const alike = commits.filter((_commit, at) => sharesAnEdit(patch, diffs[at] ?? []));
+    const candidates = [...alike.slice(0, MAX_CANDIDATES), last];
+    const picks = await pickOnto(
+      clone,
+      patch,
+      candidates.map(({ tree }) => tree),
+    );
+    for (const [at, { id, tree }] of candidates.entries()) {
+      if (!takers.has(patch.id) && (await changesNothing(clone, tree, picks[at] as MergeResult)))
+        takers.set(patch.id, id);
+    }
+  }
+  return takers;
+}

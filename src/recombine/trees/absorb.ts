@@ -1,0 +1,57 @@
+import { pathsOf, pickTree } from '../../git/merge.js';
+import type { Repository } from '../../git/repository.js';
+import { copyFiles } from '../../git/trees.js';
+import { removalOf } from '../patches/history.js';
+import type { Carried } from '../patches/live.js';
+import { findTakers } from '../patches/taken.js';
+import type { Removal } from '../records.js';
+import type { Settlement, Sides } from '../rules/settle.js';
+import { canBeSettled } from '../rules/take.js';
+import { ownNames } from './obstacle.js';
+
+/**
+ * Settles the conflicts that arise only because upstream took a patch and then changed it further. With such
+ * a patch counted as part of the merge base, upstream's further change merges like any other.
+ */
+export async function settleAbsorbed(
+  clone: Repository,
+  { ours, theirs }: Sides,
+  settlement: Settlement,
+  carried: Carried,
+): Promise<Settlement & { absorbed: Removal[] }> {
+  const { home, live } = carried;
+  const names = new Set(ownNames(carried, settlement.open).values());
+  const suspects = live.filter(({ part }) => [...part.keys()].some((path) => names.has(path)));
+  if (!home) return { ...settlement, absorbed: [] };
+  const takers = await findTakers(
+    clone,
+    suspects,
+    { from: home.id, to: theirs.id },
+    pathsOf(settlement.open),
+  );
+
+  const absorbed: Removal[] = [];
+  let base = home.tree;
+  for (const patch of suspects) {
+    const taker = takers.get(patch.id);
+    const pick = taker && (await pickTree(clone, { before: patch.before, after: patch.tree, onto: base }));
+    if (!pick || !pick.clean) continue;
+    base = pick.tree;
+    absorbed.push(removalOf(patch, taker));
+  }
+  if (absorbed.length === 0) return { ...settlement, absorbed };
+
+  const merge = await pickTree(clone, { before: base, after: theirs.tree, onto: ours.tree });
+  const still = new Set(pathsOf(merge.conflicts));
+  const open = settlement.open.filter((conflict) => still.has(conflict.path) || !canBeSettled(conflict));
+  const paths = pathsOf(settlement.open.filter((conflict) => !open.includes(conflict)));
+  return {
+    tree: await copyFiles(clone, settlement.tree, merge.tree, new Set(paths)),
+    settled: [
+      ...settlement.settled,
+      ...paths.map((path) => ({ path, by: 'upstream took our patch, and went on from it' })),
+    ],
+    open,
+    absorbed,
+  };
+}
