@@ -1,14 +1,14 @@
 import type { Context } from '../context.js';
-import type { Job, Problem, Selection } from '../job.js';
+import type { Job, Problem } from '../job.js';
 import { advance } from './advance.js';
 import { diagnoseRecombination } from './diagnose.js';
-import { recombinationStatus } from './status.js';
+import { type StatusSelection, recombinationStatus } from './status.js';
 import { eachProject, noteFaults } from './sync.js';
 
 /** The faults of a pass, in full, and what waits for a person after it. */
 export async function withStanding(
   context: Context,
-  selection: Selection,
+  selection: StatusSelection,
   faults: readonly Problem[],
 ): Promise<Problem[]> {
   const { problems } = await recombinationStatus(context.config, await context.store.view(), selection);

@@ -21,8 +21,13 @@ async function pass(
   context: Context,
   options: SyncOptions,
 ): Promise<{ actions: Action[]; problems: Problem[] }> {
+  // A step fails when it loses a patch, but not from then on, which would stop the steps after it in a user's job.
+  const since = new Date().toISOString();
   const { actions, problems } = await sync(context, options);
-  return { actions, problems: options.dryRun ? problems : await withStanding(context, options, problems) };
+  return {
+    actions,
+    problems: options.dryRun ? problems : await withStanding(context, { ...options, since }, problems),
+  };
 }
 
 export function pollOriginal(context: Context, options: PollOptions = {}) {

@@ -38,11 +38,16 @@ export interface BranchStatus {
   warnings: Problem[];
 }
 
+export interface StatusSelection extends Selection {
+  /** Leaves out the notices about patches that left before this time. */
+  since?: string | undefined;
+}
+
 export async function branchStatuses(
   config: Config,
   view: View,
   project: Replicated,
-  selection: Selection = {},
+  selection: StatusSelection = {},
 ) {
   const suite = suiteOf(config, project);
   const open = (await view.list(recombinations, [project.name])).filter((record) => !record.landed);
@@ -56,7 +61,10 @@ export async function branchStatuses(
       const records = open.filter((record) => record.branch === branch).sort((a, b) => rank(a) - rank(b));
       const layout = branchesOf(project.replica.layout, branch);
       const patches = await readPatchRecords(view, [project.name, branch]);
-      const { lost, warnings } = noticesOf(project.name, layout, patches);
+      const { lost, warnings } = noticesOf(project.name, layout, {
+        ...patches,
+        dropped: patches.dropped.filter(({ at }) => at >= (selection.since ?? '')),
+      });
       const about = (advice: Omit<Problem, 'subject'>) => ({
         subject: `${project.name} ${branch}`,
         ...advice,
@@ -108,7 +116,7 @@ export function summarize(status: BranchStatus): string {
 export async function recombinationStatus(
   config: Config,
   view: View,
-  selection: Selection,
+  selection: StatusSelection,
 ): Promise<JobStatus> {
   const branches: BranchStatus[] = [];
   const problems: Problem[] = [];

@@ -9,7 +9,7 @@ import { recombinations } from '../../src/recombine/records.js';
 import { exclusively, replicatedProject, withReplication } from '../../src/recombine/replication.js';
 import { numberKey } from '../../src/state/collection.js';
 import { landings } from '../../src/state/landings.js';
-import { Fork, lines } from '../support/fork.js';
+import { Fork, lines, lost } from '../support/fork.js';
 
 const withWidget = ({ context }: Fork, work) =>
   withReplication(context, replicatedProject(context.config, 'widget'), work);
@@ -96,7 +96,7 @@ it('is quiet wherever a pass is interrupted, and while one is at work', async ()
     if (/^(Open|Close|Start|Land|Note how)/.test(String(message))) found.set(message, await audit(stopped));
     return transact(message, work);
   });
-  expect(await fork.run()).toEqual([]);
+  expect(await fork.run()).toEqual(lost('Ours'));
   expect([...found.keys()].join()).toMatch(/Close.*Open.*Start to land.*Land/);
   expect([...found].filter(([, messages]) => messages.length > 0)).toEqual([]);
 

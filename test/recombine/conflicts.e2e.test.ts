@@ -5,7 +5,7 @@ import { parse } from 'yaml';
 import { listPatches } from '../../src/recombine/patches/list.js';
 import { setUpConflict } from '../../src/recombine/repair/resolve.js';
 import { writeFiles } from '../support/folders.js';
-import { Fork, lines } from '../support/fork.js';
+import { Fork, lines, lost } from '../support/fork.js';
 import { git } from '../support/git.js';
 
 const a = (edits: Record<number, string>) => ({ 'a.txt': lines(edits) });
@@ -17,8 +17,8 @@ async function dropped(fork: Fork) {
 const reasons = async (fork: Fork) =>
   (await dropped(fork)).map(({ subject, reason }) => `${subject}: ${reason}`);
 
-async function land(fork: Fork) {
-  expect(await fork.run()).toEqual([]);
+async function land(fork: Fork, ...losing: string[]) {
+  expect(await fork.run()).toEqual(lost(...losing));
   await fork.expectUpToDate();
 }
 
@@ -49,7 +49,7 @@ it('knows patches that upstream squashed for absorbed, beside one that conflicts
   const fork = await Fork.started();
   await fork.patch(['1', a({ 1: 'draft' })], ['2', a({ 1: 'final' })], ['3', a({ 1: 'final', 4: 'ours' })]);
   fork.upstream.commit('Squash', a({ 1: 'final', 4: 'theirs' }));
-  await land(fork);
+  await land(fork, '3');
   expect(await reasons(fork)).toEqual(['1: absorbed', '2: absorbed', '3: conflicts']);
 });
 
@@ -107,7 +107,7 @@ it('tells a patch that depends on a dropped one, lists both, and can restore the
   const message = parse(fork.replica.git('log', '-1', '--format=%B', `recomb-original-main-${clash}`));
   expect(message['removed-patches-commits']).toEqual([first, second]);
 
-  await land(fork);
+  await land(fork, '1', '2');
   expect(fork.carried()).toEqual(['3']);
   const list = await dropped(fork);
   expect(list).toMatchObject([{ reason: 'conflicts' }, { reason: 'depends', needs: [first] }]);
@@ -139,7 +139,7 @@ it('keeps every dropped patch reachable when several commits that drop land at o
   );
   fork.upstream.commit('First clash', a({ 1: 'theirs' }));
   fork.upstream.commit('Second clash', a({ 1: 'theirs', 3: 'theirs' }));
-  await land(fork);
+  await land(fork, '1', '2');
   expect(fork.carried()).toEqual(['3']);
   const list = await dropped(fork);
   expect(list).toHaveLength(2);

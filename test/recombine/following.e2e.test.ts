@@ -9,7 +9,7 @@ import { resume } from '../../src/recombine/repair/resume.js';
 import { override } from '../../src/recombine/rulings.js';
 import { takeOver } from '../../src/setup/projects/take-over.js';
 import { writeFiles } from '../support/folders.js';
-import { Fork, lines } from '../support/fork.js';
+import { Fork, lines, lost } from '../support/fork.js';
 import { TestRepo } from '../support/git.js';
 
 const commits = (fork: Fork, ...contents: string[]) =>
@@ -336,7 +336,7 @@ describe('the replica', () => {
       expect(fork.head(`backup-main-patches-${patch.slice(0, 12)}`)).toBe(patch);
 
       writeFiles(fork.replica.path, { 'hooks/pre-receive': null });
-      expect(await fork.run()).toEqual([]);
+      expect(await fork.run()).toEqual(lost('Ours'));
       await fork.expectUpToDate();
       expect((await status(fork)).lines[1]).toContain('1 patch dropped');
     },
@@ -362,7 +362,7 @@ describe('the replica', () => {
         for (const { branch, to } of moves.splice(0)) fork.replica.git('branch', '--force', branch, to);
       return transact(message, work);
     });
-    expect((await fork.merge()).problems).toEqual([]);
+    expect((await fork.merge()).problems).toEqual(lost('Ours'));
     await fork.expectUpToDate();
     expect((await fork.landings()).slice(2).map(({ base }) => base)).toEqual([first, second]);
     expect((await status(fork)).lines[1]).toContain('1 patch dropped');

@@ -9,7 +9,7 @@ import { describePatches, listPatches } from '../../src/recombine/patches/list.j
 import { replicatedProject } from '../../src/recombine/replication.js';
 import { resume } from '../../src/recombine/repair/resume.js';
 import { MAX_UNLISTED_BRANCHES, chooseBranches } from '../../src/recombine/watched.js';
-import { Fork } from '../support/fork.js';
+import { Fork, lost } from '../support/fork.js';
 import { HOSTILE, HOSTILE_REF_NAMES } from '../support/hostile.js';
 import { check, textOf } from '../support/property.js';
 
@@ -74,7 +74,7 @@ it('carries and names patches with any subject, author and file name', async () 
   const kept = describe('main-patches');
   fork.upstream.commit(HOSTILE.option, all('theirs'));
 
-  expect(await fork.run()).toEqual([]);
+  expect(await fork.run()).toEqual(lost('.*'));
   await fork.expectUpToDate();
   expect(describe('main-patches')).toBe(kept);
   const [list] = (await listPatches(fork.context, {})).lists;
@@ -100,7 +100,9 @@ it("writes a review's message that reads back as YAML, whatever its names", () =
         patches: id,
         result: { removed: [] },
       };
-      expect(parse(reviewMessage(record, { original: name, topic }))).toMatchObject({
+      expect(
+        parse(reviewMessage(record, { original: name, patches: `${name}-patches`, topic })),
+      ).toMatchObject({
         sources: { main: { branch: name, id: topic, revision: id }, patches: { branch: `${name}-patches` } },
         'target-replacement-branch': `target-${name}`,
       });

@@ -6,7 +6,7 @@ import { listPatches } from '../../src/recombine/patches/list.js';
 import { replicatedProject, withReplication } from '../../src/recombine/replication.js';
 import { consent, recheck } from '../../src/recombine/rulings.js';
 import type { ForgeFixture } from '../support/forge-fixture.js';
-import { Fork, lines } from '../support/fork.js';
+import { Fork, lines, lost } from '../support/fork.js';
 
 /** What must hold on every forge. `people` adds what only a forge with accounts can show. */
 export function scenarios(fixture: ForgeFixture, { people = true } = {}): void {
@@ -118,7 +118,7 @@ export function scenarios(fixture: ForgeFixture, { people = true } = {}): void {
         /Patch 2.*conflicts with upstream/,
       );
 
-    expect(await fork.run()).toEqual([]);
+    expect(await fork.run()).toEqual(lost('Patch 2', 'Patch 4'));
     await fork.expectUpToDate();
     expect(fork.carried()).toEqual(['Patch 1', 'Patch 3', 'Patch 5']);
     const [{ dropped }] = (await listPatches(fork.context, {})).lists;
@@ -184,7 +184,7 @@ export function scenarios(fixture: ForgeFixture, { people = true } = {}): void {
     await fork.run();
 
     const id = await fork.forge.propose(fork.work, 'main-patches', 'feature');
-    expect(await fork.run()).toEqual([]);
+    expect(await fork.run()).toEqual(lost('Doomed'));
     await fork.expectUpToDate();
     expect(fork.carried()).toEqual(['Feature']);
     expect(await fork.forge.state(id)).not.toBe('open');

@@ -18,6 +18,17 @@ export function lines(edits: Record<number, string> = {}): string {
   return Array.from({ length: 6 }, (_, at) => `${edits[at + 1] ?? `line ${at + 1}`}\n\n\n\n`).join('');
 }
 
+/** The problems of a run that has lost the patches with these subjects, and has no other. */
+export function lost(...subjects: string[]) {
+  const problems = subjects.map((subject) =>
+    expect.objectContaining({ message: expect.stringMatching(`^lost the patch \\w+ "${subject}"`) }),
+  );
+  return expect.toSatisfy(
+    (found: unknown[]) =>
+      found.length === subjects.length && expect.arrayContaining(problems).asymmetricMatch(found),
+  );
+}
+
 /** By path, the content of each file, and null for each folder. */
 type Snapshot = Map<string, Buffer | null>;
 

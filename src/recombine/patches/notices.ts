@@ -30,8 +30,19 @@ export function describeDuplicate({ commit, subject, upstream, evidence }: Dupli
 
 const byTime = <T extends { at: string }>(records: T[]) => records.sort((a, b) => a.at.localeCompare(b.at));
 
+/** A patch comes after those that it needs, which is the order to restore them in. */
+function inOrder(patches: readonly DroppedPatch[]): DroppedPatch[] {
+  const byCommit = new Map(patches.map((patch) => [patch.commit, patch]));
+  function withNeeds(commit: string): DroppedPatch[] {
+    const patch = byCommit.get(commit);
+    byCommit.delete(commit);
+    return patch ? [...patch.needs.flatMap(withNeeds), patch] : [];
+  }
+  return patches.flatMap(({ commit }) => withNeeds(commit));
+}
+
 export async function readPatchRecords(view: View, key: [project: string, branch: string]) {
-  const dropped = byTime((await view.list(droppedPatches, key)).filter(({ partly }) => !partly));
+  const dropped = inOrder(byTime((await view.list(droppedPatches, key)).filter(({ partly }) => !partly)));
   const duplicates = byTime((await view.list(duplicatePatches, key)).filter(({ closed }) => !closed));
   return { dropped, duplicates };
 }
@@ -70,6 +81,7 @@ export async function recordPatches(
   { dropped = [], duplicates = [] }: Pick<Intent, 'dropped' | 'duplicates'>,
 ): Promise<{ level: 'info' | 'warn'; text: string }[]> {
   const lines: { level: 'info' | 'warn'; text: string }[] = [];
+  const now = new Date().toISOString();
   for (const patch of dropped) {
     const before = await transaction.get(droppedPatches, [...key, patch.commit]);
     // Only its files were renamed, and it may have been dismissed meanwhile.
@@ -77,7 +89,7 @@ export async function recordPatches(
     await transaction.put(
       droppedPatches,
       [...key, patch.commit],
-      same ? { ...before, paths: patch.paths } : patch,
+      same ? { ...before, paths: patch.paths } : { ...patch, at: patch.closed ? patch.at : now },
     );
     if (same || patch.partly) continue;
     await transaction.delete(duplicatePatches, [...key, patch.commit]);
