@@ -109,8 +109,25 @@ async function historyTask(
   ours: Commit,
   head: string,
 ): Promise<Task | undefined> {
-  const { project, clone } = replication;
+  const {
+    context: { config },
+    project,
+    clone,
+  } = replication;
   const single = isSingle(seen.branches);
+  // It is typed in the work tree, so it has to name the configuration.
+  const resume = [
+    'ligase',
+    'resume',
+    project.name,
+    seen.branch,
+    '--config',
+    config.file,
+    '--base-dir',
+    config.baseDir,
+  ]
+    .map(shellWord)
+    .join(' ');
   const [home, fork] = [
     await withdrawnBase(clone, seen, head, ours.id),
     await forkPoint(clone, head, ours.id),
@@ -127,7 +144,7 @@ async function historyTask(
       upstream: plan.onto.id,
       merge: { tree: plan.merge.tree, open: plan.merge.conflicts, message: transplantMessage(plan) },
       notes: await nameWithdrawn(clone, home, head),
-      last: single ? [] : [`ligase resume ${project.name} ${shellWord(seen.branch)}`],
+      last: single ? [] : [resume],
     };
   }
   if (fork !== undefined) return undefined;
@@ -147,7 +164,7 @@ async function historyTask(
     upstream: head,
     merge: { tree: merge.tree, open: merge.conflicts, message },
     notes: [`${seen.branches.patches} keeps all its files, and gains upstream's.`],
-    last: single ? [] : [`ligase resume ${project.name} ${shellWord(seen.branch)}`],
+    last: single ? [] : [resume],
   };
 }
 

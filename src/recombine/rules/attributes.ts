@@ -40,7 +40,11 @@ export async function readMergeAttributes(
   if (last?.question === question) return last.answer;
 
   const output = await withScratch(clone.path, async (folder) => {
-    const options = { gitDir: clone.path, indexFile: join(folder, 'index'), signal: clone.signal };
+    const options = {
+      gitDir: clone.path,
+      env: { GIT_INDEX_FILE: join(folder, 'index') },
+      signal: clone.signal,
+    };
     await git(['update-index', '-z', '--index-info'], { ...options, input: entries.join('') });
     return git(['check-attr', '--cached', '-z', '--stdin', 'merge'], { ...options, input: asked });
   });

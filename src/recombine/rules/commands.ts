@@ -118,7 +118,7 @@ export function runInTree(
     const options = {
       gitDir: clone.path,
       cwd: work,
-      indexFile: join(scratch, 'index'),
+      env: { GIT_INDEX_FILE: join(scratch, 'index') },
       signal: context.signal,
     };
     const inWork = (args: string[], input?: string) =>

@@ -8,7 +8,7 @@ import { type Recombination, briefSubject, isReviewed } from '../records.js';
 import type { Replication } from '../replication.js';
 import { saveRecombination } from '../save.js';
 import { horizonOf } from '../slots.js';
-import { fetchCommits, fetchTargets } from '../transfer.js';
+import { copyLfsObjects, fetchCommits, fetchTargets } from '../transfer.js';
 import { chainMerges } from '../trees/chain.js';
 import { type Outcome, combine } from '../trees/combine.js';
 import { mutate } from '../trees/mutate.js';
@@ -142,6 +142,10 @@ export async function open(
   await retire(replication, seen, obstructed.map(({ name }) => seen.records.get(name)).filter(isReviewed));
   const combined = records.filter((record): record is Combined => record.result !== undefined);
   if (combined.length > 0) {
+    await copyLfsObjects(
+      replication,
+      combined.map(({ result }) => result.target),
+    );
     const reviews = await forge.openReviews(clone, await draftReviews(replication, seen, combined));
     combined.forEach((record, at) => (record.review = reviews[at]));
     context.log.info(`${project.name} ${seen.branch}: opened ${count(combined.length, 'recombination')}`);
