@@ -37,13 +37,16 @@ const layering = layers.slice(1).map((folders, index) => ({
   },
 }));
 
+const browserGlobals = `AbortSignal DOMParser FormData Node URLSearchParams clearTimeout document fetch
+  getSelection history location navigator setTimeout`.split(/\s+/);
+
 export default defineConfig(
   { ignores: ['dist/', '**/.ligase/'] },
   js.configs.recommended,
   tseslint.configs.recommended,
   { rules: { 'no-undef': 'off', eqeqeq: 'error' } },
   {
-    files: ['src/**'],
+    files: ['src/**/*.{ts,tsx}'],
     extends: [tseslint.configs.strictTypeChecked],
     languageOptions: { parserOptions: { projectService: true, tsconfigRootDir: import.meta.dirname } },
     rules: {
@@ -52,6 +55,15 @@ export default defineConfig(
       '@typescript-eslint/restrict-template-expressions': ['error', { allowNumber: true }],
       '@typescript-eslint/no-confusing-void-expression': ['error', { ignoreArrowShorthand: true }],
     },
+  },
+  {
+    // No type checker reads the dashboard's script, so a misspelt name has to be caught here.
+    files: ['src/server/dashboard/static/*.js'],
+    languageOptions: {
+      sourceType: 'script',
+      globals: Object.fromEntries(browserGlobals.map((name) => [name, 'readonly'])),
+    },
+    rules: { 'no-undef': 'error' },
   },
   layering,
 );

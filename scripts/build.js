@@ -1,5 +1,5 @@
 // Compiles src/ to dist/. Types are checked apart, by `npm run typecheck`.
-import { chmodSync, readFileSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
+import { chmodSync, cpSync, readFileSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { build } from 'esbuild';
 
@@ -48,6 +48,11 @@ const { metafile } = await build({
   },
   metafile: true,
 });
+
+// The dashboard reads its style sheets and its script from beside its own code.
+for (const folder of ['dist/server/dashboard', 'dist/chunks'])
+  cpSync(join(root, 'src/server/dashboard/static'), join(root, folder, 'static'), { recursive: true });
+
 const inlined = Object.keys(metafile.inputs).flatMap(
   (path) => /.*node_modules\/(@[^/]+\/)?[^/]+/.exec(path)?.[0] ?? [],
 );

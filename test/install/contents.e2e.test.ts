@@ -1,4 +1,4 @@
-import { readFileSync } from 'node:fs';
+import { readFileSync, readdirSync } from 'node:fs';
 import { isBuiltin } from 'node:module';
 import { dirname, join } from 'node:path';
 import { expect, it } from 'vitest';
@@ -17,7 +17,8 @@ it('packs the code that its entry points reach, and no other', async () => {
       else if (!isBuiltin(name)) packages.add(/^(@[^/]+\/)?[^/]+/.exec(name)[0]);
     }
   }
-  const code = files.map(({ path }) => path).filter((path) => /^dist\/.*\.js$/.test(path));
-  expect(code.sort()).toEqual([...reached].sort());
+  const assets = readdirSync('src/server/dashboard/static').map((name) => `dist/chunks/static/${name}`);
+  const code = files.map(({ path }) => path).filter((path) => /^dist\/.*\.(js|css)$/.test(path));
+  expect(code.sort()).toEqual([...reached, ...assets].sort());
   expect(Object.keys(dependencies)).toEqual(expect.arrayContaining([...packages]));
 });

@@ -1,5 +1,5 @@
-/** Runs in the browser. Every page works without it, but for updates, copying, and the filter of an export. */
-export const script = String.raw`'use strict';
+// Runs in the browser. Every page works without it, but for updates, copying, and the filter of an export.
+'use strict';
 const POLL_MS = 2000;
 const live = document.getElementById('live');
 document.documentElement.classList.add('scripted');
@@ -27,7 +27,9 @@ function morph(old, fresh) {
     return twin ?? node;
   });
   for (const nodes of spare.values()) for (const node of nodes) node.remove();
-  wanted.forEach((node, at) => old.childNodes[at] === node || old.insertBefore(node, old.childNodes[at] ?? null));
+  wanted.forEach(
+    (node, at) => old.childNodes[at] === node || old.insertBefore(node, old.childNodes[at] ?? null),
+  );
 }
 
 let paused = false;
@@ -95,7 +97,8 @@ function filterInPage(form) {
   const listing = form.closest('.listing');
   const rows = [...listing.querySelectorAll('[data-text]')];
   for (const row of rows) row.hidden = !words.every((word) => row.dataset.text.includes(word));
-  listing.querySelector('[role=status]').textContent = rows.filter((row) => !row.hidden).length + ' of ' + rows.length;
+  listing.querySelector('[role=status]').textContent =
+    rows.filter((row) => !row.hidden).length + ' of ' + rows.length;
 }
 
 for (const type of ['input', 'submit']) {
@@ -109,7 +112,8 @@ for (const type of ['input', 'submit']) {
 }
 
 document.addEventListener('keydown', (event) => {
-  if (event.key !== '/' || event.ctrlKey || event.metaKey || event.altKey || event.target.closest('input')) return;
+  if (event.key !== '/' || event.ctrlKey || event.metaKey || event.altKey || event.target.closest('input'))
+    return;
   const input = document.querySelector('main [type=search]') ?? document.querySelector('[type=search]');
   if (!input) return;
   event.preventDefault();
@@ -133,4 +137,3 @@ document.addEventListener('click', async (event) => {
   button.classList.add('copied');
   setTimeout(() => ((button.textContent = 'Copy'), button.classList.remove('copied')), 1500);
 });
-`;
