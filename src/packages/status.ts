@@ -4,6 +4,7 @@ import type { Context } from '../context.js';
 import { shortId } from '../git/repository.js';
 import { indent, table } from '../host/text.js';
 import type { JobStatus, Problem, Selection } from '../job.js';
+import type { View } from '../state/transaction.js';
 import { problemOfBuild } from './explain.js';
 import { repoFileName, urlOf } from './publish/layout.js';
 import { type Build, nvrOfBuild } from './state/builds.js';
@@ -33,8 +34,12 @@ export function describeBuild(config: Config, build: Build) {
 }
 
 /** The packages in the state, and those of ligase.yaml that no pass has seen yet. */
-async function selectedStandings({ config, store }: Context, { projects }: Selection): Promise<Standing[]> {
-  const all = new Map((await readStandings(store)).map((standing) => [standing.name, standing]));
+async function selectedStandings(
+  { config, store }: Context,
+  { projects }: Selection,
+  view?: View,
+): Promise<Standing[]> {
+  const all = new Map((await readStandings(store, view)).map((standing) => [standing.name, standing]));
   for (const project of config.projects) {
     const name = project.package?.name ?? project.name;
     if (project.package && !all.has(name)) all.set(name, { name, project: project.name, attempts: 0 });
@@ -50,17 +55,21 @@ function rowOf(standing: Standing): string[] {
   return [standing.name, statusOf(standing), last ? shortId(last.source.commit) : '', published, queued];
 }
 
-export async function problemsOf(context: Context, selection: Selection): Promise<Problem[]> {
-  const failures = (await selectedStandings(context, selection)).flatMap(({ failure }) => failure ?? []);
+async function problemsOfPackages(config: Config, packages: readonly Standing[]): Promise<Problem[]> {
   const problems = [];
-  for (const failure of failures) problems.push(await problemOfBuild(context.config, failure));
+  for (const { failure } of packages) if (failure) problems.push(await problemOfBuild(config, failure));
   return problems;
+}
+
+export async function problemsOf(context: Context, selection: Selection): Promise<Problem[]> {
+  return problemsOfPackages(context.config, await selectedStandings(context, selection));
 }
 
 export async function packageStatus(context: Context, selection: Selection): Promise<JobStatus> {
   const { config, store } = context;
-  const packages = await selectedStandings(context, selection);
-  const repos = (await (await store.view()).list(links)).map(({ name, targets, aggregate }) => ({
+  const view = await store.view();
+  const packages = await selectedStandings(context, selection, view);
+  const repos = (await view.list(links)).map(({ name, targets, aggregate }) => ({
     name,
     aggregate,
     repoFile: urlOf(config, name, repoFileName(config)),
@@ -82,6 +91,6 @@ export async function packageStatus(context: Context, selection: Selection): Pro
   return {
     data: { packages: data, links: repos },
     lines: packages.length === 0 ? [] : [heading, ...rows.map((row) => indent(row))],
-    problems: await problemsOf(context, selection),
+    problems: await problemsOfPackages(config, packages),
   };
 }
