@@ -70,7 +70,10 @@ async function checkLfs(replication: Replication, commit: string, isShipped: boo
     await checkLfsObject(clone, smallest, await forge.remote());
     return `the replica serves the smallest of ${count(files.length, 'file')}`;
   });
-  return [mode === 'required' ? found : asWarning(found)];
+  if (found.level === 'ok') return [found];
+  const next =
+    found.next ?? 'Check that the replica has Git LFS turned on. The next landing copies what it lacks.';
+  return [{ ...found, level: mode === 'required' ? 'error' : 'warning', next }];
 }
 
 /** Fetches the branches as a pass would, and looks at the tree of the first. */
