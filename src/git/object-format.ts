@@ -20,8 +20,8 @@ export async function readObjectFormat(gitDir: string): Promise<ObjectFormat> {
   return format.trim() === 'sha256' ? 'sha256' : 'sha1';
 }
 
-export async function hasNoRefs(gitDir: string): Promise<boolean> {
-  return (await git(['for-each-ref', '--count=1'], { gitDir })) === '';
+export async function hasNoRefs(gitDir: string, prefix = 'refs/'): Promise<boolean> {
+  return (await git(['for-each-ref', '--count=1', prefix], { gitDir })) === '';
 }
 
 /** Gives a repository on this machine the other format. It must have no refs. */

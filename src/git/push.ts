@@ -13,9 +13,9 @@ import type { Remote } from './remote.js';
 import type { Repository } from './repository.js';
 import { readShallowCommits } from './shallow.js';
 
-/** A bare repository on this machine that holds nothing yet, such as the replica that `init` makes. */
-async function isNewAndLocal({ url }: Remote): Promise<boolean> {
-  return url.startsWith('/') && existsSync(join(url, 'objects')) && hasNoRefs(url);
+/** A bare repository on this machine with no refs under `prefix` yet, such as the replica that `init` makes. */
+async function isNewAndLocal({ url }: Remote, prefix?: string): Promise<boolean> {
+  return url.startsWith('/') && existsSync(join(url, 'objects')) && hasNoRefs(url, prefix);
 }
 
 /** With `receive.shallowUpdate`, git 2.39 takes only the first ref of an atomic push. A fetch is spared that. */
@@ -51,7 +51,11 @@ export async function push(
       if (!canSwitch) throw await formatMismatchError(repository, remote);
       if (args.includes('--dry-run')) return;
       await switchObjectFormat(remote.url);
-    } else if (!seeded && report.includes('shallow update not') && (await isNewAndLocal(remote))) {
+    } else if (
+      !seeded &&
+      report.includes('shallow update not') &&
+      (await isNewAndLocal(remote, 'refs/heads/'))
+    ) {
       await seedShallow(repository, remote.url);
       seeded = true;
     } else {

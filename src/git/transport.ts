@@ -1,18 +1,17 @@
 import { copyFile, mkdir, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import pRetry from 'p-retry';
 import { withScratch } from '../host/scratch.js';
 import { git } from './command.js';
 import { writeCommit } from './commits.js';
-import { StaleRefError } from './errors.js';
+import { TRANSFER_TIMEOUT_MS, fetchRefs } from './fetch.js';
 import { withRemoteFormat } from './object-format.js';
 import { push } from './push.js';
 import type { Remote } from './remote.js';
 import type { Repository } from './repository.js';
-import { isShallow, joinShallowHistory } from './shallow.js';
+
+export { fetchRefs };
 
 const LIST_TIMEOUT_MS = 2 * 60_000;
-const TRANSFER_TIMEOUT_MS = 60 * 60_000;
 /** Keeps a command line well inside the kernel's limit. */
 const REFS_PER_PUSH = 1000;
 const FEW_REFS = 100;
@@ -68,36 +67,9 @@ export async function defaultBranchOf(remote: Remote): Promise<string | undefine
   return (await listRefs(remote, 'HEAD')).head;
 }
 
-export async function fetchRefs(
-  repository: Repository,
-  remote: Remote,
-  refspecs: readonly string[],
-  signal?: AbortSignal,
-): Promise<void> {
-  const flags = ['--quiet', '--no-tags', '--prune', '--no-write-fetch-head', '--no-recurse-submodules'];
-  const options = { input: `${refspecs.join('\n')}\n`, remote, signal, timeoutMs: TRANSFER_TIMEOUT_MS };
-  async function fetchOnce(): Promise<void> {
-    // Left to itself, git skips the refs of a shallow remote, and reports success.
-    const wasShallow = isShallow(repository);
-    const depth = wasShallow ? ['--unshallow', '--update-shallow'] : ['--update-shallow'];
-    await repository.git(['fetch', ...flags, ...depth, '--stdin', '--', remote.url], options);
-    if (wasShallow || isShallow(repository)) await joinShallowHistory(repository);
-  }
-  await withRemoteFormat(repository, remote, () =>
-    pRetry(fetchOnce, {
-      // Processes share clones, and may fetch into the same ref at once.
-      shouldRetry: ({ error }) => error instanceof StaleRefError,
-      retries: 8,
-      minTimeout: 25,
-      randomize: true,
-    }),
-  );
-}
-
 /**
  * Makes the clone hold these branches, as `refs/remotes/<name>/BRANCH`, and fetches only if it is behind,
- * or with `force`.
- * A ref, unlike a bare commit, proves that no fetch was cut short.
+ * or with `force`. A ref, unlike a bare commit, proves that no fetch was cut short.
  */
 export async function trackHeads(
   repository: Repository,
@@ -117,6 +89,7 @@ export async function trackHeads(
     remote,
     options.tags ? [...refspecs, '+refs/tags/*:refs/tags/*'] : refspecs,
     options.signal,
+    { deepen: true },
   );
 }
 

@@ -29,7 +29,10 @@ export async function fetchSourceTree(
   const { config } = context;
   const submodules = projectIndex(config).byName.get(definition.project)?.submodules ?? false;
   if (!submodules) await warnOfSubmodules(origin);
-  if (isShallow(repository)) warn('The history is shallow, so the version may miss a tag.');
+  if (isShallow(repository))
+    warn(
+      `The history is shallow, so the version may miss a tag. Once upstream's is whole, delete ${repository.path}.`,
+    );
   const endpoints = [definition.upstream, ...(definition.replica ? [definition.replica.endpoint] : [])];
   return fetchFullTree(repository, commit, {
     baseDir: config.baseDir,
