@@ -1,7 +1,10 @@
 // The ref on a replica that says who manages each of its branches.
+import pRetry from 'p-retry';
 import { z } from 'zod';
 import { writeCommit } from '../../git/commits.js';
-import { fetchRefs, headRef, pushAtomically } from '../../git/transport.js';
+import { StaleRefError } from '../../git/errors.js';
+import { withRemoteFormat } from '../../git/object-format.js';
+import { headRef, pushAtomically } from '../../git/transport.js';
 import type { Replication } from '../replication.js';
 
 /** Only where the host takes nothing but branches, as Gerrit does with the bot's usual rights. */
@@ -11,6 +14,7 @@ export const MARK_BRANCH = 'ligase-owner';
 export const MARK_REFS = ['refs/ligase/owner', headRef(MARK_BRANCH)];
 
 const FILE = 'owner.json';
+const FETCH_TIMEOUT_MS = 2 * 60_000;
 
 const ownerSchema = z.looseObject({
   branch: z.string(),
@@ -42,12 +46,38 @@ function parseOwners(content: Buffer | undefined): Owner[] | undefined {
   }
 }
 
+const tracking = (ref: string) => ref.replace('refs/', 'refs/marks/');
+
+/** Not `fetchRefs`, which deepens a shallow clone: that fails where no ref matches. */
+async function fetchMarkRefs({ context: { signal }, forge, clone }: Replication): Promise<void> {
+  const remote = await forge.remote();
+  const args = [
+    'fetch',
+    '--quiet',
+    '--no-tags',
+    '--prune',
+    '--no-write-fetch-head',
+    '--update-shallow',
+    '--',
+    remote.url,
+    // A pattern may match nothing, and unlike `ls-remote` it spares the host from listing every ref.
+    ...MARK_REFS.map((ref) => `+${ref}*:${tracking(ref)}*`),
+  ];
+  const fetch = () => clone.git(args, { remote, signal, timeoutMs: FETCH_TIMEOUT_MS });
+  await withRemoteFormat(clone, remote, async () => {
+    // `doctor` may fetch into the same ref at once.
+    await pRetry(fetch, {
+      shouldRetry: ({ error }) => error instanceof StaleRefError,
+      retries: 5,
+      minTimeout: 25,
+    });
+  });
+}
+
 /** One round trip. */
-export async function fetchMark({ context, forge, clone }: Replication): Promise<ReplicaMark | undefined> {
-  const tracking = (ref: string) => ref.replace('refs/', 'refs/marks/');
-  // A pattern may match nothing, and unlike `ls-remote` it spares the host from listing every ref.
-  const refspecs = MARK_REFS.map((ref) => `+${ref}*:${tracking(ref)}*`);
-  await fetchRefs(clone, await forge.remote(), refspecs, context.signal);
+export async function fetchMark(replication: Replication): Promise<ReplicaMark | undefined> {
+  const { clone } = replication;
+  await fetchMarkRefs(replication);
   for (const ref of MARK_REFS) {
     const commit = await clone.resolve(tracking(ref));
     if (commit) return { ref, commit, owners: parseOwners(await clone.readFile(commit, FILE)) };
