@@ -4,7 +4,7 @@ import { shortId } from '../git/repository.js';
 import { LOG_FILE } from '../packages/publish/layout.js';
 import type { Build } from '../packages/state/builds.js';
 import type { Recombination } from '../recombine/records.js';
-import { describeObstacle, describeOutcome } from '../recombine/wording.js';
+import { describeObstacle, describeOutcome, describeSettled } from '../recombine/wording.js';
 import type { Landing } from '../state/landings.js';
 import type { Holder } from './holders.js';
 import { BUILD_STATES, COMPONENT_STATES, type Mark, type Tone, VERDICTS, dateOf } from './marks.js';
@@ -25,6 +25,8 @@ interface Step {
   text: string;
   references?: Reference[];
 }
+
+const SETTLED_FILES = 20;
 
 const fileReference = (file: string): Reference => ({ label: file.slice(file.lastIndexOf('/') + 1), file });
 
@@ -69,7 +71,7 @@ function openSteps(record: Recombination): Step[] {
 }
 
 function landedSteps(landing: Landing, branch: string, layout: Layout | undefined): Step[] {
-  const { basis, override, number, commit, patches, at, logs } = landing;
+  const { basis, override, number, commit, patches, at, logs, settled = [] } = landing;
   const tested = override
     ? `Overridden by ${override.by}: ${override.reason}`
     : basis === 'tested'
@@ -77,6 +79,7 @@ function landedSteps(landing: Landing, branch: string, layout: Layout | undefine
       : 'Untested';
   const withPatches = layout === 'single-branch' ? '' : `, with the patches at ${shortId(patches)}`;
   const text = `No. ${number} moved ${branchesOf(layout, branch).shipped} to ${shortId(commit)}${withPatches}, on ${dateOf(at)}`;
+  const files = describeSettled(settled, SETTLED_FILES).map((line) => `Settled ${line}`);
   return [
     reviewStep(landing, ['good', 'landed']),
     {
@@ -85,7 +88,7 @@ function landedSteps(landing: Landing, branch: string, layout: Layout | undefine
       text: tested,
       references: logs.map(testLogReference),
     },
-    { stage: 'Landing', tone: 'good', text },
+    { stage: 'Landing', tone: 'good', text: [text, ...files].join('\n') },
   ];
 }
 

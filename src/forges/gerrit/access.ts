@@ -18,6 +18,9 @@ const HIDDEN = /couldn't find remote ref|not found|does not exist|not permitted|
 /** Gerrit would take these for the bot itself, or for an account's number. */
 const AMBIGUOUS = /^(self|me|\d+)$|[\s()]/;
 
+/** A site may keep people from writing to these. */
+const isLigasesOwn = (branch: string) => isTemporaryBranch(branch) || /^ligase-owner$|^backup-/.test(branch);
+
 /** Oldest first. Projects share their ancestors and their people, and a pass asks what the last one did. */
 const answers = new WeakMap<Config, Map<string, { until: number; value: unknown }>>();
 
@@ -92,7 +95,7 @@ export class Access {
     const all = await this.remember(`branches of ${this.project}`, async () => [
       ...(await listHeads(this.client.remote(this.project), this.context.signal)).keys(),
     ]);
-    const branches = all.filter((name) => (isSingle ? !isTemporaryBranch(name) : name.endsWith('-patches')));
+    const branches = all.filter((name) => (isSingle ? !isLigasesOwn(name) : name.endsWith('-patches')));
     return branches.length > 0 ? branches : [branchesOf(layout, 'main').patches];
   }
 
