@@ -3,6 +3,7 @@ import { type Transport, gerritReplica, useGerrit } from '../support/gerrit-fixt
 import { lacksGerrit } from '../support/gerrit.js';
 import { ownershipScenario } from './ownership-scenario.js';
 import { scenarios } from './scenarios.js';
+import { singleBranchScenarios } from './single-branch-scenarios.js';
 
 /** To save time, a scenario's name picks one transport. Set GERRIT_TRANSPORT to `rest` or `ssh` to pick for all. */
 function transport(): Transport {
@@ -14,4 +15,5 @@ describe.skipIf(lacksGerrit())('on a real Gerrit', () => {
   const gerrit = useGerrit();
   scenarios(() => gerritReplica(gerrit, transport()));
   ownershipScenario(() => gerritReplica(gerrit, transport()), 'refs/heads/ligase-owner');
+  describe('with one branch', () => singleBranchScenarios(() => gerritReplica(gerrit, transport())));
 });
