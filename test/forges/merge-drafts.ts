@@ -32,3 +32,18 @@ export async function mergeDraft(clone: Repository, head: string, upstream: stri
     notes: [{ text: 'A note' }],
   };
 }
+
+/** The same recombination as three branches have it: reviewed on `recomb-*`, which is at `base`. */
+export async function squashedDraft(
+  clone: Repository,
+  draft: ReviewDraft,
+  base: string,
+): Promise<ReviewDraft> {
+  const message = `Recombination\n\nChange-Id: ${changeIdFor(draft.branch)}\n`;
+  return {
+    ...draft,
+    onto: undefined,
+    base,
+    commit: await writeCommit(clone, { parents: [base], message, time: 1 }),
+  };
+}

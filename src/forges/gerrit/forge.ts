@@ -15,7 +15,14 @@ import { diagnoseProject } from './diagnosis.js';
 import { render } from './markup.js';
 import { commentsOn, writtenBy } from './messages.js';
 import { reviewKeyOn } from './review-key.js';
-import { type GerritProject, abandon, closeReviews, currentReview, openReviews } from './reviews.js';
+import {
+  type GerritProject,
+  abandon,
+  closeReviews,
+  currentReview,
+  openReviews,
+  predecessorsOf,
+} from './reviews.js';
 import { type Electorate, asProposal, asReview } from './standing.js';
 import { post, reportStatus } from './status.js';
 import { freeChangeId, restamp, topicOption, upload } from './upload.js';
@@ -49,10 +56,12 @@ export class GerritForge implements Forge {
   async reviews(branches: readonly string[]): Promise<Review[]> {
     const found = [...(await this.changes.reviewing(branches))].flatMap(([name, changes]) => {
       const change = currentReview(changes);
-      return change && change.status !== 'abandoned' ? { name, change } : [];
+      return change && change.status !== 'abandoned'
+        ? { name, change, predecessors: predecessorsOf(change, changes) }
+        : [];
     });
     const electorate = await this.electorate();
-    return mapLimited(found, CONCURRENCY, ({ name, change }) => asReview(change, name, electorate));
+    return mapLimited(found, CONCURRENCY, (review) => asReview(review, electorate));
   }
 
   openReviews(clone: Repository, drafts: readonly ReviewDraft[]): Promise<Subject[]> {

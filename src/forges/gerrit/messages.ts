@@ -39,6 +39,13 @@ export function freshApprovals(change: Change): Approval[] {
   );
 }
 
+/** Whether an account has voted for the change on this label, on any patch set. */
+export function hasVotedFor(change: Change, { label, by }: Pick<Approval, 'label' | 'by'>): boolean {
+  return change.messages
+    .flatMap(parse)
+    .some(({ author, heading }) => author === by && heading.some((word) => word.startsWith(`${label}+`)));
+}
+
 /** What an account wrote, oldest first. */
 export function writtenBy(change: Change, account: string): Pick<Parsed, 'patchSet' | 'body'>[] {
   return change.messages.filter(({ author }) => author === account).flatMap(parse);

@@ -90,6 +90,10 @@ async function show(
 export const currentReview = (changes: readonly Change[] = []): Change | undefined =>
   changes.findLast(({ status }) => status === 'open') ?? changes.at(-1);
 
+/** The changes that reviewed the same recombination under another layout. */
+export const predecessorsOf = (review: Change, changes: readonly Change[] = []): Change[] =>
+  changes.filter(({ branch, status }) => branch !== review.branch && status === 'abandoned');
+
 export async function openReviews(
   project: GerritProject,
   clone: Repository,
@@ -113,7 +117,11 @@ export async function openReviews(
   return mapLimited(uploads, CONCURRENCY, async ({ branch, revision, notes }) => {
     const change = currentReview(after.get(branch));
     if (!change?.patchSets.some((patchSet) => patchSet.revision === revision)) throw unlisted(branch);
-    if (notes.length > 0) await post(client, change, revision, { name: 'notes', paragraphs: notes });
+    const inherited = predecessorsOf(change, after.get(branch)).map(({ url }) => ({
+      text: `A veto on ${url} holds here too, until its author votes for this change on that label.`,
+    }));
+    const paragraphs = [...notes, ...inherited];
+    if (paragraphs.length > 0) await post(client, change, revision, { name: 'notes', paragraphs });
     // Not the current revision, which somebody else may have uploaded by now.
     return { ...subjectOf(change), revision };
   });

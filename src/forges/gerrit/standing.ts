@@ -4,7 +4,7 @@ import type { Proposal, Review } from '../forge.js';
 import type { Access } from './access.js';
 import { subjectOf } from './changes.js';
 import type { Change } from './client.js';
-import { freshApprovals } from './messages.js';
+import { freshApprovals, hasVotedFor } from './messages.js';
 import { approvers, consent, isFailure, isVeto, tally, testLabels } from './votes.js';
 
 export interface Electorate {
@@ -27,8 +27,17 @@ function vetoesOn(
   return filterAsync(cast, (approval) => access.counts(approval, branch, patchesBranch));
 }
 
-/** `name` is the review's `recomb-*` branch. */
-export async function asReview(change: Change, name: string, electorate: Electorate): Promise<Review> {
+/** Nobody can vote on an abandoned change, so a veto there ends with its author's vote for the new one. */
+async function inheritedVetoes(change: Change, predecessors: readonly Change[], electorate: Electorate) {
+  const vetoes = await Promise.all(predecessors.map((earlier) => vetoesOn(earlier, electorate)));
+  return vetoes.flat().filter((veto) => !hasVotedFor(change, veto));
+}
+
+/** `name` is the review's `recomb-*` branch, and `predecessors` are its changes under another layout. */
+export async function asReview(
+  { name, change, predecessors }: { name: string; change: Change; predecessors: readonly Change[] },
+  electorate: Electorate,
+): Promise<Review> {
   const { bot, access, labels } = electorate;
   const { branch } = change;
   const forkBranch = branch === name ? undefined : branch;
@@ -42,7 +51,10 @@ export async function asReview(change: Change, name: string, electorate: Elector
   // There the bot votes for the tests alone. Anybody else's pass still takes every label.
   const ownVotes = counted.filter(({ by }) => by === bot);
   const passedByBot = forkBranch !== undefined && approvers(ownVotes, testLabels(labels).pass).length > 0;
-  const vetoes = await vetoesOn(change, electorate, forkBranch);
+  const vetoes = [
+    ...(await vetoesOn(change, electorate, forkBranch)),
+    ...(await inheritedVetoes(change, predecessors, electorate)),
+  ];
   const votes = tally(counted, vetoes, passedByBot ? testLabels(labels) : labels);
   return { ...subjectOf(change), branch: name, votes };
 }

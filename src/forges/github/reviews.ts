@@ -83,7 +83,11 @@ async function restore(client: Client, draft: ReviewDraft, open: Pull[]): Promis
   if (current) return { pull: current, predecessors: predecessorsOf(current) };
 
   const listed = await (draft.onto ? pullsFromTarget : pullsOnto)(client, branch);
-  const earlier = listed.filter((pull) => hasBranchesOf(branch, pull));
+  // After a change of layout, the open review is onto another branch.
+  const others = open.filter((pull) => !listed.some(({ number }) => number === pull.number));
+  const earlier = [...listed, ...others]
+    .filter((pull) => hasBranchesOf(branch, pull))
+    .sort((a, b) => a.number - b.number);
   const last = await latestReview(client, branch, earlier.filter(isSame));
   for (const other of earlier.filter((pull) => pull !== last)) {
     // GitHub allows one open pull request between two branches, and Ligase one review of a recombination.

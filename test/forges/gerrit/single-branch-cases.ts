@@ -3,14 +3,13 @@ import { describe, expect, it, onTestFinished } from 'vitest';
 import { changeIdFor } from '../../../src/forges/change-id.js';
 import type { ReviewDraft } from '../../../src/forges/forge.js';
 import { openForge } from '../../../src/forges/open.js';
-import { writeCommit } from '../../../src/git/commits.js';
 import { Repository } from '../../../src/git/repository.js';
 import { type Transport, gerritReplica } from '../../support/gerrit-fixture.js';
 import type { Account, TestGerrit } from '../../support/gerrit.js';
 import { TestRepo } from '../../support/git.js';
 import { passed } from '../../support/github/scene.js';
 import { contextIn, tempFolder } from '../../support/workspace.js';
-import { commitOn, mergeDraft } from '../merge-drafts.js';
+import { commitOn, mergeDraft, squashedDraft } from '../merge-drafts.js';
 
 /** Reviews for the fork's own branch. They share the caller's Gerrit, which is slow to start. */
 export function singleBranchCases(gerrit: TestGerrit): void {
@@ -110,15 +109,24 @@ export function singleBranchCases(gerrit: TestGerrit): void {
 
     it('submits no review whose topic could take a change for that branch along', async () => {
       const { replica, work, base, clone, forge, open, draft } = await setUp('rest');
-      const message = `Recombination\n\nChange-Id: ${changeIdFor(base)}\n`;
-      const commit = await writeCommit(clone, { parents: [base], message, time: 1 });
-      const [review] = await open({ ...draft, onto: undefined, base, commit });
+      const [review] = await open(await squashedDraft(clone, draft, base));
       await forge.vote(review, passed);
       work.commit('Ride along', { file: 'other' });
       const id = await replica.propose(work, 'main', 'rider', 'stranger');
       await gerrit.rest('stranger', 'PUT', `changes/${id}/topic`, { topic: draft.topic });
       await forge.closeReviews([review], true, 'Landed');
       expect([await replica.state(review.id), await replica.state(id)]).toEqual(['abandoned', 'open']);
+    });
+
+    it('keeps a veto through a change of layout, until its author votes for the new change', async () => {
+      const { replica, base, clone, forge, open, draft } = await setUp('rest');
+      const [old] = await open(await squashedDraft(clone, draft, base));
+      await replica.veto(old.id);
+      const [review] = await open(draft);
+      expect(await replica.state(old.id)).toBe('abandoned');
+      expect(await forge.reviews([draft.branch])).toMatchObject([{ ...review, votes: [{ kind: 'veto' }] }]);
+      await replica.vote(review.id, 'maintainer', { 'Code-Review': 1 });
+      expect(await forge.reviews([draft.branch])).toMatchObject([{ votes: [] }]);
     });
 
     it('asks for rights on that branch, and for neither force nor Submit there', async () => {

@@ -2,7 +2,7 @@ import { expect, test } from 'vitest';
 import type { ReviewDraft } from '../../../src/forges/forge.js';
 import { openForge } from '../../../src/forges/open.js';
 import { githubScene, writesIn } from '../../support/github/scene.js';
-import { commitOn, mergeDraft } from '../merge-drafts.js';
+import { commitOn, mergeDraft, squashedDraft } from '../merge-drafts.js';
 
 async function setUp() {
   const scene = await githubScene();
@@ -55,6 +55,17 @@ test('a review that was squashed by hand gives way to a new one', async () => {
   const second = await open(await mergeDraft(clone, squashed, upstream));
   expect([await state(first.id), await state(second.id)]).toEqual(['merged', 'open']);
   expect(await forge.reviews([draft.branch])).toMatchObject([second]);
+});
+
+test('a veto outlasts a change of layout, there and back', async () => {
+  const { forge, clone, base, open, draft, state, veto } = await setUp();
+  const first = await open(draft);
+  await veto(first.id);
+  for (const next of [await squashedDraft(clone, draft, base), draft]) {
+    const review = await open(next);
+    expect(await forge.reviews([draft.branch])).toMatchObject([{ ...review, votes: [{ kind: 'veto' }] }]);
+    expect(await state(first.id)).toBe(next.onto ? 'open' : 'abandoned');
+  }
 });
 
 test('only the rules that a fast-forward by a merge can break are reported', async () => {
