@@ -14,16 +14,20 @@ import { lacksTools } from '../support/needs.js';
 import { adoptedFork, existingFork, expectCaughtUp } from '../support/single-branch-fork.js';
 import { proposeToMain, pushToMain } from '../support/single-branch-fork.js';
 
-it("acts on upstream's push, and on a pull request and a push to the one branch, and then rests", async () => {
+it("acts on upstream's tag, and on a pull request and a push to the one branch, and then rests", async () => {
   const fork = await adoptedFork(githubAppFixture);
   const { server: github } = fork.forge as GithubReplica;
   const original = github.createRepository('up/widget');
   const publish = () => {
-    fork.upstream.git('push', '--quiet', original.git.path, 'main');
+    fork.upstream.git('push', '--quiet', '--tags', original.git.path, 'main');
     github.sync();
   };
+  fork.upstream.git('tag', 'v1');
+  fork.upstream.commit('Upstream', { 'c.txt': 'c' });
   publish();
-  fork.configure({ original: { location: 'hub', name: 'up/widget', 'watch-branches': ['main'] } });
+  fork.configure({
+    original: { location: 'hub', name: 'up/widget', 'watch-branches': ['main'], 'watch-tags': ['v*'] },
+  });
   const bot = await serve([], { cwd: fork.folder });
   onTestFinished(async () => void (await bot.stop()));
   onTestFailed(() => console.error(bot.output.stderr));
@@ -35,7 +39,8 @@ it("acts on upstream's push, and on a pull request and a push to the one branch,
       expect(await (await fork.context.store.view()).list(activeRuns)).toEqual([]);
     });
 
-  fork.upstream.commit('Upstream', { 'c.txt': 'c' });
+  await restsAfter(1);
+  fork.upstream.git('tag', 'v2');
   publish();
   await restsAfter(2);
   const id = await proposeToMain(fork, 'gift', { 'gift.txt': 'gift' }, 'stranger');
