@@ -105,7 +105,8 @@ export async function branchProblems(
     if (record.kind === 'original' && queueBlocked) continue;
     const problem = barredSkip(project, standing, record) ?? (await problemWith(config, project, record));
     if (!problem) continue;
-    queueBlocked ||= record.kind === 'original';
+    queueBlocked ||=
+      record.kind === 'original' || (record.kind === 'patches' && record.obstacle !== undefined);
     problems.push({ ...problem, message: `${describeRecombination(record)} ${problem.message}` });
   }
   for (const { id, author } of standing.unconsented) {

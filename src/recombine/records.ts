@@ -22,6 +22,7 @@ const removalSchema = z.object({
   files: z.array(z.string()).describe('The files that conflict, or in which it was undone.'),
   needs: z.array(objectId).describe('The dropped patches that this one depends on.'),
   upstream: objectId.describe('The upstream commit that caused it.'),
+  home: objectId.optional().describe('The upstream commit that an absorbed patch stood on.'),
 });
 /** A patch that stops being carried. */
 export type Removal = z.infer<typeof removalSchema>;

@@ -60,7 +60,7 @@ export class Fork {
   readonly work: TestRepo;
   context!: ReturnType<typeof contextIn>;
 
-  private constructor(
+  constructor(
     readonly folder: string,
     readonly forge: ReplicaFixture,
   ) {

@@ -40,7 +40,9 @@ export async function findAbsorbed(
     .map(({ patch }) => patch)
     .filter((patch) => touching(patch, merged.settled).length === 0);
   const takers = await findTakers(clone, patches, { from: (carried.home ?? upstream).id, to: upstream.id });
-  return patches.map((patch) => removalOf(patch, takers.get(patch.id) ?? upstream.id));
+  return patches.map((patch) =>
+    removalOf(patch, takers.get(patch.id)?.commit ?? upstream.id, { home: carried.home?.id }),
+  );
 }
 
 /** Whether only commits on top took a patch out, as a revert does. Their author needs no notice of that. */
@@ -70,14 +72,13 @@ export async function findDeparted(clone: Repository, comparison: Comparison): P
   const carried = await readCarried(clone, before.fork, [before.upstream.id]);
   const found = thinned(carried, now).filter(({ patch }) => !named.has(identityOf(patch)));
   if (found.length === 0) return [];
-  const [files = []] = await diffTrees(clone, [[before.upstream.tree, after.upstream.tree]]);
-  const upstream = differenceOf(files);
-  const gone = found.filter(({ whole }) => whole).map(({ patch }) => patch);
-  const takers = await findTakers(clone, gone, {
-    from: (carried.home ?? before.upstream).id,
-    to: after.upstream.id,
-  });
-  const unexplained = gone.some(({ id }) => !takers.has(id));
+  const range = { from: (carried.home ?? before.upstream).id, to: after.upstream.id };
+  const takers = await findTakers(
+    clone,
+    found.map(({ patch, missing }) => ({ ...patch, part: missing })),
+    range,
+  );
+  const unexplained = found.some(({ patch, whole }) => whole && !takers.get(patch.id)?.whole);
   const live = unexplained
     ? (await readCarried(clone, after.fork, [after.upstream.id])).live.map(identityOf)
     : [];
@@ -88,16 +89,14 @@ export async function findDeparted(clone: Repository, comparison: Comparison): P
 
   function depart({ patch, missing, whole }: (typeof found)[number]): Departure | undefined {
     const taker = takers.get(patch.id);
-    if (taker !== undefined) return removalOf(patch, taker);
-    const absorbed = removalOf(patch, after.upstream.id);
-    const notUpstream = missingFrom(upstream, carried.difference, missing);
-    if (!whole) return sizeOf(notUpstream) < sizeOf(missing) ? { ...absorbed, partly: true } : undefined;
-    if (live.includes(identityOf(patch))) return undefined;
+    const absorbed = removalOf(patch, taker?.commit ?? after.upstream.id, { home: carried.home?.id });
+    if (taker?.whole && whole) return absorbed;
+    if (!whole || live.includes(identityOf(patch))) return taker && { ...absorbed, partly: true };
     const ruled = touching(patch, settled);
     if (ruled.length > 0) return { ...absorbed, reason: 'rule', files: fewFiles(ruled) };
     // Upstream removes a line also when it changes it, so only an added one shows that it has the patch.
     const adds = [...missing.values()].flat().some((edit) => edit.startsWith('+'));
-    if (!asPushed || (adds && notUpstream.size === 0)) return absorbed;
+    if (!asPushed || (adds && taker)) return absorbed;
     return wasReplaced(patch, carried, asPushed) ? undefined : { ...absorbed, reason: 'removed' };
   }
 

@@ -1,6 +1,6 @@
 // What became of the patches that left earlier: upstream may undo an absorbed one, and a person restore a lost one.
 import { readCommit } from '../../git/commits.js';
-import { type FileChange, changedFiles, diffTrees } from '../../git/diff.js';
+import { type FileChange, changedFiles } from '../../git/diff.js';
 import type { MergeResult } from '../../git/merge.js';
 import { type Heads, headRef } from '../../git/transport.js';
 import { type DroppedPatch, fewFiles } from '../records.js';
@@ -35,30 +35,23 @@ async function readPatch(
 
 const namesIn = (files: readonly FileChange[]) => files.flatMap(({ oldPath, path }) => [oldPath, path]);
 
-/** Without a stretch, it looks at all that upstream did since it took the patch. */
 export async function followAbsorbed(
   following: Following,
   record: DroppedPatch,
-  given?: Stretch,
+  stretch: Stretch,
 ): Promise<DroppedPatch> {
   const { replication, now, at } = following;
   const { clone } = replication;
-  const changed = new Set(namesIn(given?.files ?? []));
-  if (given && record.paths?.every((path) => !changed.has(path))) return record;
+  const changed = new Set(namesIn(stretch.files));
+  if (record.paths?.every((path) => !changed.has(path))) return record;
   const patch = await readPatch(following, record);
   if (!patch) return record;
   const paths = record.paths ?? namesIn((await changedFiles(clone, [[patch.before, patch.tree]]))[0] ?? []);
-  const [before, after] = [
-    given?.before ?? (await readCommit(clone, record.upstream)).tree,
-    now.upstream.tree,
-  ];
-  const stretch = given ?? {
-    before,
-    after,
-    files: (await diffTrees(clone, [[before, after]], { renames: true }))[0] ?? [],
-  };
+  const ends = [record.home ?? `${record.upstream}^`, record.upstream];
+  const [without, withIt] = await Promise.all(ends.map((commit) => clone.objects.read(`${commit}^{tree}`)));
+  const taken = without && withIt && ([without.id, withIt.id] as const);
 
-  const files = await findUndone(clone, patch, paths, stretch, now.fork.tree);
+  const files = await findUndone(clone, { patch, paths, taken }, stretch, now.fork.tree);
   const renamed = new Map(stretch.files.map(({ oldPath, path }) => [oldPath, path]));
   const followed = {
     ...record,

@@ -2,8 +2,9 @@
 import { isDeepStrictEqual } from 'node:util';
 import { readCommit } from '../../git/commits.js';
 import { diffTrees } from '../../git/diff.js';
+import type { Repository } from '../../git/repository.js';
 import type { Backup } from '../backups.js';
-import { backupBranch } from '../names.js';
+import { backupBranch, isSingle } from '../names.js';
 import type { Observation, Position } from '../plan.js';
 import { forkPoint } from '../position.js';
 import { type DroppedPatch, type Intent, type Reviewed, droppedPatches } from '../records.js';
@@ -13,7 +14,7 @@ import { differenceOf, missingFrom } from './difference.js';
 import { findDuplicates } from './duplicates.js';
 import { type Following, followAbsorbed, followLost } from './follow.js';
 import { identityOf } from './history.js';
-import { isSingle } from '../names.js';
+import type { Stretch } from './undone.js';
 
 export interface PlannedLanding {
   seen: Observation;
@@ -81,6 +82,13 @@ async function holderOf({ clone }: Replication, { seen, chain, backups }: Planne
   return seen.branches.patches;
 }
 
+const isAbsorbed = ({ reason }: DroppedPatch) => reason === 'absorbed';
+
+async function readStretch(clone: Repository, before: string, after: string): Promise<Stretch> {
+  const [files = []] = await diffTrees(clone, [[before, after]], { renames: true });
+  return { before, after, files };
+}
+
 export async function inspectLanding(
   replication: Replication,
   landing: PlannedLanding,
@@ -116,11 +124,16 @@ export async function inspectLanding(
 
   const open = known.filter(({ commit, closed }) => !closed && !fresh.some((one) => one.commit === commit));
   const since = earlier[0]?.before.upstream ?? after.upstream;
-  const needed = carried.length > 0 || open.some(({ reason }) => reason === 'absorbed');
-  const [brought = []] = needed
-    ? await diffTrees(clone, [[since.tree, after.upstream.tree]], { renames: true })
-    : [];
-  const stretch = { before: since.tree, after: after.upstream.tree, files: brought };
+  const needed = carried.length > 0 || open.some(isAbsorbed);
+  const stretch = await readStretch(clone, needed ? since.tree : after.upstream.tree, after.upstream.tree);
+  const { files: brought } = stretch;
+  // Upstream may have taken a patch and undone it again within this landing, which only what ships shows.
+  const withPatches = earlier.at(-1)?.shipped ?? (await readCommit(clone, from.patches)).tree;
+  const own = await readStretch(
+    clone,
+    fresh.some(isAbsorbed) ? withPatches : after.fork.tree,
+    after.fork.tree,
+  );
   const following: Following = {
     replication,
     heads: seen.heads,
@@ -130,12 +143,11 @@ export async function inspectLanding(
   };
   const dropped: DroppedPatch[] = [];
   for (const record of fresh)
-    dropped.push(record.reason === 'absorbed' ? await followAbsorbed(following, record) : record);
+    dropped.push(isAbsorbed(record) ? await followAbsorbed(following, record, own) : record);
   for (const record of open) {
-    const next =
-      record.reason === 'absorbed'
-        ? await followAbsorbed(following, record, stretch)
-        : await followLost(following, record);
+    const next = isAbsorbed(record)
+      ? await followAbsorbed(following, record, stretch)
+      : await followLost(following, record);
     if (!isDeepStrictEqual(next, record)) dropped.push(next);
   }
 

@@ -52,6 +52,12 @@ async function broughtBy(clone: Repository, commit: string, head: string): Promi
   return first;
 }
 
+/** Unless it is `whole`, that commit only made some of the patch's edits. */
+export interface Taker {
+  commit: string;
+  whole: boolean;
+}
+
 /**
  * By patch, the upstream commit after `from` that took it, even if a later one up to `to` changed it further.
  * `renamed` are other names that the patches' files may have upstream.
@@ -61,8 +67,8 @@ export async function findTakers(
   patches: readonly LivePatch[],
   range: { from: string; to: string },
   renamed: readonly string[] = [],
-): Promise<Map<string, string>> {
-  const takers = new Map<string, string>();
+): Promise<Map<string, Taker>> {
+  const takers = new Map<string, Taker>();
   const plain = patches.filter((patch) => !isMerge(patch));
   if (plain.length === 0) return takers;
   const paths = [
@@ -87,7 +93,7 @@ export async function findTakers(
 
   for (const patch of plain) {
     if (ids.includes(patch.id)) {
-      takers.set(patch.id, await broughtBy(clone, patch.id, range.to));
+      takers.set(patch.id, { commit: await broughtBy(clone, patch.id, range.to), whole: true });
       continue;
     }
     const alike = commits.filter((_commit, at) => sharesAnEdit(patch, diffs[at] ?? []));
@@ -99,8 +105,10 @@ export async function findTakers(
     );
     for (const [at, { id, tree }] of candidates.entries()) {
       if (!takers.has(patch.id) && (await changesNothing(clone, tree, picks[at] as MergeResult)))
-        takers.set(patch.id, id);
+        takers.set(patch.id, { commit: id, whole: true });
     }
+    const some = alike.at(-1);
+    if (some && !takers.has(patch.id)) takers.set(patch.id, { commit: some.id, whole: false });
   }
   return takers;
 }

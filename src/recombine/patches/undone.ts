@@ -1,12 +1,12 @@
 // Whether upstream took out again a patch that it had absorbed. Changing it further does not count.
-import { type FileDiff, type Hunk, changedFiles, diffTrees } from '../../git/diff.js';
+import { type FileDiff, type Hunk, type TreePair, changedFiles, diffTrees } from '../../git/diff.js';
 import { type MergeResult, pathsOf } from '../../git/merge.js';
 import type { Repository } from '../../git/repository.js';
 import { isTelling } from './difference.js';
 import type { Patch } from './history.js';
 import { changesNothing, pickOnto } from './taken.js';
 
-/** A stretch of upstream's history, by the trees at its ends. */
+/** A stretch of history, by the trees at its ends. */
 export interface Stretch {
   before: string;
   after: string;
@@ -23,12 +23,13 @@ const linesIn = (files: readonly FileDiff[], side: keyof Hunk) =>
   new Set(files.flatMap(({ hunks }) => tellingLines(hunks, side)));
 
 /** Upstream's hunk puts back what ours replaced, or removes what ours added with nothing in its place. */
-function reverses(theirs: Hunk, ours: Hunk): boolean {
-  const [added, removed] = [tellingLines([ours], 'added'), tellingLines([ours], 'removed')];
-  const putsBack = allIn(removed, new Set(tellingLines([theirs], 'added')));
-  if (added.length === 0) return putsBack;
+function reverses(theirs: Hunk, ours: Hunk, shipped: ReadonlySet<string>): boolean {
+  const added = tellingLines([ours], 'added');
+  const putsBack = allIn(tellingLines([ours], 'removed'), new Set(tellingLines([theirs], 'added')));
   const shrinks = theirs.removed.length - theirs.added.length >= ours.added.length;
-  return allIn(added, new Set(tellingLines([theirs], 'removed'))) && (putsBack || shrinks);
+  if (allIn(added, new Set(tellingLines([theirs], 'removed')))) return putsBack || shrinks;
+  // Upstream may have changed our lines further in between.
+  return putsBack && !allIn(added, shipped);
 }
 
 /** The files that a pick changes without a conflict. */
@@ -38,14 +39,33 @@ async function appliesIn(clone: Repository, tree: string, pick: MergeResult): Pr
   return new Set(pathsOf(changed).filter((path) => !conflicts.has(path)));
 }
 
-/** The files in which it was undone. `paths` are its files as upstream named them before the stretch. */
+export interface Absorbed {
+  patch: Patch;
+  /** Its files, as upstream named them before the stretch. */
+  paths: readonly string[];
+  /** Upstream's trees without it and with it. What it replaced there may be newer than what it was written against. */
+  taken: TreePair | undefined;
+}
+
+async function readChanges(clone: Repository, { patch, taken }: Absorbed): Promise<FileDiff[]> {
+  const pairs: TreePair[] = [[patch.before, patch.tree], ...(taken ? [taken] : [])];
+  const [own = [], upstream = []] = await diffTrees(clone, pairs, { renames: true });
+  const added = linesIn(own, 'added');
+  const alike = upstream.map((file) => ({
+    ...file,
+    hunks: file.hunks.filter((hunk) => allIn(tellingLines([hunk], 'added'), added)),
+  }));
+  return [...own, ...alike.filter(({ hunks }) => hunks.length > 0)];
+}
+
+/** The files in which it was undone. */
 export async function findUndone(
   clone: Repository,
-  patch: Patch,
-  paths: readonly string[],
+  absorbed: Absorbed,
   { before, after, files }: Stretch,
   shipped: string,
 ): Promise<string[]> {
+  const { patch, paths } = absorbed;
   const touched = files.filter(({ oldPath, path }) => paths.includes(oldPath) || paths.includes(path));
   if (touched.length === 0) return [];
   const trees = [shipped, before, after];
@@ -54,14 +74,14 @@ export async function findUndone(
   const [inShipped, inBefore, inAfter] = await Promise.all(
     picks.map((pick, at) => appliesIn(clone, trees[at] ?? '', pick)),
   );
-  const [own = []] = await diffTrees(clone, [[patch.before, patch.tree]], { renames: true });
+  const own = await readChanges(clone, absorbed);
   const [added, removed] = [linesIn(files, 'added'), linesIn(files, 'removed')];
   const wasMoved = (hunk: Hunk) =>
     hunk.added.some(isTelling)
       ? allIn(tellingLines([hunk], 'added'), added)
       : allIn(tellingLines([hunk], 'removed'), removed);
 
-  function isUndone(file: FileDiff): boolean {
+  async function isUndone(file: FileDiff): Promise<boolean> {
     const same = own.filter(({ path, oldPath }) =>
       [path, oldPath].some((name) => name === file.oldPath || name === file.path),
     );
@@ -73,9 +93,13 @@ export async function findUndone(
     if (!file.after) return ours.some((one) => one.after);
     if (!file.before) return same.some((one) => !one.after);
     const appliesAgain = inShipped?.has(file.path) && inAfter?.has(file.path) && !inBefore?.has(file.oldPath);
-    return appliesAgain === true || hunks.some((hunk) => file.hunks.some((theirs) => reverses(theirs, hunk)));
+    if (appliesAgain === true || file.hunks.length === 0) return appliesAgain === true;
+    const content = (await clone.readFile(shipped, file.path))?.toString() ?? '';
+    const lines = new Set(content.split('\n').map((line) => line.trim()));
+    return hunks.some((hunk) => file.hunks.some((theirs) => reverses(theirs, hunk, lines)));
   }
-  return pathsOf(touched.filter(isUndone));
+  const undone = await Promise.all(touched.map(isUndone));
+  return pathsOf(touched.filter((_file, at) => undone[at]));
 }
 
 /** The upstream commit that last touched these files. */

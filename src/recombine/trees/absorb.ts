@@ -34,10 +34,11 @@ export async function settleAbsorbed(
   let base = home.tree;
   for (const patch of suspects) {
     const taker = takers.get(patch.id);
-    const pick = taker && (await pickTree(clone, { before: patch.before, after: patch.tree, onto: base }));
+    const pick =
+      taker?.whole && (await pickTree(clone, { before: patch.before, after: patch.tree, onto: base }));
     if (!pick || !pick.clean) continue;
     base = pick.tree;
-    absorbed.push(removalOf(patch, taker));
+    absorbed.push(removalOf(patch, taker.commit, { home: home.id }));
   }
   if (absorbed.length === 0) return { ...settlement, absorbed };
 
