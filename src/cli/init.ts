@@ -12,7 +12,7 @@ import { rulesText } from '../setup/config-text.js';
 import { type InitOptions, type Initialized, init } from '../setup/init.js';
 import type { Invocation, Outcome } from './invocation.js';
 
-export type InitFlags = Omit<InitOptions, 'config' | 'upstream' | 'signal'> & {
+export type InitFlags = Omit<InitOptions, 'config' | 'upstream' | 'signal' | 'log'> & {
   github?: boolean;
   jenkins?: boolean;
 };
@@ -49,7 +49,11 @@ function describeFork(config: string, { project, branch }: Initialized, fork: Fo
     ...(conflicts.length === 0 ? ["It merges with upstream's head without a conflict."] : []),
     ...listed(
       "Conflicts ahead, with upstream's head:",
-      someLines(conflicts.map((path) => `${showPath(path)}${left.has(path) ? ' (needs a person)' : ''}`)),
+      someLines(
+        [...unsettled, ...conflicts.filter((path) => !left.has(path))].map(
+          (path) => `${showPath(path)}${left.has(path) ? ' (needs a person)' : ''}`,
+        ),
+      ),
     ),
     ...(rules.length > 0
       ? [
@@ -67,7 +71,7 @@ function describe(config: string, made: Initialized): string[] {
   return [
     `Wrote ${config}. The replica of ${project} is ${replica}, with ${branch} at ${start.slice(0, 7)}.`,
     `Your patches go on ${branch}-patches:`,
-    `  git clone --branch ${shellWord(`${branch}-patches`)} ${shellWord(replica)} work`,
+    `  git clone --branch ${shellWord(`${branch}-patches`)} ${shellWord(url)} work`,
   ];
 }
 
@@ -77,7 +81,7 @@ export async function initialize(invocation: Invocation<InitFlags>, version: str
   const file = options.config ?? options.projectsConf ?? DEFAULT_CONFIG_FILE;
   const made = upstream
     ? await log.task(`Fetching ${upstream}`, () =>
-        init({ ...options, config: file, upstream, signal: invocation.signal }),
+        init({ ...options, config: file, upstream, signal: invocation.signal, log }),
       )
     : undefined;
   if (made?.fork && options.from !== undefined)

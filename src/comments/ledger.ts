@@ -71,7 +71,7 @@ export async function watchedSince({ store }: Context, view: View, project: stri
   const watch = await view.get(watches, [project]);
   if (watch) return watch.since;
   const branch = await store.branch();
-  const head = await branch.head();
+  const head = await branch.headWithHistory();
   const root = head && (await branch.repository.git(['rev-list', '--max-parents=0', '--timestamp', head]));
   const born = root ? parseInt(root) * 1000 : Date.now();
   // Forges count whole seconds.

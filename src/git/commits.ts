@@ -110,11 +110,6 @@ export async function writeCommits(
   return (await signCommits(repository, signer, unsigned)) ?? ids;
 }
 
-/** Whether the commits that Ligase writes in this repository get a signature. */
-export async function signsCommits(repository: Repository): Promise<boolean> {
-  return (await signerOf(repository)?.signs()) ?? false;
-}
-
 export async function writeCommit(repository: Repository, draft: CommitDraft): Promise<string> {
   const [id] = await writeCommits(repository, [draft]);
   if (id === undefined) throw new GitError(`git wrote no commit in ${repository.path}`);

@@ -20,7 +20,6 @@ export class CommitSigner {
   readonly required: boolean;
   #key: Promise<SigningKey | undefined> | undefined;
   #failedAt = -Infinity;
-  #worked = false;
 
   constructor(
     readonly baseDir: string,
@@ -43,9 +42,7 @@ export class CommitSigner {
   /** Throws if the key does not work. */
   async sign(key: SigningKey, payload: Buffer = PROBE): Promise<string> {
     try {
-      const signature = await signWith(key, payload, this.baseDir);
-      this.#worked = true;
-      return signature;
+      return await signWith(key, payload, this.baseDir);
     } catch (cause) {
       const known = explained(cause);
       if (!known) throw cause;
@@ -66,15 +63,9 @@ export class CommitSigner {
     } catch (error) {
       if (this.required || !(error instanceof LigaseError)) throw error;
       this.#failedAt = Date.now();
-      this.#worked = false;
       this.warn(`${error.message}\nThey go unsigned, despite git's commit.gpgSign. ${error.next ?? ''}`);
       return undefined;
     }
-  }
-
-  async signs(): Promise<boolean> {
-    const key = await this.key();
-    return key !== undefined && (this.required || this.#worked || (await this.trySign(key)) !== undefined);
   }
 }
 

@@ -1,3 +1,4 @@
+import { projectIndex } from '../config/project-index.js';
 import { openBuilder } from '../builders/open.js';
 import type { Context } from '../context.js';
 import { mapLimited } from '../host/concurrency.js';
@@ -22,7 +23,7 @@ function checkTool(command: string): Promise<string> {
 async function checkSetUp(context: Context, packages: PackageDefinition[]): Promise<Diagnosis[]> {
   const { config } = context;
   // A list's distgits may be hundreds, and a build reports one that cannot be read.
-  const own = packages.filter(({ project }) => config.projects.some(({ name }) => name === project));
+  const own = packages.filter(({ project }) => projectIndex(config).byName.has(project));
   const distgits = await mapLimited(own, 8, (definition) =>
     diagnose(`distgit of ${definition.name}`, () =>
       withDistgit(

@@ -1,5 +1,6 @@
 import { readFile } from 'node:fs/promises';
 import { join } from 'node:path';
+import { projectIndex } from '../config/project-index.js';
 import type { Context } from '../context.js';
 import { TransientError, UsageError } from '../errors.js';
 import { pathSegment, writeAtomically } from '../host/files.js';
@@ -33,7 +34,7 @@ export async function gateBuild(context: Context, request: GateRequest): Promise
   const { packages, problems } = await listProjects(context, { noFetch: true });
   const definition = packages.find((candidate) => candidate.project === project);
   if (!definition) {
-    const name = context.config.projects.find((one) => one.name === project)?.package?.name ?? project;
+    const name = projectIndex(context.config).byName.get(project)?.package?.name ?? project;
     const problem = problems.find(({ subject }) => subject === name);
     throw new UsageError(problem?.message ?? `The project ${project} has no package`, {
       next: problem?.next,

@@ -1,5 +1,6 @@
 // Finds what a pipeline has to do without doing it, so that an idle system writes and dispatches nothing.
 import { createHash } from 'node:crypto';
+import { projectIndex } from '../config/project-index.js';
 import type { Context } from '../context.js';
 import { type Problem, type Selection, problemOf } from '../job.js';
 import type { View } from '../state/transaction.js';
@@ -29,7 +30,7 @@ export async function findDue(context: Context, pipeline: Pipeline, target: Targ
     if (!condition) return { found: [], problems: [] };
     return (await import('./conditions.js')).conditions[condition](...args);
   };
-  const isProject = (name: string) => context.config.projects.some((project) => project.name === name);
+  const isProject = (name: string) => projectIndex(context.config).byName.has(name);
   const { found, problems } = await find(context, selectionOf(target)).catch((error: unknown) => ({
     found: [],
     problems: [problemOf(pipeline.name, error)],

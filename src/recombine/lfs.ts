@@ -5,7 +5,7 @@ import type { LfsPolicy } from '../git/lfs/policy.js';
 // Every recombination of a project would give the same warning.
 const warnings = new WeakMap<Config, Set<string>>();
 
-export function lfsPolicyOf({ config, log, signal }: Context, project: string): LfsPolicy {
+export function lfsPolicyOf({ config, log, signal }: Omit<Context, 'store'>, project: string): LfsPolicy {
   function warn(message: string): void {
     const given = warnings.get(config) ?? new Set();
     const line = `${project}: ${message}`;

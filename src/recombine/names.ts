@@ -30,7 +30,7 @@ export function isReserved(name: string, others: { has(name: string): boolean })
   const stem = /^(.+)-(patches|tag)$/.exec(name)?.[1];
   return (
     isTemporary(name) ||
-    /^mutation\/|^ligase\/recomb-|^backup-.+-[0-9a-f]{12}$/.test(name) ||
+    /^ligase-owner$|^mutation\/|^ligase\/recomb-|^backup-.+-[0-9a-f]{12}$/.test(name) ||
     (stem !== undefined && others.has(stem))
   );
 }

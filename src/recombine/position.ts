@@ -48,7 +48,7 @@ export const shipsItself = (
   { lastLanding }: Pick<Known, 'lastLanding'>,
   heads: Heads,
   branch: string,
-): boolean => lastLanding === undefined || !heads.has(tagBranch(branch));
+): boolean => lastLanding === undefined || lastLanding.singleBranch === true || !heads.has(tagBranch(branch));
 
 /** The trailer of a commit that takes out what upstream withdrew, which stays in its history. */
 export const WITHDRAWS = 'Withdrawn-upstream: ';

@@ -10,8 +10,7 @@ import type { DroppedPatch, Obstacle, Recombination, Removal, Result, TestOutcom
 /** The name of the one status that Ligase keeps on a review or a mutation. */
 export const STATUS_NAME = 'recombination';
 
-const SHOWN_FILES = 20;
-
+const SHOWN_FILES = 8;
 const REVIEWED_FILES = 200;
 
 /** A file's name may hold a line break, after which its rest would pass for a line of Ligase's. */

@@ -5,8 +5,10 @@ import { parseConfig } from '../config/config.js';
 import type { Layout } from '../config/layout.js';
 import { suggestion } from '../config/values.js';
 import { UsageError } from '../errors.js';
+import { copyLfsObjectsToReplica } from '../git/lfs/copy.js';
 import { type Remote, remoteAt } from '../git/remote.js';
 import { Repository, withClone } from '../git/repository.js';
+import { isShallow } from '../git/shallow.js';
 import {
   defaultBranchOf,
   headRef,
@@ -15,10 +17,13 @@ import {
   pushAtomically,
   trackHeads,
 } from '../git/transport.js';
+import { type Reporter, silentReporter } from '../host/reporter.js';
 import { type ForkSurvey, surveyFork } from '../recombine/adopt.js';
 import { patchesBranch, tagBranch } from '../recombine/names.js';
 import { forkPoint } from '../recombine/position.js';
+import { lfsPolicyOf } from '../recombine/lfs.js';
 import { refsUnder } from '../recombine/releases.js';
+import { UNSHALLOW } from '../recombine/shallow.js';
 import { configText, locate } from './config-text.js';
 
 export interface InitOptions {
@@ -38,6 +43,7 @@ export interface InitOptions {
   distgitBranch?: string | undefined;
   packageName?: string | undefined;
   signal?: AbortSignal | undefined;
+  log?: Reporter | undefined;
 }
 
 export interface Initialized {
@@ -135,14 +141,19 @@ export async function init(options: InitOptions): Promise<Initialized> {
     branch: options.replicaBranch ?? original,
     replica: options.replica ?? embedded,
   };
-  const { baseDir } = parseConfig(configText(options, project), options.config);
+  const config = parseConfig(configText(options, project), options.config);
+  const { signal = new AbortController().signal, log = silentReporter } = options;
 
-  const made = await withClone(baseDir, name, async (clone) => {
-    clone.signal = options.signal;
+  const made = await withClone(config.baseDir, name, async (clone) => {
+    clone.signal = signal;
     await trackHeads(clone, upstream, 'original', new Map([[original, head]]), { tags: true });
     const from = options.from ?? head;
     const commit = await clone.resolve(from.replace(/^(HEAD)?(?=~|$)/, head));
     if (commit === undefined || (await forkPoint(clone, head, commit)) !== commit) {
+      if (isShallow(clone))
+        throw new UsageError(`--from ${from} is not in the original, which is a shallow clone`, {
+          next: UNSHALLOW,
+        });
       throw new UsageError(`--from ${from} is not a first-parent commit of ${original}`);
     }
     if (options.replica === undefined) await Repository.open(embedded, project.branch);
@@ -151,6 +162,8 @@ export async function init(options: InitOptions): Promise<Initialized> {
         ? undefined
         : await findFork(clone, replica, options, { branch: original, head });
     if (fork) return { branch: fork.branch, start: fork.survey.base, fork: fork.survey };
+    const lfs = lfsPolicyOf({ config, log, signal }, name);
+    await copyLfsObjectsToReplica(clone, [commit], () => Promise.resolve([upstream, replica] as const), lfs);
     return {
       branch: project.branch,
       start: await startReplica(clone, replica, project.branch, commit, head),

@@ -23,6 +23,7 @@ const landingSchema = z
     patches: objectId.describe('Where B-patches pointed, or B with `single-branch`.'),
     ahead: objectId.optional().describe('A later upstream commit that the patches held already.'),
     settled: settledSchema.optional(),
+    singleBranch: z.boolean().optional(),
     subject: z.string(),
     basis: z.enum(['tested', 'untested', 'override']).describe('Why the tree was allowed to ship.'),
     override: z.object({ by: z.string(), reason: z.string() }).optional(),

@@ -2,7 +2,7 @@ import { execFileSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
-import { readCommit, signsCommits, writeCommits } from '../../src/git/commits.js';
+import { readCommit, writeCommits } from '../../src/git/commits.js';
 import { withClone } from '../../src/git/repository.js';
 import { confinementRefusal } from '../../src/host/sandbox.js';
 import { recombinationJob } from '../../src/recombine/job.js';
@@ -67,7 +67,6 @@ describe.skipIf(lacksTools('gpg', 'ssh-keygen'))('signed commits', () => {
       // The signature holds the time, in seconds.
       await new Promise((resolve) => setTimeout(resolve, 1000));
       expect(await writeCommits(clone, drafts)).toEqual(ids);
-      expect(await signsCommits(clone)).toBe(true);
     });
   });
 

@@ -1,6 +1,7 @@
 import { existsSync, mkdirSync, readFileSync, readdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'vitest';
+import { type Layout, branchesOf } from '../../src/config/layout.js';
 import { recombinationJob } from '../../src/recombine/job.js';
 import { mergeRecombinations, pollOriginal, pollReplica } from '../../src/recombine/polls.js';
 import { recombinations } from '../../src/recombine/records.js';
@@ -17,6 +18,8 @@ import { contextIn, tempFolder } from './workspace.js';
 export function lines(edits: Record<number, string> = {}): string {
   return Array.from({ length: 6 }, (_, at) => `${edits[at + 1] ?? `line ${at + 1}`}\n\n\n\n`).join('');
 }
+
+export const LAYOUTS: Layout[] = ['three-branch', 'single-branch'];
 
 /** The problems of a run that has lost the patches with these subjects, and has no other. */
 export function lost(...subjects: string[]) {
@@ -59,6 +62,7 @@ export class Fork {
   readonly upstream: TestRepo;
   readonly work: TestRepo;
   context!: ReturnType<typeof contextIn>;
+  layout: Layout = 'three-branch';
 
   constructor(
     readonly folder: string,
@@ -90,6 +94,16 @@ export class Fork {
     return fork;
   }
 
+  /** Followed, in either layout, from an upstream with these further files. It has no test unless `settings` gives one. */
+  static async with(layout: Layout, files: Files = {}, settings: object = {}): Promise<Fork> {
+    const fork = await Fork.create();
+    fork.upstream.commit('More', files);
+    fork.layout = layout;
+    fork.configure({ 'test-commands': {}, ...settings });
+    expect(await fork.run()).toEqual([]);
+    return fork;
+  }
+
   /** Like `started`, but quicker: the first run was on plain git, and the replica has moved to this forge since. */
   static async movedTo(fixture: ForgeFixture, settings: object = {}): Promise<Fork> {
     if (!firstRun) {
@@ -113,7 +127,8 @@ export class Fork {
     const unit = `if git grep BROKEN || test -e ${this.folder}/flaky; then exit 1; fi; git rev-parse HEAD^{tree} >> ${this.folder}/passed`;
     const widget = {
       original: { url: this.upstream.path, 'watch-branches': ['main'] },
-      replica: this.forge.replica,
+      replica:
+        this.layout === 'single-branch' ? { ...this.forge.replica, layout: this.layout } : this.forge.replica,
       'test-commands': { unit },
       ...settings,
     };
@@ -126,6 +141,20 @@ export class Fork {
 
   get replica(): TestRepo {
     return this.forge.repo;
+  }
+
+  get branches() {
+    return branchesOf(this.layout, 'main');
+  }
+
+  /** A file of what ships, or undefined. */
+  shipped(path: string): string | undefined {
+    const { shipped } = this.branches;
+    return this.replica.git('ls-tree', shipped, '--', path) ? this.replica.show(shipped, path) : undefined;
+  }
+
+  status() {
+    return recombinationJob.status(this.context, {});
   }
 
   get testsDir(): string {
@@ -142,7 +171,7 @@ export class Fork {
   }
 
   /** Checks out a branch of the replica in the work tree. */
-  checkout(branch = 'main-patches'): TestRepo {
+  checkout(branch = this.branches.patches): TestRepo {
     this.work.git(
       'fetch',
       '--quiet',
@@ -156,7 +185,7 @@ export class Fork {
   }
 
   /** Pushes the work tree's HEAD straight to a branch. It does not block, as the forge may live in this process. */
-  async push(branch = 'main-patches'): Promise<void> {
+  async push(branch = this.branches.patches): Promise<void> {
     const { status, stderr } = await run(
       'git',
       ['push', '--quiet', '--force', this.forge.url, `HEAD:refs/heads/${branch}`],

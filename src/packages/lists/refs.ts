@@ -46,6 +46,7 @@ async function mirror(
       remote,
       copies.map(([from, to]) => `+${from}*:${to}*`),
       signal,
+      { deepen: true },
     );
   }
   if (head !== undefined && !lines.includes(`ref: ${prefix}/heads/${head}`)) {

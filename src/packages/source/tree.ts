@@ -29,10 +29,7 @@ export async function fetchSourceTree(
   const { config } = context;
   const submodules = projectIndex(config).byName.get(definition.project)?.submodules ?? false;
   if (!submodules) await warnOfSubmodules(origin);
-  if (isShallow(repository))
-    warn(
-      `The history is shallow, so the version may miss a tag. Once upstream's is whole, delete ${repository.path}.`,
-    );
+  if (isShallow(repository)) warn('The history is shallow, so the version may miss a tag.');
   const endpoints = [definition.upstream, ...(definition.replica ? [definition.replica.endpoint] : [])];
   return fetchFullTree(repository, commit, {
     baseDir: config.baseDir,

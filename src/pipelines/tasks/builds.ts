@@ -1,5 +1,6 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
+import { projectIndex } from '../../config/project-index.js';
 import type { Context } from '../../context.js';
 import { UsageError, messageOf } from '../../errors.js';
 import { shortId } from '../../git/repository.js';
@@ -52,7 +53,7 @@ export const buildTasks: TaskKind = {
     const packages = selectPackages(context.config, list, selection);
     const { due, problems } = await findDue(context, packages);
     const view = await context.store.view();
-    const isProject = (name: string) => context.config.projects.some((project) => project.name === name);
+    const isProject = (name: string) => projectIndex(context.config).byName.has(name);
     const owed = new Set(await view.children(notices));
     const found: Finding[] = [];
     for (const { name, project: owner } of packages) {

@@ -1,4 +1,5 @@
 // Without a mark: what else shows that Ligase manages a branch.
+import { projectIndex } from '../../config/project-index.js';
 import { branchesOf } from '../../config/layout.js';
 import type { WatchedBranch } from '../../config/sections/project.js';
 import type { Review } from '../../forges/forge.js';
@@ -36,7 +37,7 @@ export async function findOtherName(
   const address = addressOf(project.replica);
   const shipped = heads.get(branchesOf(project.replica.layout, branch).shipped);
   for (const name of new Set([...(await view.children(standings)), ...(await view.children(identities))])) {
-    const configured = context.config.projects.find((other) => other.name === name)?.replica;
+    const configured = projectIndex(context.config).byName.get(name)?.replica;
     if (name === project.name || (configured && addressOf(configured) !== address)) continue;
     const unmarked = (await view.get(identities, [name]))?.unmarked;
     if (unmarked?.replica === address && unmarked.branches.includes(branch)) return name;
@@ -101,11 +102,18 @@ export async function findLigaseWork(
   if (tips.length === 0) return undefined;
   // Tracking refs would outlive the temporary branches.
   await fetchRefs(clone, await forge.remote(), [...related.keys()].map(headRef), signal);
-  const commits = await clone.listCommits(upstream === undefined ? tips : [...tips, `^${upstream}`], [
-    '--ignore-missing',
-    '--fixed-strings',
-    `--committer=${COMMITTER}`,
-    '--max-count=1',
-  ]);
+  const range = upstream === undefined ? tips : [...tips, `^${upstream}`];
+  // A signed commit has its key's owner as committer.
+  const found = await Promise.all(
+    ['committer', 'author'].map((role) =>
+      clone.listCommits(range, [
+        '--ignore-missing',
+        '--fixed-strings',
+        `--${role}=${COMMITTER}`,
+        '--max-count=1',
+      ]),
+    ),
+  );
+  const commits = found.flat();
   return commits[0] && `it wrote the commit ${shortId(commits[0])}`;
 }

@@ -5,6 +5,7 @@ import type { MergeResult } from '../../git/merge.js';
 import { type Heads, headRef } from '../../git/transport.js';
 import { type DroppedPatch, fewFiles } from '../records.js';
 import type { Replication } from '../replication.js';
+import { isGenerated } from '../rules/generated.js';
 import { fetchCommits } from '../transfer.js';
 import type { Snapshot } from './departed.js';
 import { type Patch, asPatch, commitsAbove, identityOf, isMerge } from './history.js';
@@ -51,7 +52,8 @@ export async function followAbsorbed(
   const [without, withIt] = await Promise.all(ends.map((commit) => clone.objects.read(`${commit}^{tree}`)));
   const taken = without && withIt && ([without.id, withIt.id] as const);
 
-  const files = await findUndone(clone, { patch, paths, taken }, stretch, now.fork.tree);
+  const telling = paths.every(isGenerated) ? paths : paths.filter((path) => !isGenerated(path));
+  const files = await findUndone(clone, { patch, paths: telling, taken }, stretch, now.fork.tree);
   const renamed = new Map(stretch.files.map(({ oldPath, path }) => [oldPath, path]));
   const followed = {
     ...record,

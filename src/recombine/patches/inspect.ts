@@ -2,6 +2,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { readCommit } from '../../git/commits.js';
 import { diffTrees } from '../../git/diff.js';
+import { pathsOf } from '../../git/merge.js';
 import type { Repository } from '../../git/repository.js';
 import type { Backup } from '../backups.js';
 import { backupBranch, isSingle } from '../names.js';
@@ -9,6 +10,7 @@ import type { Observation, Position } from '../plan.js';
 import { forkPoint } from '../position.js';
 import { type DroppedPatch, type Intent, type Reviewed, droppedPatches } from '../records.js';
 import type { Replication } from '../replication.js';
+import { overwritesOurs } from '../rules/wording.js';
 import { type Departure, type Snapshot, findDeparted } from './departed.js';
 import { differenceOf, missingFrom } from './difference.js';
 import { findDuplicates } from './duplicates.js';
@@ -134,6 +136,9 @@ export async function inspectLanding(
     fresh.some(isAbsorbed) ? withPatches : after.fork.tree,
     after.fork.tree,
   );
+  // Where a rule took a side, the landing says so.
+  const ruled = new Set(pathsOf(settled.filter(({ by }) => overwritesOurs(by))));
+  own.files = own.files.filter(({ path }) => !ruled.has(path));
   const following: Following = {
     replication,
     heads: seen.heads,

@@ -22,14 +22,15 @@ const allIn = (lines: readonly string[], others: ReadonlySet<string>) =>
 const linesIn = (files: readonly FileDiff[], side: keyof Hunk) =>
   new Set(files.flatMap(({ hunks }) => tellingLines(hunks, side)));
 
-/** Upstream's hunk puts back what ours replaced, or removes what ours added with nothing in its place. */
+/** Upstream's hunk puts back what ours replaced, or removes at least half of what ours added with nothing in its place. */
 function reverses(theirs: Hunk, ours: Hunk, shipped: ReadonlySet<string>): boolean {
-  const added = tellingLines([ours], 'added');
-  const putsBack = allIn(tellingLines([ours], 'removed'), new Set(tellingLines([theirs], 'added')));
-  const shrinks = theirs.removed.length - theirs.added.length >= ours.added.length;
-  if (allIn(added, new Set(tellingLines([theirs], 'removed')))) return putsBack || shrinks;
+  const [added, removed] = [tellingLines([ours], 'added'), new Set(tellingLines([theirs], 'removed'))];
+  const gone = added.filter((line) => removed.has(line)).length;
+  if (gone > 0 && 2 * gone >= added.length && theirs.removed.length - theirs.added.length >= gone)
+    return true;
   // Upstream may have changed our lines further in between.
-  return putsBack && !allIn(added, shipped);
+  const putsBack = allIn(tellingLines([ours], 'removed'), new Set(tellingLines([theirs], 'added')));
+  return putsBack && (allIn(added, removed) || !allIn(added, shipped));
 }
 
 /** The files that a pick changes without a conflict. */

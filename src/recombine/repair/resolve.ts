@@ -97,7 +97,7 @@ async function conflictTask(
   );
   const then =
     commands.length > 0
-      ? [...commands.map((command) => `sh -ec ${shellWord(command)}`), 'git add --all']
+      ? [...[...new Set(commands)].map((command) => `sh -ec ${shellWord(command)}`), 'git add --all']
       : [];
   return { upstream: base, merge: { tree, open, message: `Merge upstream ${shortId(base)}\n` }, notes, then };
 }

@@ -121,7 +121,7 @@ export async function settleFiles(
   return { tree: await editTree(clone, merge.tree, edits), settled, open };
 }
 
-/** Runs the `run` of each rule that was used, once, in the order of the rules. */
+/** Runs each command of the rules that were used, once, in the order of the rules. */
 export async function runCommands(
   replication: Replication,
   { ours, theirs }: Sides,
@@ -131,20 +131,20 @@ export async function runCommands(
   const { context, project, clone } = replication;
   let { tree } = settlement;
   const settled = [...settlement.settled];
-  for (const rule of rules) {
-    const { run } = rule;
-    const own = pathsOf(settled.filter((file) => file.rule === rule));
-    if (run === undefined || own.length === 0) continue;
+  for (const run of new Set(rules.flatMap((rule) => rule.run ?? []))) {
+    const own = settled.filter(({ rule }) => rule?.run === run);
+    if (own.length === 0) continue;
+    const matchers = rules.filter((rule) => rule.run === run).map(({ paths }) => pathMatcher(paths));
     const merge = { tree, parents: [ours.id, theirs.id] };
     tree = await context.log.task(`${project.name}: running ${run}`, () =>
-      runInTree(replication, run, merge, pathMatcher(rule.paths)),
+      runInTree(replication, run, merge, (path) => matchers.some((matches) => matches(path))),
     );
-    for (const path of (rule.take ?? rule.driver) === undefined ? own : []) {
+    for (const { path } of own.filter(({ rule }) => (rule?.take ?? rule?.driver) === undefined)) {
       if ((await clone.readFile(tree, path))?.includes(`<<<<<<< ${ours.id}`))
         throw new RuleFailure(run, `left conflict markers in ${path}`);
     }
     const [changed = []] = await changedFiles(clone, [[merge.tree, tree]]);
-    const listed = new Set(own);
+    const listed = new Set(pathsOf(own));
     for (const { path } of changed) if (!listed.has(path)) settled.push({ path, by: `run: ${run}` });
   }
   return { ...settlement, tree, settled };

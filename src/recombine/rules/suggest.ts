@@ -5,19 +5,9 @@ import type { Conflict } from '../../git/merge.js';
 import type { Repository } from '../../git/repository.js';
 import { pathMatcher } from '../../host/globs.js';
 import { shellWord } from '../../host/text.js';
+import { LOCK_FILES } from './generated.js';
 import { canBeSettled, mergeByLines, readVersions } from './take.js';
 
-/** By file, the command that brings it in line with its manifest. */
-const LOCK_FILES = new Map([
-  ['Cargo.lock', 'cargo update --workspace'],
-  ['package-lock.json', 'npm install --package-lock-only --ignore-scripts'],
-  ['pnpm-lock.yaml', 'pnpm install --lockfile-only'],
-  ['yarn.lock', 'yarn install'],
-  ['poetry.lock', 'poetry lock'],
-  ['uv.lock', 'uv lock'],
-  ['Gemfile.lock', 'bundle lock'],
-  ['composer.lock', 'composer update --lock --no-scripts'],
-]);
 const isNews = pathMatcher([
   '{NEWS,CHANGES,CHANGELOG,ChangeLog,HISTORY,AUTHORS,CONTRIBUTORS}{,.md,.rst,.txt}',
 ]);
@@ -52,57 +42,69 @@ async function deletedPart(clone: Repository, tree: string, path: string): Promi
   return exactly(path);
 }
 
-async function regenerated(clone: Repository, tree: string, path: string): Promise<ConflictRule | undefined> {
-  const inFolder = (folder: string, run: string) =>
-    folder === '' ? run : `cd ${shellWord(`./${folder}`)} && ${run}`;
-  const has = async (file: string) => (await clone.objects.read(`${tree}:${file}`)) !== undefined;
-  const module = /^(.*?\/)??(?:go\.sum$|vendor\/)/s.exec(path);
-  const folder = module?.[1] ?? '';
-  if (module && (await has(`${folder}go.mod`))) {
-    const vendored = await has(`${folder}vendor/modules.txt`);
-    return {
-      paths: [exactly(`${folder}go.sum`), ...(vendored ? [`${escaped(folder)}vendor/**`] : [])],
-      take: 'theirs',
-      run: inFolder(folder, vendored ? 'go mod tidy && go mod vendor' : 'go mod tidy'),
-    };
-  }
-  const name = posix.basename(path);
-  const run = LOCK_FILES.get(name);
-  return run === undefined
-    ? undefined
-    : { paths: [exactly(path)], take: 'theirs', run: inFolder(path.slice(0, -name.length), run) };
+const inFolder = (folder: string, run: string) =>
+  folder === '' ? run : `cd ${shellWord(`./${folder}`)} && ${run}`;
+
+/** `lines` if that settles it, else `newer` if that does. */
+async function lineRule(clone: Repository, conflict: Conflict): Promise<'lines' | 'newer' | undefined> {
+  const versions = await readVersions(clone, conflict);
+  return versions && (['lines', 'newer'] as const).find((take) => mergeByLines(take, conflict, versions));
 }
 
-async function suggestRule(
+/** The rules for a Go module, whose command may change go.mod too. Undefined if the file is none of a module's. */
+async function goRules(
   clone: Repository,
   tree: string,
-  conflict: Conflict,
-): Promise<ConflictRule | undefined> {
+  path: string,
+  all: readonly Conflict[],
+): Promise<ConflictRule[] | undefined> {
+  const has = async (file: string) => (await clone.objects.read(`${tree}:${file}`)) !== undefined;
+  const [match, folder = ''] = /^(.*?\/)??(?:go\.(?:mod|sum)$|vendor\/)/s.exec(path) ?? [];
+  if (match === undefined || !(await has(`${folder}go.mod`))) return undefined;
+  const vendored = await has(`${folder}vendor/modules.txt`);
+  if (!vendored && match.endsWith('/')) return undefined;
+  const manifest = all.find((conflict) => conflict.path === `${folder}go.mod`);
+  const take = manifest ? await lineRule(clone, manifest) : 'newer';
+  if (take === undefined && path === manifest?.path) return [];
+  const run = inFolder(folder, vendored ? 'go mod tidy && go mod vendor' : 'go mod tidy');
+  const generated = [exactly(`${folder}go.sum`), ...(vendored ? [`${escaped(folder)}vendor/**`] : [])];
+  return [
+    { paths: [exactly(`${folder}go.mod`)], take: take ?? 'newer', run },
+    { paths: generated, take: 'theirs', run },
+  ];
+}
+
+async function rulesFor(clone: Repository, tree: string, conflict: Conflict): Promise<ConflictRule[]> {
   const { path, base, ours, theirs } = conflict;
-  if (!canBeSettled(conflict) || /[\p{Cc}\u2028\u2029]/u.test(path)) return undefined;
-  const generated = await regenerated(clone, tree, path);
-  if (generated && pathMatcher(generated.paths)(path)) return generated;
-  if (base && theirs && !ours) return { paths: [await deletedPart(clone, tree, path)], take: 'ours' };
-  const paths = [exactly(path)];
-  if (isForksOwn(path)) return { paths, take: 'ours' };
-  const versions = await readVersions(clone, conflict);
-  if (versions && isNews(path)) return { paths, take: 'both' };
-  const listLike = isManifest(path) || /\.(sum|lock|txt|md|rst)$/.test(path);
-  return versions && listLike && mergeByLines(conflict, versions) ? { paths, take: 'lines' } : undefined;
+  const [name, paths] = [posix.basename(path), [exactly(path)]];
+  if (base && theirs && !ours) return [{ paths: [await deletedPart(clone, tree, path)], take: 'ours' }];
+  const run = LOCK_FILES.get(name);
+  if (run !== undefined) return [{ paths, take: 'theirs', run: inFolder(path.slice(0, -name.length), run) }];
+  if (isForksOwn(path)) return [{ paths, take: 'ours' }];
+  if (ours && theirs && isNews(path)) return [{ paths, take: 'both' }];
+  const take =
+    isManifest(path) || /\.(sum|lock|txt|md|rst)$/.test(path) ? await lineRule(clone, conflict) : undefined;
+  return take === 'lines' || (take && isManifest(path)) ? [{ paths, take }] : [];
 }
 
 /** `tree` is the fork's. Rules that do the same are joined into one, and `left` are the files without any. */
 export async function suggestRules(clone: Repository, tree: string, conflicts: readonly Conflict[]) {
   const rules = new Map<string, ConflictRule>();
   const left: string[] = [];
+  let isRegenerated: (path: string) => boolean = () => false;
   for (const conflict of conflicts) {
-    const rule = await suggestRule(clone, tree, conflict);
-    if (!rule) {
-      left.push(conflict.path);
-      continue;
+    const { path } = conflict;
+    const usable = canBeSettled(conflict) && !/[\p{Cc}\u2028\u2029]/u.test(path);
+    if (usable && isRegenerated(path)) continue;
+    const found = usable
+      ? ((await goRules(clone, tree, path, conflicts)) ?? (await rulesFor(clone, tree, conflict)))
+      : [];
+    if (found.length === 0) left.push(path);
+    for (const rule of found) {
+      const key = `${rule.take ?? ''} ${rule.run ?? ''}`;
+      rules.set(key, { ...rule, paths: [...new Set([...(rules.get(key)?.paths ?? []), ...rule.paths])] });
+      if (rule.take === 'theirs') isRegenerated = pathMatcher(rule.paths);
     }
-    const key = `${rule.take ?? ''} ${rule.run ?? ''}`;
-    rules.set(key, { ...rule, paths: [...new Set([...(rules.get(key)?.paths ?? []), ...rule.paths])] });
   }
   return { rules: [...rules.values()], left };
 }

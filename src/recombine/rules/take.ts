@@ -12,6 +12,7 @@ import { UNDECODABLE } from '../../host/text.js';
 import type { Replication } from '../replication.js';
 import { type Versions, runDriver } from './commands.js';
 import { mergeLines } from './lines.js';
+import { mergeVersions } from './versions.js';
 
 /** What the file becomes. Without an entry, it is deleted. */
 export interface Resolution {
@@ -48,8 +49,13 @@ function mergeUnion(clone: Repository, versions: Versions): Promise<Buffer | und
 }
 
 /** Two files that both sides added have no lines in common to go by. */
-export const mergeByLines = ({ base }: Conflict, versions: Versions): Buffer | undefined =>
-  base && mergeLines(versions.base, versions.ours, versions.theirs);
+export function mergeByLines(
+  take: 'lines' | 'newer',
+  conflict: Conflict,
+  { base, ours, theirs }: Versions,
+): Buffer | undefined {
+  return conflict.base && (take === 'lines' ? mergeLines : mergeVersions)(base, ours, theirs);
+}
 
 /** Undefined if that way does not settle the file. */
 export async function settleFile(
@@ -62,7 +68,9 @@ export async function settleFile(
   if (!versions) return undefined;
   let merged: Buffer | undefined;
   if (driver !== undefined) merged = await runDriver(context, driver, conflict.path, versions);
-  else merged = take === 'both' ? await mergeUnion(clone, versions) : mergeByLines(conflict, versions);
+  else
+    merged =
+      take === 'both' ? await mergeUnion(clone, versions) : mergeByLines(take ?? 'lines', conflict, versions);
   if (!merged) return undefined;
   const { base, ours, theirs } = conflict;
   const mode = (ours?.mode === base?.mode ? theirs : ours)?.mode ?? '';

@@ -9,6 +9,9 @@ export function describeRule({ take, driver, run }: ConflictRule): string {
   return parts.join(', ');
 }
 
+/** Whether the rule with this description may leave nothing of the fork's side. */
+export const overwritesOurs = (description: string): boolean => /^take: theirs|(^|, )run: /.test(description);
+
 /** One line of YAML, for the list `conflict-rules`. */
 export function formatRule(rule: ConflictRule): string {
   const options = {

@@ -31,6 +31,7 @@ function landingsOf(chain: readonly Reviewed[], seen: Observation, at: string, a
       patches: result.patches,
       ahead: record === chain.at(-1) ? ahead : undefined,
       settled: settled.length > 0 ? fewFiles(settled) : undefined,
+      singleBranch: record.singleBranch,
       subject,
       basis: override ? 'override' : passed ? 'tested' : 'untested',
       override,

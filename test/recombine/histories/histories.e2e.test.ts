@@ -1,6 +1,5 @@
 // Random histories, in which no change may leave or come back unnamed. Plain git says what should ship.
 import { describe, expect, it } from 'vitest';
-import { recombinationJob } from '../../../src/recombine/job.js';
 import { droppedPatches } from '../../../src/recombine/records.js';
 import { Chance } from '../../soak/chance.js';
 import { Fork } from '../../support/fork.js';
@@ -48,7 +47,8 @@ class History {
     readonly chance: Chance,
     readonly single: boolean,
   ) {
-    this.patchesBranch = single ? 'main' : 'main-patches';
+    fork.layout = single ? 'single-branch' : 'three-branch';
+    this.patchesBranch = fork.branches.patches;
     this.people = new People(chance, fork.upstream, fork.work);
     this.maintainer = new Maintainer(fork, chance, this.patchesBranch, (what) =>
       this.people.done.push(`> ${what}`),
@@ -63,9 +63,8 @@ class History {
   }
 
   configure(): void {
-    const replica = { ...this.fork.forge.replica, layout: this.single ? 'single-branch' : 'three-branch' };
     const rules = [...this.rules, ...this.maintainer.rules];
-    this.fork.configure({ ...this.settings, replica, 'test-commands': {}, 'conflict-rules': rules });
+    this.fork.configure({ ...this.settings, 'test-commands': {}, 'conflict-rules': rules });
   }
 
   /** What the work tree's HEAD changes, compared with the upstream commit that it stands on. */
@@ -98,7 +97,7 @@ class History {
       const landed = (await fork.landings()).length;
       const problems = await fork.run();
       await this.expectPlainMerges(patches, landed);
-      const { lines } = await recombinationJob.status(fork.context, {});
+      const { lines } = await fork.status();
       said +=
         [...lines, ...problems.map(({ message }) => message)]
           .filter((line) => /lost the patch|no longer carries/.test(line))

@@ -57,8 +57,13 @@ export function withValues(repo: TestRepo, changes: Iterable<[string, string | u
     else values.set(name, value);
     if (value !== undefined || paths.has(fileOf(name))) touched.add(fileOf(name));
   }
+  // A file that was added for one line goes with that line.
+  const isGone = (file: string) => !FILES.includes(file) && !values.has(`${file}1`);
   return Object.fromEntries(
-    [...touched].map((file) => [paths.get(file) ?? `${file}.txt`, render(file, values)]),
+    [...touched].map((file) => [
+      paths.get(file) ?? `${file}.txt`,
+      isGone(file) ? null : render(file, values),
+    ]),
   );
 }
 
