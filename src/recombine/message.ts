@@ -1,6 +1,7 @@
 import { changeIdFor } from '../forges/change-id.js';
 import { targetBranch } from './names.js';
 import type { Recombination, Result } from './records.js';
+import { REVIEWED_FILES } from './wording.js';
 
 interface Sources {
   /** The followed branch's name on the original. */
@@ -31,11 +32,15 @@ export function reviewMessage(
   const fields = (source: typeof main) =>
     Object.entries(source).map(([key, value]) => `    ${key}: ${quote(value)}`);
   const removed = result.removed.map(({ commit, reason }) => `  - ${quote(commit)} # ${reason}`);
+  const settled = (result.settled ?? [])
+    .slice(0, REVIEWED_FILES)
+    .map(({ path, by }) => `  - { path: ${quote(path)}, by: ${quote(by)} }`);
   return [
     `Recombination: ${label(main)}-${label(patches)}/${main.branch}`,
     '',
     ...['sources:', '  main:', ...fields(main), '  patches:', ...fields(patches)],
     ...(removed.length > 0 ? ['removed-patches-commits:', ...removed] : []),
+    ...(settled.length > 0 ? ['settled-files:', ...settled] : []),
     // A forge takes each commit once, so a replacement must differ even where its content does not.
     ...(attempt > 1 ? [`attempt: ${attempt}`] : []),
     `target-replacement-branch: ${quote(targetBranch(name))}`,

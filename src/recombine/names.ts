@@ -1,4 +1,5 @@
 import type { Branches } from '../config/layout.js';
+import { isTemporaryBranch, targetBranchOf } from '../forges/temporary-branches.js';
 
 /** `original` follows an upstream commit, `mutation` a proposed patch, and `patches` a direct push to B-patches. */
 export type Kind = 'original' | 'patches' | 'mutation';
@@ -12,7 +13,7 @@ export const isSingle = ({ followed, patches }: Branches): boolean => followed =
 export const originalName = (originalBranch: string, commit: string): string =>
   `recomb-original-${originalBranch}-${commit}`;
 export const patchesName = (branch: string, commit: string): string => `recomb-patches-${branch}-${commit}`;
-export const targetBranch = (name: string): string => name.replace(/^recomb-/, 'target-');
+export { targetBranchOf as targetBranch, isTemporaryBranch as isTemporary };
 
 /** Keeps `commit` reachable after `branch` is rewritten. */
 export const backupBranch = (branch: string, commit: string): string =>
@@ -22,14 +23,11 @@ export function isBackupOf(name: string, branch: string): boolean {
   return name.slice(0, -12) === `backup-${branch}-` && /^[0-9a-f]{12}$/.test(name.slice(-12));
 }
 
-export const isTemporary = (name: string): boolean =>
-  /^(recomb|target)-(original|patches)-.+-[0-9a-f]{40,64}$/.test(name);
-
 /** Whether the name means something to Ligase on a replica. Such a branch of an original is not followed unasked. */
 export function isReserved(name: string, others: { has(name: string): boolean }): boolean {
   const stem = /^(.+)-(patches|tag)$/.exec(name)?.[1];
   return (
-    isTemporary(name) ||
+    isTemporaryBranch(name) ||
     /^ligase-owner$|^mutation\/|^ligase\/recomb-|^backup-.+-[0-9a-f]{12}$/.test(name) ||
     (stem !== undefined && others.has(stem))
   );

@@ -4,6 +4,7 @@ import type { Observation, Policy, Position, Wanted } from './plan.js';
 import type { Entry } from './queue.js';
 import { type Recombination, isReviewed } from './records.js';
 import { isVetoed, mayBeTested, verdictOf } from './verdict.js';
+import { isLoss } from './wording.js';
 
 /** `record`, with a fresh verdict, is there only if it is still true. */
 export interface Slot {
@@ -15,9 +16,11 @@ export interface Slot {
 export const horizonOf = ({ interval, base }: Position): string => interval.at(-1) ?? base;
 
 /** A later upstream commit may end a conflict, so what was made of one holds only until the next arrives. */
-function outlasts({ obstacle, mutation, horizon }: Recombination, position: Position): boolean {
+function outlasts({ obstacle, result, mutation, horizon }: Recombination, position: Position): boolean {
   if (obstacle?.goneAt !== undefined) return position.interval.includes(obstacle.goneAt);
-  return horizon === undefined ? !obstacle || mutation !== undefined : horizon === horizonOf(position);
+  return (
+    mutation !== undefined || (!obstacle && !result?.removed.some(isLoss)) || horizon === horizonOf(position)
+  );
 }
 
 /** Whether a record describes what would ship now. */

@@ -11,7 +11,7 @@ import type { DroppedPatch, Obstacle, Recombination, Removal, Result, TestOutcom
 export const STATUS_NAME = 'recombination';
 
 const SHOWN_FILES = 8;
-const REVIEWED_FILES = 200;
+export const REVIEWED_FILES = 200;
 
 /** A file's name may hold a line break, after which its rest would pass for a line of Ligase's. */
 export const showPath = (file: string): string =>

@@ -1,6 +1,7 @@
 // A rule's `driver` and `run`. Both work on upstream's files, so they are confined as tests are.
 import { lstat, mkdir, readFile, writeFile } from 'node:fs/promises';
 import { extname, join } from 'node:path';
+import type { Config } from '../../config/config.js';
 import type { Context } from '../../context.js';
 import { git } from '../../git/command.js';
 import { writeCommit } from '../../git/commits.js';
@@ -28,6 +29,15 @@ const MAX_FILE_BYTES = 64 * 1024 * 1024;
 /** From this status on, the shell says that it could not start the program, or that a signal ended it. */
 const NOT_RUN = 126;
 
+/** Where tests are sent to other machines, this one has credentials that upstream's code has never been near. */
+function withIsolation(config: Config): Config {
+  const { LIGASE_RUN, GITHUB_ACTIONS, JENKINS_URL } = process.env;
+  const testsElsewhere =
+    config.pipelines.runner !== 'embedded' || (LIGASE_RUN && (GITHUB_ACTIONS ?? JENKINS_URL));
+  if (!testsElsewhere || config.tests.isolation === 'none') return config;
+  return { ...config, tests: { ...config.tests, isolation: 'strict' } };
+}
+
 /** The folder `box` in `scratch` is the command's own, and it starts in `box/work`. */
 async function runConfined({ config, signal }: Context, scratch: string, argv: [string, ...string[]]) {
   const box = join(scratch, 'box');
@@ -35,7 +45,7 @@ async function runConfined({ config, signal }: Context, scratch: string, argv: [
   await Promise.all([mkdir(home), mkdir(tmp)]);
   const env: Record<string, string> = { CI: 'true', HOME: home, TMPDIR: tmp };
   for (const name of config.tests.passEnv) if (process.env[name] !== undefined) env[name] = process.env[name];
-  const confinement = await testConfinement(config, defaultTestsDir(config), box);
+  const confinement = await testConfinement(withIsolation(config), defaultTestsDir(config), box);
   const timeoutMs = config.tests.timeout;
   const result = await runForeign({
     argv,

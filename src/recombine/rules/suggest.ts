@@ -1,4 +1,4 @@
-// The rules that forks commonly use for a conflict like this one. Code is left to a person.
+// The rules that forks commonly use for a conflict like this one.
 import { posix } from 'node:path';
 import type { ConflictRule } from '../../config/sections/conflict-rules.js';
 import type { Conflict } from '../../git/merge.js';
@@ -82,8 +82,7 @@ async function rulesFor(clone: Repository, tree: string, conflict: Conflict): Pr
   if (run !== undefined) return [{ paths, take: 'theirs', run: inFolder(path.slice(0, -name.length), run) }];
   if (isForksOwn(path)) return [{ paths, take: 'ours' }];
   if (ours && theirs && isNews(path)) return [{ paths, take: 'both' }];
-  const take =
-    isManifest(path) || /\.(sum|lock|txt|md|rst)$/.test(path) ? await lineRule(clone, conflict) : undefined;
+  const take = await lineRule(clone, conflict);
   return take === 'lines' || (take && isManifest(path)) ? [{ paths, take }] : [];
 }
 

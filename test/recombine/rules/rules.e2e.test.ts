@@ -202,6 +202,20 @@ it('still drops a patch after a rule has merged upstream into the patches', asyn
   expect(fork.replica.git('diff', '--name-only', 'main', 'main-tag')).toBe('NEWS');
 });
 
+it("keeps a rule's command from writing to a machine whose tests run elsewhere", async () => {
+  const fork = await Fork.with('single-branch', { lock: '1' });
+  const mark = join(fork.folder, 'mark');
+  const pipelines = { runner: 'github', github: { name: 'example/fork' } };
+  fork.configure(
+    { 'test-commands': {}, ...using({ paths: 'lock', run: `touch ${mark} || true; echo 4 > lock` }) },
+    { pipelines },
+  );
+  await fork.patch(['Ours', { lock: '2' }]);
+  fork.upstream.commit('Theirs', { lock: '3' });
+  expect(await fork.run()).toEqual([]);
+  expect([fork.shipped('lock'), existsSync(mark)]).toEqual(['4', false]);
+});
+
 it("confines a rule's commands, and runs nothing that they or a file's name hold", async () => {
   const name = `${HOSTILE.shell}.java`;
   const fork = await Fork.with('single-branch', { [name]: '1\n', lock: '1' });
