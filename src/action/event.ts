@@ -4,7 +4,7 @@ import type { Outcome } from '../cli/invocation.js';
 import { outcomeOfShift } from '../cli/pipelines/stages.js';
 import type { Context } from '../context.js';
 import { UsageError, messageOf } from '../errors.js';
-import { eventsOf } from '../forges/github/events.js';
+import { readWebhook } from '../forges/github/handlers.js';
 import { readTextFile } from '../host/files.js';
 import { pipelinesOn, standIn } from '../pipelines/botless.js';
 import { isConditional } from '../pipelines/definition.js';
@@ -40,7 +40,7 @@ export async function handleEvent(context: Context): Promise<Outcome> {
   const payload = await readPayload(path);
   const pipelines = pipelinesOn('github', await loadPipelines(config));
   const hints: Hint[] = [];
-  for (const event of eventsOf({ id, name: name.replace(/_target$/, ''), payload })) {
+  for (const event of await readWebhook({ id, name: name.replace(/_target$/, ''), payload })) {
     const own = hintsOf(config, workflowLocation(config) ?? '', event);
     await keepRerun(context, event, own);
     hints.push(...own);

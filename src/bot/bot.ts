@@ -3,6 +3,7 @@ import type { Hono } from 'hono';
 import { Counter, Gauge, type Registry } from 'prom-client';
 import type { Context } from '../context.js';
 import { TransientError } from '../errors.js';
+import { driverOf } from '../forges/registry.js';
 import { keepDoing } from '../host/repeat.js';
 import { count } from '../host/text.js';
 import { keepDelivering } from '../messages/deliver.js';
@@ -26,10 +27,9 @@ export interface Bot {
 async function followStreams(context: Context, intake: Intake): Promise<void> {
   const { config, log, signal } = context;
   const streams = Object.entries(config.forges).map(async ([name, site]) => {
-    if (site.type !== 'gerrit' || !site.streamEvents) return;
-    const { followStream } = await import('../forges/gerrit/stream.js');
-    await followStream(site, {
-      ...{ log, signal },
+    await driverOf(site).followEvents?.({
+      log,
+      signal,
       onEvent: (event) => intake.record(name, [event]),
       onGap() {
         log.info(`Following the events of ${name}`);

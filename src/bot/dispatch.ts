@@ -2,6 +2,7 @@
 import type { Config } from '../config/config.js';
 import type { Context } from '../context.js';
 import type { ForgeEvent } from '../forges/event.js';
+import { driverOf } from '../forges/registry.js';
 import { type EventName, type Hint, hintsOf } from '../pipelines/hints.js';
 import { keepRerun } from '../pipelines/rerun.js';
 import type { Arrival } from './intake.js';
@@ -16,13 +17,7 @@ const ECHOED = new Set<EventName>([
 async function isOwn(context: Context, { forge, event: { actor, repository } }: Arrival): Promise<boolean> {
   const site = context.config.forges[forge];
   if (!site || actor === undefined) return false;
-  if (site.type === 'gerrit') return actor === (site.username ?? /^([^@]+)@/.exec(site.ssh ?? '')?.[1]);
-  // The account of a personal token is a person's too.
-  if (!actor.endsWith('[bot]')) return false;
-  const { githubClient } = await import('../forges/github/client.js');
-  return githubClient(context, site, repository)
-    .then(async (client) => actor === (await client.login()))
-    .catch(() => false);
+  return driverOf(site).isOwnAccount(context, actor, repository);
 }
 
 /** The hints in a batch of events, less the bot's echoes. Requests to run a check again go on record. */

@@ -3,6 +3,7 @@ import { mkdir } from 'node:fs/promises';
 import { homedir } from 'node:os';
 import { dirname, join } from 'node:path';
 import type { Config } from '../config/config.js';
+import { forgeKeyFiles } from '../config/secrets.js';
 import { LigaseError } from '../errors.js';
 import { isInside, readTail } from '../host/files.js';
 import type { PrivateRoot } from '../host/private-root.js';
@@ -37,10 +38,7 @@ let scan = { at: 0, paths: [] as string[] };
 
 /** The credentials of this user's tools, and those that the configuration names. */
 export function secretPaths({ forges }: Config): string[] {
-  const keys = Object.values(forges).flatMap(
-    (forge) => (forge.type === 'github' && forge.privateKeyFile) || [],
-  );
-  return [...credentialPaths(), ...keys];
+  return [...credentialPaths(), ...forgeKeyFiles(forges)];
 }
 
 /** What a build sees of the host: its tools, and nothing that people or Ligase keep among them. */

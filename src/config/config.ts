@@ -8,6 +8,7 @@ import type { Selection } from '../job.js';
 import { YamlFile } from './document.js';
 import { projectIndex } from './project-index.js';
 import { configSchema, topLevel } from './schema.js';
+import { forgeKeyFiles } from './secrets.js';
 import type { Project } from './sections/project.js';
 import { isMap, relativeTo, suggestion } from './values.js';
 
@@ -91,10 +92,7 @@ export async function projectsAsWritten({ file }: Config): Promise<unknown> {
 
 /** The files of this configuration that foreign code must not read. Its own URLs may hold passwords. */
 export function secretFiles({ file, forges }: Config): string[] {
-  const keys = Object.values(forges).flatMap(
-    (forge) => (forge.type === 'github' && forge.privateKeyFile) || [],
-  );
-  return [file, ...keys];
+  return [file, ...forgeKeyFiles(forges)];
 }
 
 export function projectNamed(config: Config, name: string): Project {

@@ -2,8 +2,8 @@ import type { Config, Endpoint } from '../config/config.js';
 import type { Layout } from '../config/layout.js';
 import type { Context } from '../context.js';
 import { type Remote, remoteAt } from '../git/remote.js';
-import { EmbeddedForge } from './embedded.js';
 import type { Forge } from './forge.js';
+import { EmbeddedForge, driverAt } from './registry.js';
 
 function plainRemote(endpoint: Endpoint): Remote {
   return remoteAt(endpoint.url ?? `ssh://${endpoint.location}/${endpoint.name.replace(/^\//, '')}`);
@@ -20,15 +20,8 @@ export function isPlainGit(config: Config, endpoint: Hosted): boolean {
 export async function openForge(context: Context, project: string, endpoint: Hosted): Promise<Forge> {
   if (endpoint.url !== undefined || isPlainGit(context.config, endpoint))
     return new EmbeddedForge(context, project, plainRemote(endpoint), endpoint.layout);
-  const forge = context.config.forges[endpoint.location];
-  if (forge?.type === 'github') {
-    const { GithubForge } = await import('./github/forge.js');
-    return new GithubForge(context, forge, endpoint.name, endpoint.layout);
-  }
-  const { openGerrit } = await import('./gerrit/open.js');
-  const watched = context.config.projects.find(({ name }) => name === project)?.branches;
-  const branches = { layout: endpoint.layout, followed: watched?.map(({ replica }) => replica) };
-  return openGerrit(context, endpoint, branches, forge);
+  const { location, name, layout } = endpoint;
+  return driverAt(context.config, location).open(context, { project, location, name, layout });
 }
 
 /** How to reach a repository that is only fetched from or pushed to. */

@@ -1,3 +1,4 @@
+import { createHash, timingSafeEqual } from 'node:crypto';
 import { UsageError } from '../errors.js';
 import { printable } from './text.js';
 
@@ -26,6 +27,13 @@ export function readSecret(variable: string, key: string): string {
     });
   }
   return registerSecret(value);
+}
+
+const digest = (text: string) => createHash('sha256').update(text).digest();
+
+/** Compares in constant time. */
+export function sameSecret(given: string, wanted: string): boolean {
+  return timingSafeEqual(digest(given), digest(wanted));
 }
 
 /** Hides every known secret, and credentials inside web URLs. */

@@ -3,6 +3,7 @@ import type { Config } from '../config/config.js';
 import type { RunnerName } from '../config/sections/pipelines.js';
 import type { Context } from '../context.js';
 import { UsageError } from '../errors.js';
+import { driverOf } from '../forges/registry.js';
 import type { Pipeline } from './definition.js';
 import type { Request } from './plan.js';
 import { queueRuns } from './queue.js';
@@ -14,7 +15,7 @@ export type Service = Exclude<RunnerName, 'embedded'>;
 /** Whether this configuration is meant for `ligase serve`. */
 export function hasBot({ pipelines, server, forges }: Config): boolean {
   const listens = Object.values(forges).some(
-    (forge) => forge.webhookSecretEnv !== undefined || (forge.type === 'gerrit' && forge.streamEvents),
+    (forge) => forge.webhookSecretEnv !== undefined || driverOf(forge).followEvents !== undefined,
   );
   return listens || server.url !== undefined || pipelines.handOver !== undefined;
 }

@@ -1,11 +1,11 @@
 // The stages of a run on another machine. They have its ticket, and read all else from the state.
-import { constants, existsSync } from 'node:fs';
+import { constants } from 'node:fs';
 import { copyFile, lstat, mkdir, readdir, rename, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { Config } from '../config/config.js';
-import type { ForgeConfig } from '../config/sections/forges.js';
 import type { Context } from '../context.js';
 import { UsageError } from '../errors.js';
+import { driverOf } from '../forges/registry.js';
 import { ifExists, removeTree } from '../host/files.js';
 import { withScratch } from '../host/scratch.js';
 import type { Problem } from '../job.js';
@@ -29,12 +29,9 @@ export type Ticketed = NonNullable<Awaited<ReturnType<typeof openTicket>>>;
 
 /** A job that runs foreign code has neither Gerrit's password nor the App's key, so it fetches without them. */
 function anonymous(config: Config): Config {
-  const forges = Object.entries(config.forges).map(([name, forge]): [string, ForgeConfig] => {
-    if (forge.type === 'github')
-      return [name, existsSync(forge.privateKeyFile ?? '') ? forge : { ...forge, privateKeyFile: undefined }];
-    const lacking = forge.url !== undefined && !process.env[forge.passwordEnv ?? ''];
-    return [name, lacking ? { ...forge, passwordEnv: undefined, ssh: undefined } : forge];
-  });
+  const forges = Object.entries(config.forges).map(
+    ([name, forge]) => [name, driverOf(forge).withoutMissingCredentials()] as const,
+  );
   return { ...config, forges: Object.fromEntries(forges) };
 }
 

@@ -1,18 +1,10 @@
-import { createHash, timingSafeEqual } from 'node:crypto';
 import type { MiddlewareHandler } from 'hono';
 import type { Config } from '../config/config.js';
-import { registerSecret, secretIn } from '../host/secrets.js';
+import { registerSecret, sameSecret, secretIn } from '../host/secrets.js';
 
 export interface User {
   name: string;
   admin: boolean;
-}
-
-const digest = (text: string) => createHash('sha256').update(text).digest();
-
-/** Compares in constant time. */
-export function sameSecret(given: string, wanted: string): boolean {
-  return timingSafeEqual(digest(given), digest(wanted));
 }
 
 export function signIn(config: Config, name: string, password: string): User | undefined {

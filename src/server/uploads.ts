@@ -8,10 +8,10 @@ import { Hono } from 'hono';
 import type { Context } from '../context.js';
 import { messageOf } from '../errors.js';
 import { ifExists, placeAtomically } from '../host/files.js';
+import { sameSecret } from '../host/secrets.js';
 import { readUploadToken } from '../pipelines/hand-over.js';
 import { HANDED_OVER, RECEIPT, inboxOf, isDelivered, listResults } from '../pipelines/inbox.js';
 import { runOfTicket } from '../pipelines/runs.js';
-import { sameSecret } from './auth.js';
 
 const MAX_FILES = 20_000;
 const TICKETS_REMEMBERED = 100;

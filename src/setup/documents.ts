@@ -9,7 +9,7 @@ import { InvalidDocumentError } from '../state/transaction.js';
 export async function allCollections(): Promise<Collection<unknown>[]> {
   const modules: object[] = await Promise.all([
     import('../comments/ledger.js'),
-    import('../forges/embedded.js'),
+    import('../forges/embedded/forge.js'),
     import('../messages/outbox.js'),
     import('../modules/records.js'),
     import('../packages/notices/outbox.js'),

@@ -1,6 +1,6 @@
 // Modules without components go all the way to ready with git alone.
 import { afterEach, expect, it, vi } from 'vitest';
-import { EmbeddedForge } from '../../src/forges/embedded.js';
+import { EmbeddedForge } from '../../src/forges/embedded/forge.js';
 import { buildModule } from '../../src/modules/commands.js';
 import { modulesJob } from '../../src/modules/job.js';
 import { allBuilds } from '../../src/modules/lookup.js';

@@ -2,7 +2,7 @@ import { execSync } from 'node:child_process';
 import { rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it, vi } from 'vitest';
-import { reviews } from '../../src/forges/embedded.js';
+import { reviews } from '../../src/forges/embedded/forge.js';
 import { auditProject } from '../../src/recombine/audit.js';
 import { recombinationJob } from '../../src/recombine/job.js';
 import { recombinations } from '../../src/recombine/records.js';

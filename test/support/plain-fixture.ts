@@ -4,7 +4,7 @@ import { hold, unhold } from '../../src/recombine/rulings.js';
 import { loadConfig } from '../../src/config/config.js';
 import { openContext } from '../../src/context.js';
 import { silentReporter } from '../../src/host/reporter.js';
-import { reviews } from '../../src/forges/embedded.js';
+import { reviews } from '../../src/forges/embedded/forge.js';
 import type { ForgeFixture } from './forge-fixture.js';
 import { TestRepo } from './git.js';
 

@@ -5,14 +5,18 @@ import { githubSchema } from './github.js';
 
 const schemas = { gerrit: gerritSchema, github: githubSchema };
 
-export type ForgeConfig = z.infer<(typeof schemas)[keyof typeof schemas]>;
+export type ForgeType = keyof typeof schemas;
+export type ForgeConfigs = { [Type in ForgeType]: z.infer<(typeof schemas)[Type]> };
+export type ForgeConfig = ForgeConfigs[ForgeType];
+
+const isForgeType = (type: string): type is ForgeType => Object.hasOwn(schemas, type);
 
 // Picking the schema by `type` keeps errors about the one forge that was meant.
 const forgeSchema = z
   .unknown()
   .transform((value, context): ForgeConfig => {
     const type = isMap(value) && typeof value['type'] === 'string' ? value['type'] : '';
-    if (type !== 'gerrit' && type !== 'github') {
+    if (!isForgeType(type)) {
       const fault = type ? `"${type}" is not valid.` : 'is missing.';
       return reject(context, ['type'], `${fault} ${suggestion(type, Object.keys(schemas))}`);
     }

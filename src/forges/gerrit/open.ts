@@ -1,9 +1,9 @@
-import { type GerritConfig, gerritSchema } from '../../config/sections/gerrit.js';
+import type { GerritConfig } from '../../config/sections/gerrit.js';
 import type { Context } from '../../context.js';
 import { basicAuthorization } from '../../git/remote.js';
 import { readSecret } from '../../host/secrets.js';
+import type { HostedRepository } from '../driver.js';
 import type { Forge } from '../forge.js';
-import type { ReplicaBranches } from './access.js';
 import type { Client } from './client.js';
 import { GerritForge } from './forge.js';
 import { RestClient } from './rest.js';
@@ -20,13 +20,10 @@ function clientOf(location: string, site: GerritConfig, signal: AbortSignal): Cl
     : new SshClient(sshAddress(site), signal);
 }
 
-/** Without `site`, the location is a host in ssh's configuration, as in Gitnetics. */
-export function openGerrit(
-  context: Context,
-  { location, name }: { location: string; name: string },
-  branches: ReplicaBranches,
-  site: GerritConfig = gerritSchema.parse({ type: 'gerrit', ssh: location }),
-): Forge {
-  const project = name.replace(/^\/|(\.git)?\/?$/g, '');
-  return new GerritForge(context, site, clientOf(location, site, context.signal), project, branches);
+export function openGerrit(context: Context, site: GerritConfig, repository: HostedRepository): Forge {
+  const { project, location, name, layout } = repository;
+  const watched = context.config.projects.find((one) => one.name === project)?.branches;
+  const branches = { layout, followed: watched?.map(({ replica }) => replica) };
+  const gerritProject = name.replace(/^\/|(\.git)?\/?$/g, '');
+  return new GerritForge(context, site, clientOf(location, site, context.signal), gerritProject, branches);
 }

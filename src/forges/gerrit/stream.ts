@@ -3,9 +3,8 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { GerritConfig } from '../../config/sections/gerrit.js';
 import { isMap } from '../../config/values.js';
 import { messageOf } from '../../errors.js';
-import type { Reporter } from '../../host/reporter.js';
 import { truncate } from '../../host/text.js';
-import type { ForgeEvent } from '../event.js';
+import type { StreamListener } from '../driver.js';
 import { parseJson } from './client.js';
 import { gerritEvents } from './events.js';
 import { runGerrit, sshAddress } from './ssh.js';
@@ -15,14 +14,6 @@ const MAX_LINE_LENGTH = 1024 * 1024;
 const SETTLE_MS = 3000;
 const FIRST_PAUSE_MS = 1000;
 const LONGEST_PAUSE_MS = 60_000;
-
-interface StreamListener {
-  onEvent: (event: ForgeEvent) => unknown;
-  /** Events may have been missed, and Gerrit has no replay. Called for each connection, once it is up. */
-  onGap: () => unknown;
-  log: Reporter;
-  signal: AbortSignal;
-}
 
 /** Follows one connection to its end. Tells whether it worked, and the last that ssh or Gerrit had to say. */
 async function listen(address: string, { onEvent, onGap, log, signal }: StreamListener) {

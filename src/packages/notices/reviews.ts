@@ -2,6 +2,7 @@ import { posix } from 'node:path';
 import type { Config, Endpoint } from '../../config/config.js';
 import type { Context } from '../../context.js';
 import { openForge } from '../../forges/open.js';
+import { driverOf } from '../../forges/registry.js';
 import { writeCommit } from '../../git/commits.js';
 import { shortId } from '../../git/repository.js';
 import { decodeText } from '../../host/text.js';
@@ -42,11 +43,12 @@ export function forgeOfDistgit(forges: Config['forges'], url: string, gitreview:
   const name = path.replace(/\.git\/?$/, '');
   if (!REPOSITORY_NAME.test(name)) return { url };
   for (const [location, forge] of Object.entries(forges)) {
-    const site = new URL(forge.url ?? `ssh://${'ssh' in forge ? (forge.ssh ?? '') : ''}`);
+    const driver = driverOf(forge);
+    const site = new URL(driver.address);
     if (site.hostname !== host) continue;
     const prefix = `${site.pathname}/`.replace(/^\/+/, '');
     const bare = name.startsWith(prefix) ? name.slice(prefix.length) : name;
-    return { location, name: forge.type === 'gerrit' ? bare.replace(/^a\//, '') : bare };
+    return { location, name: driver.repositoryName(bare) };
   }
   return gerrit ? { location: `${gerrit}:${setting('port', '\\d{1,5}') ?? 29418}`, name } : { url };
 }

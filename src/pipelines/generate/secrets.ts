@@ -1,12 +1,10 @@
 import type { Config } from '../../config/config.js';
+import { driverOf } from '../../forges/registry.js';
 import type { Pipeline } from '../definition.js';
 
 /** The variables that sign in to the forges. */
 export function forgeSecrets({ forges }: Config): string[] {
-  const names = Object.values(forges).flatMap((forge) => {
-    if (forge.type === 'gerrit') return forge.passwordEnv ?? [];
-    return forge.appId === undefined ? forge.tokenEnv : forge.privateKeyEnv;
-  });
+  const names = Object.values(forges).flatMap((forge) => driverOf(forge).credentialVariables);
   return [...new Set(names)];
 }
 

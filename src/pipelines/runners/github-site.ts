@@ -2,6 +2,7 @@
 import type { Config } from '../../config/config.js';
 import { type GithubConfig, githubSchema } from '../../config/sections/github.js';
 import { UsageError } from '../../errors.js';
+import { forgesOfType } from '../../forges/registry.js';
 
 export const workflowFile = (pipeline: string): string => `ligase-${pipeline}.yaml`;
 /** The workflow's `run-name`, by which a run is found where a dispatch does not name it. */
@@ -10,11 +11,11 @@ export const runTitle = (pipeline: string, ticket: string): string => `${pipelin
 let ownSite: GithubConfig | undefined;
 
 /** The GitHub that runs the workflows. */
-export function workflowForge({ pipelines, forges }: Config): GithubConfig {
-  const { location } = pipelines.github;
-  const forge =
-    location === undefined ? Object.values(forges).find(({ type }) => type === 'github') : forges[location];
-  if (forge?.type === 'github') return forge;
+export function workflowForge(config: Config): GithubConfig {
+  const { location } = config.pipelines.github;
+  const sites = forgesOfType(config, 'github');
+  const forge = location === undefined ? [...sites.values()][0] : sites.get(location);
+  if (forge) return forge;
   if (location !== undefined)
     throw new UsageError(`pipelines.github.location is "${location}", which is no GitHub under \`forges\``);
   return (ownSite ??= githubSchema.parse({ type: 'github', url: process.env['GITHUB_SERVER_URL'] }));

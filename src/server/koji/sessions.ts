@@ -1,5 +1,6 @@
 import { randomBytes, randomInt } from 'node:crypto';
-import { type User, sameSecret } from '../auth.js';
+import { sameSecret } from '../../host/secrets.js';
+import type { User } from '../auth.js';
 import { Fault, FaultCode } from './xmlrpc.js';
 
 const MAX_SESSIONS = 10_000;

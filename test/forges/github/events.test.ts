@@ -4,16 +4,16 @@ import { createRequire } from 'node:module';
 import { Webhooks, createNodeMiddleware } from '@octokit/webhooks';
 import fc from 'fast-check';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { WEBHOOK_NAMES, eventsOf } from '../../../src/forges/github/events.js';
+import { WEBHOOK_NAMES, addHandlers, readWebhook } from '../../../src/forges/github/handlers.js';
 import { REPLICA, WEBHOOK_SECRET } from '../../support/github/fixture.js';
 import { githubScene, passed } from '../../support/github/scene.js';
 import { check } from '../../support/property.js';
 
-test("GitHub's example payloads give the events that matter, and no others", () => {
+test("GitHub's example payloads give the events that matter, and no others", async () => {
   const seen = new Set();
   for (const { name, examples } of createRequire(import.meta.url)('@octokit/webhooks-examples')) {
     for (const payload of examples) {
-      for (const { kind, repository } of eventsOf({ id: 'x', name, payload })) {
+      for (const { kind, repository } of await readWebhook({ id: 'x', name, payload })) {
         expect(repository).toBe(payload.repository.full_name);
         seen.add(`${name} ${payload.action ?? '-'} ${kind}`);
       }
@@ -36,15 +36,36 @@ test("GitHub's example payloads give the events that matter, and no others", () 
   ]);
 });
 
-test('a malformed payload says nothing', () => {
+test('a malformed payload says nothing', async () => {
   for (const name of [...WEBHOOK_NAMES, 'constructor']) {
     for (const payload of [null, 'text', {}, { repository: { full_name: 'a/b' }, action: 'opened' }]) {
-      expect(eventsOf({ id: 'x', name, payload })).toEqual([]);
+      expect(await readWebhook({ id: 'x', name, payload })).toEqual([]);
     }
   }
 });
 
-test('a payload gives events of the known kinds and of bounded size, whatever one field holds', () => {
+test('an edit counts only if it gives the pull request another base', async () => {
+  const pull_request = { number: 1, base: { ref: 'main' }, head: { sha: 'a' } };
+  const read = (action, changes) => {
+    const payload = { repository: { full_name: 'a/b' }, action, pull_request, changes };
+    return readWebhook({ id: 'x', name: 'pull_request', payload });
+  };
+  const base = { ref: { from: 'old' } };
+  expect(await read('edited', { base })).toMatchObject([{ id: 'x/0', kind: 'revision', branch: 'main' }]);
+  expect(await read('edited', { title: { from: 'Old' } })).toEqual([]);
+  for (const action of [['edited'], { toString: 1 }]) expect(await read(action, { base })).toEqual([]);
+});
+
+test('a comment counts on a pull request, and not on an issue', async () => {
+  const read = (issue) => {
+    const payload = { repository: { full_name: 'a/b' }, action: 'created', issue };
+    return readWebhook({ id: 'x', name: 'issue_comment', payload });
+  };
+  expect(await read({ number: 7, pull_request: {} })).toMatchObject([{ kind: 'comment', subject: '7' }]);
+  expect(await read({ number: 7 })).toEqual([]);
+});
+
+test('a payload gives events of the known kinds and of bounded size, whatever one field holds', async () => {
   const pull = { number: 1, base: { ref: 'main' }, head: { sha: 'a' } };
   const odd = fc.oneof(
     fc.jsonValue({ maxDepth: 2 }),
@@ -55,9 +76,9 @@ test('a payload gives events of the known kinds and of bounded size, whatever on
     ...{ ref: 'refs/heads/main', after: 'a', deleted: false, state: 'success', sha: 'a' },
   };
   const names = fc.constantFrom('push', 'pull_request', 'status');
-  check(
-    fc.property(names, fc.constantFrom(...Object.keys(sound)), odd, (name, key, value) => {
-      for (const event of eventsOf({ id: 'x', name, payload: { ...sound, [key]: value } })) {
+  await check(
+    fc.asyncProperty(names, fc.constantFrom(...Object.keys(sound)), odd, async (name, key, value) => {
+      for (const event of await readWebhook({ id: 'x', name, payload: { ...sound, [key]: value } })) {
         expect(['push', 'revision', 'vote']).toContain(event.kind);
         expect(JSON.stringify(event).length).toBeLessThan(5000);
       }
@@ -70,7 +91,7 @@ test("the local server's signed webhooks tell what happened", async () => {
   const { server, hosted, forge, work, change, propose, abandon, connect } = await githubScene();
   const events = [];
   const webhooks = new Webhooks({ secret: WEBHOOK_SECRET });
-  webhooks.onAny((webhook) => void events.push(...eventsOf(webhook)));
+  addHandlers(webhooks, async (more) => void events.push(...more));
   const receiver = createServer(createNodeMiddleware(webhooks, { path: '/' }));
   await once(receiver.listen(0, '127.0.0.1'), 'listening');
   onTestFinished(() => void receiver.close());

@@ -1,14 +1,21 @@
 import { createHash } from 'node:crypto';
 import { z } from 'zod';
-import type { Layout } from '../config/layout.js';
-import type { Context } from '../context.js';
-import { StaleRefError } from '../git/errors.js';
-import type { Remote } from '../git/remote.js';
-import type { Repository } from '../git/repository.js';
-import { type Heads, type RefUpdate, headRef, listHeads, pushAll, pushAtomically } from '../git/transport.js';
-import type { Diagnosis } from '../job.js';
-import { Collection } from '../state/collection.js';
-import { objectId } from '../state/landings.js';
+import type { Layout } from '../../config/layout.js';
+import type { Context } from '../../context.js';
+import { StaleRefError } from '../../git/errors.js';
+import type { Remote } from '../../git/remote.js';
+import type { Repository } from '../../git/repository.js';
+import {
+  type Heads,
+  type RefUpdate,
+  headRef,
+  listHeads,
+  pushAll,
+  pushAtomically,
+} from '../../git/transport.js';
+import type { Diagnosis } from '../../job.js';
+import { Collection } from '../../state/collection.js';
+import { objectId } from '../../state/landings.js';
 import type {
   Comment,
   Forge,
@@ -18,7 +25,7 @@ import type {
   Review,
   ReviewDraft,
   Subject,
-} from './forge.js';
+} from '../forge.js';
 
 export const reviews = new Collection(
   'reviews',
