@@ -5,14 +5,14 @@ import { auditProject } from '../../src/recombine/audit.js';
 import { listPatches } from '../../src/recombine/patches/list.js';
 import { replicatedProject, withReplication } from '../../src/recombine/replication.js';
 import { consent, recheck } from '../../src/recombine/rulings.js';
-import type { ForgeFixture } from '../support/forge-fixture.js';
+import { type ForgeFixture, overSsh } from '../support/forge-fixture.js';
 import { Fork, lines, lost } from '../support/fork.js';
 
 /** What must hold on every forge. `people` adds what only a forge with accounts can show. */
 export function scenarios(fixture: ForgeFixture, { people = true } = {}): void {
   const started = () => Fork.movedTo(fixture);
 
-  it('lands upstream commits under a patch, and then has nothing to write', async () => {
+  it('lands upstream commits under a patch, and then has nothing to write', overSsh, async () => {
     const fork = await Fork.started({}, fixture);
     await fork.patch(['Ours', { 'a.txt': lines({ 1: 'ours' }) }]);
     fork.upstream.commit('One', { 'a.txt': lines({ 5: 'theirs' }) });
@@ -52,7 +52,7 @@ export function scenarios(fixture: ForgeFixture, { people = true } = {}): void {
     await fork.expectUpToDate();
   });
 
-  it('replaces and retests approved recombinations when a patch lands', async () => {
+  it('replaces and retests approved recombinations when a patch lands', overSsh, async () => {
     const fork = await started();
     const start = fork.head('main');
     fork.upstream.commit('Upstream', { 'c.txt': 'c' });
@@ -86,7 +86,7 @@ export function scenarios(fixture: ForgeFixture, { people = true } = {}): void {
     await fork.expectUpToDate();
   });
 
-  it('mends a list in which a review was abandoned before an approved one', async () => {
+  it('mends a list in which a review was abandoned before an approved one', overSsh, async () => {
     const fork = await started();
     const start = fork.head('main');
     const [first, second] = ['1', '2'].map((name) => fork.upstream.commit(name, { [name]: name }));
@@ -133,7 +133,7 @@ export function scenarios(fixture: ForgeFixture, { people = true } = {}): void {
     expect(fork.head(dropped[0].backup)).toBe(ours[4]);
   });
 
-  it('tests a mutation in each revision, and lands it', async () => {
+  it('tests a mutation in each revision, and lands it', overSsh, async () => {
     const fork = await started();
     const start = fork.head('main');
     const id = await fork.propose('feature', { 'new.txt': 'BROKEN' });
@@ -162,7 +162,7 @@ export function scenarios(fixture: ForgeFixture, { people = true } = {}): void {
     expect(fork.carried()).toEqual([]);
   });
 
-  it('lands two mutations and an upstream commit, each retested with the others', async () => {
+  it('lands two mutations and an upstream commit, each retested with the others', overSsh, async () => {
     const fork = await started();
     const ids = [
       await fork.propose('one', { 'one.txt': '1' }),
@@ -217,7 +217,7 @@ export function scenarios(fixture: ForgeFixture, { people = true } = {}): void {
     expect(fork.replica.show('main-tag', 'gift.txt')).toBe('2');
   });
 
-  it("counts neither a stranger's approval nor a stranger's objection", async () => {
+  it("counts neither a stranger's approval nor a stranger's objection", overSsh, async () => {
     const fork = await started();
     const start = fork.head('main');
     const commit = fork.upstream.commit('Upstream', { 'c.txt': 'c' });

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { expect, it } from 'vitest';
 import { pollComments } from '../../src/comments/poll.js';
 import { recheck } from '../../src/recombine/rulings.js';
-import type { ForgeFixture } from '../support/forge-fixture.js';
+import { type ForgeFixture, overSsh } from '../support/forge-fixture.js';
 import { lines } from '../support/fork.js';
 import { adoptedFork, existingFork, expectCaughtUp } from '../support/single-branch-fork.js';
 import { proposeToMain, pushToMain } from '../support/single-branch-fork.js';
@@ -66,7 +66,7 @@ export function singleBranchScenarios(fixture: ForgeFixture, { people = true } =
     );
   });
 
-  it('tests a direct push, and keeps a veto on the merge that it outdates', async () => {
+  it('tests a direct push, and keeps a veto on the merge that it outdates', overSsh, async () => {
     const fork = await adoptedFork(fixture);
     const commit = fork.upstream.commit('Doubtful', { 'c.txt': 'c' });
     await fork.poll();
@@ -98,7 +98,7 @@ export function singleBranchScenarios(fixture: ForgeFixture, { people = true } =
 
   if (!people) return;
 
-  it("lands a stranger's mutation only with a maintainer's approval", async () => {
+  it("lands a stranger's mutation only with a maintainer's approval", overSsh, async () => {
     const fork = await adoptedFork(fixture);
     const start = fork.head('main');
     const id = await proposeToMain(fork, 'gift', { 'gift.txt': 'gift' }, 'stranger');
@@ -112,21 +112,25 @@ export function singleBranchScenarios(fixture: ForgeFixture, { people = true } =
     expect([fork.replica.show('main', 'gift.txt'), await fork.forge.state(id)]).toEqual(['gift', 'merged']);
   });
 
-  it('takes a review that a person merged for a direct push, and ships it only once it passes', async () => {
-    const fork = await adoptedFork(fixture);
-    const start = fork.head('main');
-    const broken = fork.upstream.commit('Break', { 'c.txt': 'BROKEN' });
-    await fork.poll();
-    const id = await fork.reviewOf(broken);
-    await fork.forge.people.merge(id);
-    const merged = fork.head('main');
-    expect(await fork.run()).toMatchObject([{ message: expect.stringMatching(/failed/) }]);
-    expect(fork.replica.show('main', 'c.txt')).toBe('BROKEN');
-    expect((await fork.landings()).at(-1).commit).toBe(start);
+  it(
+    'takes a review that a person merged for a direct push, and ships it only once it passes',
+    overSsh,
+    async () => {
+      const fork = await adoptedFork(fixture);
+      const start = fork.head('main');
+      const broken = fork.upstream.commit('Break', { 'c.txt': 'BROKEN' });
+      await fork.poll();
+      const id = await fork.reviewOf(broken);
+      await fork.forge.people.merge(id);
+      const merged = fork.head('main');
+      expect(await fork.run()).toMatchObject([{ message: expect.stringMatching(/failed/) }]);
+      expect(fork.replica.show('main', 'c.txt')).toBe('BROKEN');
+      expect((await fork.landings()).at(-1).commit).toBe(start);
 
-    fork.upstream.commit('Fix', { 'c.txt': 'fixed' });
-    await fork.run();
-    await expectCaughtUp(fork, merged);
-    expect(await fork.forge.state(id)).toBe('merged');
-  });
+      fork.upstream.commit('Fix', { 'c.txt': 'fixed' });
+      await fork.run();
+      await expectCaughtUp(fork, merged);
+      expect(await fork.forge.state(id)).toBe('merged');
+    },
+  );
 }

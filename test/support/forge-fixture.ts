@@ -41,3 +41,6 @@ export interface ReplicaFixture {
 
 /** Makes a replica. `folder` is the running test's own. */
 export type ForgeFixture = (folder: string) => Promise<ReplicaFixture>;
+
+/** Options for a shared scenario that reaches Gerrit by SSH, in place of REST. Other forges ignore them. */
+export const overSsh = { meta: { gerritTransport: 'ssh' } };
