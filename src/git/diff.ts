@@ -35,13 +35,15 @@ export interface DiffOptions {
 }
 
 const MAX_PATHS = 500;
+/** Finding a file that was both renamed and changed takes time by the square of the candidates, hence the limit. */
+export const FIND_RENAMES = ['--find-renames', '-l200'];
 /** Beyond this many files, as when a whole `vendor/` is added, lines would cost more than they tell. */
 const MAX_FILES_WITH_LINES = 2000;
 
 function diffTree(repository: Repository, pairs: readonly TreePair[], flags: string[], options: DiffOptions) {
   const { paths = [], renames } = options;
   const command = ['--literal-pathspecs', '-c', 'core.bigFileThreshold=4m', 'diff-tree', '--stdin', '-r'];
-  const detection = renames ? ['--find-renames', '-l1000'] : ['--no-renames'];
+  const detection = renames ? FIND_RENAMES : ['--no-renames'];
   return repository.git(
     [...command, ...flags, ...detection, '--', ...(paths.length > MAX_PATHS ? [] : paths)],
     {

@@ -17,7 +17,7 @@ export interface ForkSurvey {
   ownCommits: number;
   behind: number;
   patches: CarriedPatch[];
-  files: { path: string; change: 'added' | 'changed' | 'deleted' }[];
+  files: { path: string; change: 'added' | 'changed' | 'deleted' | 'renamed' }[];
   /** With upstream's head. */
   conflicts: string[];
   rules: ConflictRule[];
@@ -56,9 +56,9 @@ export async function surveyFork(
   return {
     ...survey,
     patches,
-    files: files.map(({ path, before, after }) => ({
+    files: files.map(({ path, oldPath, before, after }) => ({
       path,
-      change: !before ? 'added' : after ? 'changed' : 'deleted',
+      change: path !== oldPath ? 'renamed' : !before ? 'added' : after ? 'changed' : 'deleted',
     })),
     conflicts: pathsOf(conflicts),
     rules,

@@ -40,6 +40,19 @@ describe.each(LAYOUTS)('with %s', (layout) => {
     expect(fork.shipped('renamed.txt')).toBe(lines({ 2: 'fixed', 5: 'clean' }).trim());
   });
 
+  it('watches an absorbed patch in a file that the fork has renamed', async () => {
+    const fork = await Fork.with(layout, {}, HOLD);
+    fork.checkout().git('mv', 'a.txt', 'ours.txt');
+    fork.work.commit('Rename');
+    fork.work.commit('Fix', { 'ours.txt': lines({ 2: 'fixed' }) });
+    await fork.push();
+    fork.upstream.commit('Take the fix', a({ 2: 'fixed' }));
+    expect(await fork.run()).toEqual([]);
+    expect(await live(fork)).toEqual(['Rename']);
+    fork.upstream.commit('Undo it', a());
+    expect(await fork.run()).toEqual(lost('Fix'));
+  });
+
   it('knows a patch that upstream took and changed further in one merge', async () => {
     const fork = await Fork.with(layout, {}, HOLD);
     await fork.patch(['Fix', a({ 2: 'fixed' })], ['Kept', a({ 2: 'fixed', 5: 'ours' })]);

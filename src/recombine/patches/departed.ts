@@ -7,7 +7,7 @@ import type { Settled } from '../../state/landings.js';
 import { type DroppedPatch, type Removal, fewFiles } from '../records.js';
 import { type Difference, differenceOf, missingFrom, sizeOf } from './difference.js';
 import { identityOf, isMerge, removalOf } from './history.js';
-import { type Carried, type LivePatch, readCarried } from './live.js';
+import { type Carried, type LivePatch, readCarried, upstreamNames } from './live.js';
 import { findTakers } from './taken.js';
 
 /** The fork at one time, and the upstream commit that it is compared with. */
@@ -34,12 +34,14 @@ export async function findAbsorbed(
   upstream: Commit,
   merged: { tree: string; settled: Settled; removed: readonly Removal[] },
 ): Promise<Removal[]> {
-  const [files = []] = await diffTrees(clone, [[upstream.tree, merged.tree]]);
+  const [files = []] = await diffTrees(clone, [[upstream.tree, merged.tree]], { renames: true });
   const patches = thinned(carried, differenceOf(files))
     .filter(({ patch, whole }) => whole && !merged.removed.some(({ commit }) => commit === patch.id))
     .map(({ patch }) => patch)
     .filter((patch) => touching(patch, merged.settled).length === 0);
-  const takers = await findTakers(clone, patches, { from: (carried.home ?? upstream).id, to: upstream.id });
+  const takers = await findTakers(clone, patches, { from: (carried.home ?? upstream).id, to: upstream.id }, [
+    ...upstreamNames(carried.files).values(),
+  ]);
   return patches.map((patch) =>
     removalOf(patch, takers.get(patch.id)?.commit ?? upstream.id, { home: carried.home?.id }),
   );
@@ -77,6 +79,7 @@ export async function findDeparted(clone: Repository, comparison: Comparison): P
     clone,
     found.map(({ patch, missing }) => ({ ...patch, part: missing })),
     range,
+    [...upstreamNames(carried.files).values()],
   );
   const unexplained = found.some(({ patch, whole }) => whole && !takers.get(patch.id)?.whole);
   const live = unexplained

@@ -10,19 +10,26 @@ const CONTENT = 'content';
 /** Braces and blank lines stand everywhere, so they tell nothing about who changed what. */
 export const isTelling = (line: string): boolean => /[\p{L}\p{N}]/u.test(line);
 
-export function editsOf({ before, after, hunks }: FileDiff): string[] {
+export function editsOf({ path, oldPath, before, after, hunks }: FileDiff): string[] {
   if (!after) return ['deleted'];
   const lines = hunks.flatMap(({ removed, added }) => [
     ...removed.map((line) => `-${line}`),
     ...added.map((line) => `+${line}`),
   ]);
-  const whole = !before ? ['created'] : before.mode === after.mode ? [] : [`mode ${after.mode}`];
+  const whole =
+    !before || path !== oldPath ? ['created'] : before.mode === after.mode ? [] : [`mode ${after.mode}`];
   return [...whole, ...(lines.length === 0 && before?.id !== after.id ? [CONTENT] : lines)];
 }
 
+/** A renamed file is a deleted one and a created one, of which only the lines that changed count. */
+export const withOldNames = (files: readonly FileDiff[]): FileDiff[] =>
+  files.flatMap((file) =>
+    file.path === file.oldPath ? file : [{ ...file, path: file.oldPath, after: undefined, hunks: [] }, file],
+  );
+
 export function differenceOf(files: readonly FileDiff[]): Difference {
   return new Map(
-    files.map((file) => {
+    withOldNames(files).map((file) => {
       const edits = editsOf(file);
       return [file.path, edits.some(isTelling) ? edits.filter(isTelling) : edits];
     }),

@@ -19,6 +19,8 @@ export interface Following {
   now: Snapshot;
   /** The head of the patches at the last landing. */
   earlier: string | undefined;
+  /** Of the files that the fork renamed. */
+  upstreamNames: ReadonlyMap<string, string>;
   at: string;
 }
 
@@ -47,7 +49,9 @@ export async function followAbsorbed(
   if (record.paths?.every((path) => !changed.has(path))) return record;
   const patch = await readPatch(following, record);
   if (!patch) return record;
-  const paths = record.paths ?? namesIn((await changedFiles(clone, [[patch.before, patch.tree]]))[0] ?? []);
+  const own = record.paths ?? namesIn((await changedFiles(clone, [[patch.before, patch.tree]]))[0] ?? []);
+  const aliases = [...following.upstreamNames].filter((names) => names.some((name) => own.includes(name)));
+  const paths = [...own, ...aliases.flat()];
   const ends = [record.home ?? `${record.upstream}^`, record.upstream];
   const [without, withIt] = await Promise.all(ends.map((commit) => clone.objects.read(`${commit}^{tree}`)));
   const taken = without && withIt && ([without.id, withIt.id] as const);

@@ -16,6 +16,7 @@ import { differenceOf, missingFrom } from './difference.js';
 import { findDuplicates } from './duplicates.js';
 import { type Following, followAbsorbed, followLost } from './follow.js';
 import { identityOf } from './history.js';
+import { upstreamNames } from './live.js';
 import type { Stretch } from './undone.js';
 
 export interface PlannedLanding {
@@ -102,10 +103,14 @@ export async function inspectLanding(
   const base = last.result.base ?? last.base;
   const after = await snapshotAt(replication, from, last.result.target, base);
   const earlier = await readEarlier(replication, landing);
-  const [carried = [], ...shipped] = await diffTrees(clone, [
-    [after.upstream.tree, after.fork.tree],
-    ...earlier.map(({ before, shipped: tree }) => [before.upstream.tree, tree] as const),
-  ]);
+  const [carried = [], ...shipped] = await diffTrees(
+    clone,
+    [
+      [after.upstream.tree, after.fork.tree],
+      ...earlier.map(({ before, shipped: tree }) => [before.upstream.tree, tree] as const),
+    ],
+    { renames: true },
+  );
 
   const fresh = namedRemovals(seen, chain, at);
   const now = differenceOf(carried);
@@ -144,6 +149,7 @@ export async function inspectLanding(
     heads: seen.heads,
     now: after,
     earlier: earlier[0]?.before.fork.id,
+    upstreamNames: upstreamNames([...shipped.flat(), ...carried]),
     at,
   };
   const dropped: DroppedPatch[] = [];

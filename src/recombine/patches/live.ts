@@ -6,13 +6,17 @@ import { mergeTrees } from '../../git/merge.js';
 import type { Repository } from '../../git/repository.js';
 import { progress } from '../../host/progress.js';
 import type { Reporter } from '../../host/reporter.js';
-import { type Difference, claim, differenceOf, editsOf } from './difference.js';
+import { type Difference, claim, differenceOf, editsOf, withOldNames } from './difference.js';
 import { type Patch, commitsAbove, contributing, isMerge, readHome } from './history.js';
 
 export interface LivePatch extends Patch {
   /** Its part of the difference. */
   part: Difference;
 }
+
+/** By the fork's name, upstream's name of each file that the fork renamed. */
+export const upstreamNames = (files: readonly FileDiff[]): Map<string, string> =>
+  new Map(files.filter(({ path, oldPath }) => path !== oldPath).map(({ path, oldPath }) => [path, oldPath]));
 
 export interface Carried {
   /** The upstream commit that the patches stand on. */
@@ -49,9 +53,10 @@ class Attribution {
       const diffs = await diffTrees(
         this.clone,
         some.map(({ before, tree }) => [before, tree]),
+        { renames: true },
       );
       for (const [index, patch] of some.entries()) {
-        for (const file of diffs[index] ?? []) {
+        for (const file of withOldNames(diffs[index] ?? [])) {
           this.#diffs.push({ patch, file });
           this.#credit(patch, file.path, claim(this.open, file.path, editsOf(file)));
         }
@@ -59,7 +64,7 @@ class Attribution {
     }
   }
 
-  /** Upstream may have renamed a file since it was patched. */
+  /** Either side may have renamed a file since it was patched. */
   async followRenames(tree: string): Promise<void> {
     if (!this.#isOpen()) return;
     const present = new Set((await this.clone.git(['ls-tree', '-r', '-z', '--name-only', tree])).split('\0'));
@@ -128,7 +133,9 @@ export async function readCarried(
     readHome(clone, head.id, upstream),
     commitsAbove(clone, head.id, upstream),
   ]);
-  const [files = []] = await diffTrees(clone, [[home?.tree ?? emptyTree(head.id), head.tree]]);
+  const [files = []] = await diffTrees(clone, [[home?.tree ?? emptyTree(head.id), head.tree]], {
+    renames: true,
+  });
   const difference = differenceOf(files);
   const history = await contributing(clone, commits);
 

@@ -55,7 +55,9 @@ async function canRebase(
 ): Promise<boolean> {
   if (!home || commits.some(isMerge)) return false;
   const pairs = history.map(({ before, tree }) => [before, tree] as const);
-  const [brought = [], ...diffs] = await diffTrees(clone, [[home.tree, upstream.tree], ...pairs]);
+  const [brought = [], ...diffs] = await diffTrees(clone, [[home.tree, upstream.tree], ...pairs], {
+    renames: true,
+  });
   const upstreams = new Set([...differenceOf(brought).values()].flat());
   return history.every(({ id }, at) => {
     const made = differenceOf(diffs[at] ?? []);

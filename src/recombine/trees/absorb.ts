@@ -2,7 +2,7 @@ import { pathsOf, pickTree } from '../../git/merge.js';
 import type { Repository } from '../../git/repository.js';
 import { copyFiles } from '../../git/trees.js';
 import { removalOf } from '../patches/history.js';
-import type { Carried } from '../patches/live.js';
+import { type Carried, upstreamNames } from '../patches/live.js';
 import { findTakers } from '../patches/taken.js';
 import type { Removal } from '../records.js';
 import type { Settlement, Sides } from '../rules/settle.js';
@@ -23,12 +23,10 @@ export async function settleAbsorbed(
   const names = new Set(ownNames(carried, settlement.open).values());
   const suspects = live.filter(({ part }) => [...part.keys()].some((path) => names.has(path)));
   if (!home) return { ...settlement, absorbed: [] };
-  const takers = await findTakers(
-    clone,
-    suspects,
-    { from: home.id, to: theirs.id },
-    pathsOf(settlement.open),
-  );
+  const takers = await findTakers(clone, suspects, { from: home.id, to: theirs.id }, [
+    ...pathsOf(settlement.open),
+    ...upstreamNames(carried.files).values(),
+  ]);
 
   const absorbed: Removal[] = [];
   let base = home.tree;

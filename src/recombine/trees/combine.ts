@@ -1,5 +1,6 @@
 // What B-tag and B-patches become, for each of a line of upstream commits.
 import { type Commit, readCommit, readCommits, writeCommit, writeCommits } from '../../git/commits.js';
+import { FIND_RENAMES } from '../../git/diff.js';
 import { mergeDraft, mergeTrees } from '../../git/merge.js';
 import { type Repository, shortId } from '../../git/repository.js';
 import { findAbsorbed } from '../patches/departed.js';
@@ -26,7 +27,7 @@ async function footprints(
   clone: Repository,
   pairs: readonly (readonly [string, string])[],
 ): Promise<string[]> {
-  const output = await clone.git(['diff-tree', '--stdin', '-r', '--numstat', '--no-renames'], {
+  const output = await clone.git(['diff-tree', '--stdin', '-r', '--numstat', ...FIND_RENAMES], {
     input: pairs.map((pair) => `${pair.join(' ')}\n`).join(''),
   });
   return output.split(/^[0-9a-f]+ [0-9a-f]+\n/m).slice(1);
