@@ -39,7 +39,7 @@ function describeFork(config: string, { project, branch }: Initialized, fork: Fo
     wrote,
     `It has upstream's ${base.slice(0, 7)}, and is ${count(behind, 'commit')} behind.`,
     ...listed(
-      `It carries ${count(patches.length, 'patch', 'patches')}:`,
+      `It carries ${count(patches.length, 'patch', 'patches')}${fork.complete ? '' : ' from its newest commits; `ligase patches` reads them all'}:`,
       someLines(patches.map(describeCarried)),
     ),
     ...listed(

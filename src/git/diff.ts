@@ -22,7 +22,7 @@ export interface Hunk {
 }
 
 export interface FileDiff extends FileChange {
-  /** Empty for a deleted, binary or very large file, a submodule, and every file of a very large diff. */
+  /** Empty for a deleted, binary or very large file, a submodule, and the added files of a very large diff. */
   hunks: Hunk[];
 }
 
@@ -34,10 +34,10 @@ export interface DiffOptions {
   renames?: boolean | undefined;
 }
 
-const MAX_PATHS = 500;
+export const MAX_PATHS = 500;
 /** Finding a file that was both renamed and changed takes time by the square of the candidates, hence the limit. */
 export const FIND_RENAMES = ['--find-renames', '-l200'];
-/** Beyond this many files, as when a whole `vendor/` is added, lines would cost more than they tell. */
+/** Beyond this many files, as when a whole `vendor/` is added, only changed files get their lines. */
 const MAX_FILES_WITH_LINES = 2000;
 
 function diffTree(repository: Repository, pairs: readonly TreePair[], flags: string[], options: DiffOptions) {
@@ -96,14 +96,25 @@ export async function diffTrees(
   options: DiffOptions = {},
 ): Promise<FileDiff[][]> {
   const lists = await changedFiles(repository, pairs, options);
-  const wanted = [...lists.keys()].filter((at) => {
-    const files = lists[at]?.length ?? 0;
-    return files > 0 && files <= MAX_FILES_WITH_LINES;
-  });
-  const flags = ['--patch', '--unified=0', '--full-index', '--irreversible-delete'];
-  const small = wanted.map((at) => pairs[at] as TreePair);
-  const parsed = small.length > 0 ? parseHunks(await diffTree(repository, small, flags, options)) : [];
-  const byPair = new Map(wanted.map((at, index) => [at, parsed[index]]));
+  const byPair = new Map<number, Map<string, Hunk[]> | undefined>();
+  for (const filter of [[], ['--diff-filter=ad']]) {
+    const wanted = [...lists.entries()].flatMap(([at, files]) => {
+      const amount =
+        filter.length === 0 ? files.length : files.filter(({ before, after }) => before && after).length;
+      return !byPair.has(at) && amount > 0 && amount <= MAX_FILES_WITH_LINES ? at : [];
+    });
+    if (wanted.length === 0) continue;
+    const flags = ['--patch', '--unified=0', '--full-index', '--irreversible-delete', ...filter];
+    const parsed = parseHunks(
+      await diffTree(
+        repository,
+        wanted.map((at) => pairs[at] as TreePair),
+        flags,
+        options,
+      ),
+    );
+    wanted.forEach((at, index) => byPair.set(at, parsed[index]));
+  }
   return lists.map((files, at) =>
     files.map((file) => {
       const { before, after } = file;

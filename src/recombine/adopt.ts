@@ -3,7 +3,8 @@ import type { ConflictRule } from '../config/sections/conflict-rules.js';
 import { readCommit } from '../git/commits.js';
 import { type MergeResult, mergeTrees, pathsOf } from '../git/merge.js';
 import type { Repository } from '../git/repository.js';
-import { type CarriedPatch, carriedPatches } from './patches/list.js';
+import type { Reporter } from '../host/reporter.js';
+import { type CarriedPatch, GLANCE, carriedPatches } from './patches/list.js';
 import { forkPoint } from './position.js';
 import { findOrigin } from './repair/origin.js';
 import { withAttributes } from './rules/settle.js';
@@ -17,6 +18,8 @@ export interface ForkSurvey {
   ownCommits: number;
   behind: number;
   patches: CarriedPatch[];
+  /** False if the history is so long that only its newest commits were read. */
+  complete: boolean;
   files: { path: string; change: 'added' | 'changed' | 'deleted' | 'renamed' }[];
   /** With upstream's head. */
   conflicts: string[];
@@ -30,6 +33,7 @@ export async function surveyFork(
   clone: Repository,
   own: string,
   head: string,
+  log?: Reporter,
 ): Promise<ForkSurvey | undefined> {
   const sides = { ours: await readCommit(clone, own), theirs: await readCommit(clone, head) };
   const shared = await forkPoint(clone, head, own);
@@ -41,6 +45,7 @@ export async function surveyFork(
     ownCommits: (await clone.listCommits([own, `^${head}`])).length,
     behind: (await clone.listCommits([head, `^${base}`], ['--first-parent'])).length,
     patches: [],
+    complete: true,
     files: [],
     conflicts: [],
     rules: [],
@@ -48,7 +53,7 @@ export async function surveyFork(
   };
   if (shared === undefined) return survey;
 
-  const { patches, files } = await carriedPatches(clone, own, [head]);
+  const { patches, files, complete } = await carriedPatches(clone, own, [head], { log, limit: GLANCE });
   const [plain] = await mergeTrees(clone, [[own, head]]);
   const merge = await withAttributes(clone, sides, plain as MergeResult);
   const conflicts = merge.conflicts.filter(({ path }) => merge.attributes.get(path) !== 'union');
@@ -56,6 +61,7 @@ export async function surveyFork(
   return {
     ...survey,
     patches,
+    complete,
     files: files.map(({ path, oldPath, before, after }) => ({
       path,
       change: path !== oldPath ? 'renamed' : !before ? 'added' : after ? 'changed' : 'deleted',

@@ -95,7 +95,7 @@ async function findFork(
     const own = heads.get(branch);
     if (own === undefined) continue;
     await trackHeads(clone, replica, 'replica', new Map([[branch, own]]));
-    const survey = await surveyFork(clone, own, upstream.head);
+    const survey = await surveyFork(clone, own, upstream.head, options.log);
     if (survey) return { branch, survey };
   }
   return undefined;

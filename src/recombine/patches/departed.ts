@@ -7,7 +7,7 @@ import type { Settled } from '../../state/landings.js';
 import { type DroppedPatch, type Removal, fewFiles } from '../records.js';
 import { type Difference, differenceOf, missingFrom, sizeOf } from './difference.js';
 import { identityOf, isMerge, removalOf } from './history.js';
-import { type Carried, type LivePatch, readCarried, upstreamNames } from './live.js';
+import { type Carried, type CarriedOptions, type LivePatch, readCarried, upstreamNames } from './live.js';
 import { findTakers } from './taken.js';
 
 /** The fork at one time, and the upstream commit that it is compared with. */
@@ -27,21 +27,30 @@ function thinned({ live, difference }: Carried, now: Difference) {
 
 const touching = ({ part }: LivePatch, settled: Settled) => pathsOf(settled).filter((path) => part.has(path));
 
-/** The patches that a merge no longer needs, apart from those that it names already or that met a conflict. */
+/** Only the patches of which `now` lacks something need to be found. */
+const withinMissing =
+  (now: Difference): CarriedOptions['within'] =>
+  ({ difference }) =>
+    missingFrom(now, difference).keys();
+
+/**
+ * The patches that a merge with `upstream` no longer needs, apart from those that it names already or that met a
+ * conflict. They are those of `fork` above the commit `above`.
+ */
 export async function findAbsorbed(
   clone: Repository,
-  carried: Carried,
-  upstream: Commit,
+  { fork, upstream, above = upstream.id }: Snapshot & { above?: string },
   merged: { tree: string; settled: Settled; removed: readonly Removal[] },
 ): Promise<Removal[]> {
   const [files = []] = await diffTrees(clone, [[upstream.tree, merged.tree]], { renames: true });
-  const patches = thinned(carried, differenceOf(files))
+  const now = differenceOf(files);
+  const carried = await readCarried(clone, fork, [above], { within: withinMissing(now) });
+  const patches = thinned(carried, now)
     .filter(({ patch, whole }) => whole && !merged.removed.some(({ commit }) => commit === patch.id))
     .map(({ patch }) => patch)
     .filter((patch) => touching(patch, merged.settled).length === 0);
-  const takers = await findTakers(clone, patches, { from: (carried.home ?? upstream).id, to: upstream.id }, [
-    ...upstreamNames(carried.files).values(),
-  ]);
+  const range = { from: (carried.home ?? upstream).id, to: upstream.id };
+  const takers = await findTakers(clone, patches, range, [...upstreamNames(carried.files).values()]);
   return patches.map((patch) =>
     removalOf(patch, takers.get(patch.id)?.commit ?? upstream.id, { home: carried.home?.id }),
   );
@@ -71,7 +80,7 @@ export interface Comparison {
 
 export async function findDeparted(clone: Repository, comparison: Comparison): Promise<Departure[]> {
   const { before, after, now, settled, pushed, named } = comparison;
-  const carried = await readCarried(clone, before.fork, [before.upstream.id]);
+  const carried = await readCarried(clone, before.fork, [before.upstream.id], { within: withinMissing(now) });
   const found = thinned(carried, now).filter(({ patch }) => !named.has(identityOf(patch)));
   if (found.length === 0) return [];
   const range = { from: (carried.home ?? before.upstream).id, to: after.upstream.id };
@@ -81,14 +90,13 @@ export async function findDeparted(clone: Repository, comparison: Comparison): P
     range,
     [...upstreamNames(carried.files).values()],
   );
-  const unexplained = found.some(({ patch, whole }) => whole && !takers.get(patch.id)?.whole);
-  const live = unexplained
-    ? (await readCarried(clone, after.fork, [after.upstream.id])).live.map(identityOf)
-    : [];
+  const unexplained = found.filter(({ patch, whole }) => whole && !takers.get(patch.id)?.whole);
+  const paths = unexplained.flatMap(({ missing }) => [...missing.keys()]);
+  const readAt = (fork: Commit, scope: string[]) =>
+    readCarried(clone, fork, [after.upstream.id], { within: () => scope });
+  const live = paths.length > 0 ? (await readAt(after.fork, paths)).live.map(identityOf) : [];
   const asPushed =
-    unexplained && pushed !== undefined
-      ? await readCarried(clone, await readCommit(clone, pushed), [after.upstream.id])
-      : undefined;
+    paths.length > 0 && pushed !== undefined ? await readAt(await readCommit(clone, pushed), []) : undefined;
 
   function depart({ patch, missing, whole }: (typeof found)[number]): Departure | undefined {
     const taker = takers.get(patch.id);

@@ -1,11 +1,12 @@
 // Patches that upstream seems to have taken at another place, so that what ships has them twice.
 import { changeIdIn } from '../../forges/change-id.js';
 import type { Commit } from '../../git/commits.js';
-import { type FileDiff, diffTrees } from '../../git/diff.js';
+import { type FileDiff, changedFiles, diffTrees } from '../../git/diff.js';
+import { pathsOf } from '../../git/merge.js';
 import type { Repository } from '../../git/repository.js';
 import { type Duplicate, briefSubject } from '../records.js';
 import type { Snapshot } from './departed.js';
-import { commitsAbove, isMerge } from './history.js';
+import { asPatch, commitsAbove, isMerge } from './history.js';
 import { readCarried } from './live.js';
 import { lastTouching, tellingLines } from './undone.js';
 
@@ -53,14 +54,26 @@ export async function findDuplicates(
       .flatMap((commit) => keysOf(commit).map(([, key]) => [key, commit])),
   );
   const lines = new Map(diffs.brought.map((file) => [file.path, new Set(addedIn([file]))]));
-  const suspect =
-    own.some((commit) => keysOf(commit).some(([, key]) => byKey.has(key))) ||
-    diffs.carried.some(({ path, hunks }) =>
+  const twins = await Promise.all(
+    own
+      .filter((commit) => !isMerge(commit) && keysOf(commit).some(([, key]) => byKey.has(key)))
+      .map((commit) => asPatch(clone, commit)),
+  );
+  const suspects = [
+    ...(
+      await changedFiles(
+        clone,
+        twins.map(({ before, tree }) => [before, tree]),
+      )
+    ).flat(),
+    ...diffs.carried.filter(({ path, hunks }) =>
       hunks.some((hunk) => fileWith(tellingLines([hunk], 'added'), [path], lines)),
-    );
-  if (!suspect) return [];
+    ),
+  ];
+  if (suspects.length === 0) return [];
 
-  const live = (await readCarried(clone, fork, [upstream.id])).live.filter((patch) => !isMerge(patch));
+  const carried = await readCarried(clone, fork, [upstream.id], { within: () => pathsOf(suspects) });
+  const live = carried.live.filter((patch) => !isMerge(patch));
   const changes = await diffTrees(
     clone,
     live.map(({ before, tree }) => [before, tree]),

@@ -40,16 +40,19 @@ export async function patchSeries(
  * as after `merge -s ours`, takes nothing from the others.
  */
 export async function contributing(clone: Repository, commits: readonly Commit[]): Promise<Patch[]> {
+  const trees = new Map(commits.map(({ id, tree }) => [id, tree]));
+  const outside = [...new Set(commits.flatMap(({ parents }) => parents))].filter((id) => !trees.has(id));
+  for (const { id, tree } of await readCommits(clone, outside)) trees.set(id, tree);
   const reached = new Set(commits.slice(-1).map(({ id }) => id));
-  const kept: Commit[] = [];
+  const kept: Patch[] = [];
   for (const commit of commits.toReversed()) {
-    if (!reached.has(commit.id)) continue;
-    kept.push(commit);
-    const parents = isMerge(commit) ? await readCommits(clone, commit.parents) : [];
-    const same = parents.find(({ tree }) => tree === commit.tree);
-    for (const id of same ? [same.id] : commit.parents) reached.add(id);
+    const { id, parents, tree } = commit;
+    if (!reached.has(id)) continue;
+    kept.push({ ...commit, before: trees.get(parents[0] ?? '') ?? emptyTree(id) });
+    const same = parents.find((parent) => trees.get(parent) === tree);
+    for (const parent of same === undefined ? parents : [same]) reached.add(parent);
   }
-  return Promise.all(kept.reverse().map((commit) => asPatch(clone, commit)));
+  return kept.reverse();
 }
 
 /** The upstream commit that `head` stands on. */

@@ -2,7 +2,6 @@ import { branchesOf } from '../../config/layout.js';
 import type { Context } from '../../context.js';
 import { readCommit } from '../../git/commits.js';
 import { type Repository, shortId } from '../../git/repository.js';
-import type { Reporter } from '../../host/reporter.js';
 import { indent } from '../../host/text.js';
 import type { Selection } from '../../job.js';
 import { listBoth } from '../observe.js';
@@ -13,7 +12,7 @@ import { watchedBranches } from '../watched.js';
 import { describeRemoval, isLoss, restoreCommand } from '../wording.js';
 import { forkPoint } from '../position.js';
 import { isMerge } from './history.js';
-import { readCarried } from './live.js';
+import { type CarriedOptions, readCarried } from './live.js';
 import { describeDuplicate, readPatchRecords } from './notices.js';
 
 export interface CarriedPatch {
@@ -34,21 +33,24 @@ export interface PatchList {
   duplicates: Duplicate[];
 }
 
-/** The live patches of `head`, oldest first. */
+/** How many of the newest commits are read where nobody has asked for the whole list. */
+export const GLANCE = 1000;
+
+/** The live patches of `head`, oldest first. They are `complete` unless a limit left older ones out. */
 export async function carriedPatches(
   clone: Repository,
   head: string,
   upstream: readonly string[],
-  log?: Reporter,
+  options: CarriedOptions,
 ) {
-  const { live, files } = await readCarried(clone, await readCommit(clone, head), upstream, log);
+  const { live, files, history } = await readCarried(clone, await readCommit(clone, head), upstream, options);
   const patches = live.map((patch): CarriedPatch => ({
     commit: patch.id,
     subject: briefSubject(patch.subject),
     author: patch.author.replace(/ \d+ \S+$/, ''),
     merge: isMerge(patch) || undefined,
   }));
-  return { patches, files };
+  return { patches, files, complete: history.length <= (options.limit ?? Infinity) };
 }
 
 /** What each branch carries now, and what has left it. */
@@ -73,7 +75,9 @@ export async function listPatches(context: Context, selection: Selection) {
         branch,
         patchesBranch: branches.patches,
         carried:
-          own && upstream.length > 0 ? (await carriedPatches(clone, own, upstream, context.log)).patches : [],
+          own && upstream.length > 0
+            ? (await carriedPatches(clone, own, upstream, { log: context.log })).patches
+            : [],
         dropped: dropped.map((patch) => ({ ...patch, restore: restoreCommand(branches, patch) })),
         duplicates,
       });

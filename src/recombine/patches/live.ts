@@ -2,11 +2,10 @@
 import type { Commit } from '../../git/commits.js';
 import { type FileDiff, diffTrees } from '../../git/diff.js';
 import { emptyTree } from '../../git/empty-tree.js';
-import { mergeTrees } from '../../git/merge.js';
 import type { Repository } from '../../git/repository.js';
-import { progress } from '../../host/progress.js';
 import type { Reporter } from '../../host/reporter.js';
-import { type Difference, claim, differenceOf, editsOf, withOldNames } from './difference.js';
+import { Attribution, touching } from './attribution.js';
+import { type Difference, claim, differenceOf, editsOf } from './difference.js';
 import { type Patch, commitsAbove, contributing, isMerge, readHome } from './history.js';
 
 export interface LivePatch extends Patch {
@@ -30,96 +29,34 @@ export interface Carried {
   history: Patch[];
 }
 
-const COMMITS_AT_ONCE = 50;
-const MERGES_AT_ONCE = 4;
+export interface CarriedOptions {
+  log?: Reporter | undefined;
+  /** Chooses files of the difference. Only the patches with an edit in one are looked for, which spares a long history. */
+  within?: ((carried: Pick<Carried, 'files' | 'difference'>) => Iterable<string>) | undefined;
+  /** Reads only this many of the newest commits. */
+  limit?: number | undefined;
+}
 
-/** Finds the commit behind each edit of the difference, newest first, and reads no further than it has to. */
-class Attribution {
-  readonly parts = new Map<Patch, Difference>();
-  readonly #diffs: { patch: Patch; file: FileDiff }[] = [];
-  readonly #explained = new Set<string>();
+/** Up to this many commits are read whatever they touch. */
+const SHORT_HISTORY = 100;
+const MERGES_FOR_FILES = 12;
+const MERGES_FOR_ALL = 200;
+const FOLLOWED_FILES = 5;
 
-  constructor(
-    private readonly clone: Repository,
-    private readonly open: Difference,
-    private readonly log: Reporter | undefined,
-  ) {}
-
-  async readPatches(patches: readonly Patch[]): Promise<void> {
-    const report = progress(this.log, 'Reading patches', patches.length);
-    for (let at = 0; at < patches.length && this.#isOpen(); at += COMMITS_AT_ONCE) {
-      report(at);
-      const some = patches.slice(at, at + COMMITS_AT_ONCE);
-      const diffs = await diffTrees(
-        this.clone,
-        some.map(({ before, tree }) => [before, tree]),
-        { renames: true },
-      );
-      for (const [index, patch] of some.entries()) {
-        for (const file of withOldNames(diffs[index] ?? [])) {
-          this.#diffs.push({ patch, file });
-          this.#credit(patch, file.path, claim(this.open, file.path, editsOf(file)));
-        }
-      }
-    }
-  }
-
-  /** Either side may have renamed a file since it was patched. */
-  async followRenames(tree: string): Promise<void> {
-    if (!this.#isOpen()) return;
-    const present = new Set((await this.clone.git(['ls-tree', '-r', '-z', '--name-only', tree])).split('\0'));
-    for (const { patch, file } of this.#diffs) {
-      if (present.has(file.path) || file.hunks.length === 0) continue;
-      const edits = editsOf(file);
-      for (const path of [...this.open.keys()]) this.#credit(patch, path, claim(this.open, path, edits));
-    }
-  }
-
-  /** A merge's own changes are those by which it differs from what git makes of its parents. */
-  async readMerges(merges: readonly Patch[]): Promise<void> {
-    const report = progress(this.log, 'Reading merges', merges.length);
-    for (let at = 0; at < merges.length && this.#isOpen(); at += MERGES_AT_ONCE) {
-      report(at);
-      const some = merges.slice(at, at + MERGES_AT_ONCE);
-      const plain = await mergeTrees(
-        this.clone,
-        some.map(({ parents: [first = '', second = ''] }) => [first, second]),
-      );
-      const pairs = some.map(({ tree }, index) => [plain[index]?.tree ?? tree, tree] as const);
-      const diffs = await diffTrees(this.clone, pairs, { paths: [...this.open.keys()] });
-      for (const [index, merge] of some.entries()) {
-        for (const file of diffs[index] ?? []) {
-          const conflicted = plain[index]?.conflicts.some(({ path }) => path === file.path);
-          const owner = (conflicted && this.#patchResolvedIn(file)) || merge;
-          this.#credit(owner, file.path, claim(this.open, file.path, editsOf(file)));
-        }
-      }
-    }
-  }
-
-  /** A patch whose conflict somebody resolved is still that patch. */
-  #patchResolvedIn({ path, hunks }: FileDiff): Patch | undefined {
-    const replaced = new Set(hunks.flatMap(({ removed }) => removed));
-    const touching = this.#diffs.filter(({ file }) => file.path === path);
-    const own = touching.find(({ file }) =>
-      file.hunks.some(({ added }) => added.some((line) => replaced.has(line))),
-    );
-    return (own ?? touching[0])?.patch;
-  }
-
-  #credit(patch: Patch, path: string, edits: readonly string[]): void {
-    if (edits.length === 0) return;
-    const part = this.parts.get(patch) ?? (new Map() as Difference);
-    this.parts.set(patch, part.set(path, [...(part.get(path) ?? []), ...edits]));
-    this.#explained.add(path);
-  }
-
-  // Where the fork's line won a conflict, the line that it replaces is a newer one than its patch removed.
-  #isOpen(): boolean {
-    return [...this.open].some(
-      ([path, edits]) => !this.#explained.has(path) || edits.some((edit) => !edit.startsWith('-')),
-    );
-  }
+/** The names that upstream had for a file before. */
+async function readFormerNames(clone: Repository, home: Commit, path: string): Promise<string[]> {
+  const args = [
+    '--literal-pathspecs',
+    'log',
+    '--follow',
+    '--name-only',
+    '-z',
+    '--format=',
+    home.id,
+    '--',
+    path,
+  ];
+  return [...new Set((await clone.git(args)).split('\0'))].filter((name) => name !== '' && name !== path);
 }
 
 /** What `head` carries on top of upstream. A commit is live as long as the difference holds an edit that it made. */
@@ -127,7 +64,7 @@ export async function readCarried(
   clone: Repository,
   head: Commit,
   upstream: readonly string[],
-  log?: Reporter,
+  { log, within, limit }: CarriedOptions = {},
 ): Promise<Carried> {
   const [home, commits] = await Promise.all([
     readHome(clone, head.id, upstream),
@@ -138,14 +75,38 @@ export async function readCarried(
   });
   const difference = differenceOf(files);
   const history = await contributing(clone, commits);
+  const scope = within && new Set(within({ files, difference }));
+  const isInScope = (path: string) => scope?.has(path) ?? true;
 
-  const attribution = new Attribution(clone, new Map(difference), log);
-  await attribution.readPatches(history.filter((patch) => !isMerge(patch)).reverse());
+  const attribution = new Attribution(
+    clone,
+    new Map([...difference].filter(([path]) => isInScope(path))),
+    log,
+  );
+  const newest = history.toReversed().slice(0, limit);
+  const patches = newest.filter((patch) => !isMerge(patch));
+  if (!scope || patches.length <= SHORT_HISTORY) await attribution.readPatches(patches);
+  else if (!attribution.isDone) {
+    const names = files.filter(({ path }) => scope.has(path)).map(({ oldPath }) => oldPath);
+    await attribution.readPatches(await touching(clone, patches, [...new Set([...scope, ...names])]));
+    const unexplained = home ? attribution.unexplained.slice(0, FOLLOWED_FILES) : [];
+    const former = (
+      await Promise.all(unexplained.map((path) => readFormerNames(clone, home ?? head, path)))
+    ).flat();
+    if (former.length > 0) await attribution.readPatches(await touching(clone, patches, former));
+  }
   await attribution.followRenames(head.tree);
-  await attribution.readMerges(history.filter(isMerge).reverse());
+  await attribution.readMerges(newest.filter(isMerge), (scope ?? limit) ? MERGES_FOR_FILES : MERGES_FOR_ALL);
+
   const live = history.flatMap((patch) => {
     const part = attribution.parts.get(patch);
-    return part ? { ...patch, part } : [];
+    if (!part) return [];
+    // In the other files nobody competes for an edit, so it is this patch's if the patch made it.
+    for (const file of attribution.diffs.get(patch)?.filter(({ path }) => !isInScope(path)) ?? []) {
+      const edits = claim(new Map([[file.path, difference.get(file.path) ?? []]]), file.path, editsOf(file));
+      if (edits.length > 0) part.set(file.path, edits);
+    }
+    return { ...patch, part };
   });
   return { home, files, difference, live, commits, history };
 }

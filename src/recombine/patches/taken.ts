@@ -1,6 +1,6 @@
 // Whether upstream has a patch, and since which commit.
 import { readCommit, readCommits } from '../../git/commits.js';
-import { type FileDiff, SUBMODULE_MODE, diffTrees } from '../../git/diff.js';
+import { type FileDiff, MAX_PATHS, SUBMODULE_MODE, diffTrees } from '../../git/diff.js';
 import { type Conflict, type MergeResult, pickTrees } from '../../git/merge.js';
 import type { Repository } from '../../git/repository.js';
 import { readBlob } from '../../git/trees.js';
@@ -73,7 +73,7 @@ export async function findTakers(
   if (plain.length === 0) return takers;
   const paths = [
     ...new Set([...renamed, ...plain.flatMap(({ part }) => [...part.keys()].slice(0, 20))]),
-  ].slice(0, 500);
+  ].slice(0, MAX_PATHS);
   const args = [
     '--literal-pathspecs',
     'rev-list',
@@ -84,12 +84,9 @@ export async function findTakers(
   ];
   const ids = await clone.lines([...args, range.to, `^${range.from}`, '--', ...paths]);
   const commits = await Promise.all((await readCommits(clone, ids)).map((commit) => asPatch(clone, commit)));
-  const diffs = await diffTrees(
-    clone,
-    commits.map(({ before, tree }) => [before, tree]),
-    { paths },
-  );
-  const last = await readCommit(clone, range.to);
+  const [first, last] = [await readCommit(clone, range.from), await readCommit(clone, range.to)];
+  const steps = commits.map(({ before, tree }) => [before, tree] as const);
+  const [inAll = [], ...diffs] = await diffTrees(clone, [[first.tree, last.tree], ...steps], { paths });
 
   for (const patch of plain) {
     if (ids.includes(patch.id)) {
@@ -97,7 +94,9 @@ export async function findTakers(
       continue;
     }
     const alike = commits.filter((_commit, at) => sharesAnEdit(patch, diffs[at] ?? []));
-    const candidates = [...alike.slice(0, MAX_CANDIDATES), last];
+    // Upstream may have taken it in a merge commit, or under a name that it gave the file on the way.
+    const atEnd = plain.length <= MAX_CANDIDATES || sharesAnEdit(patch, inAll);
+    const candidates = [...alike.slice(0, MAX_CANDIDATES), ...(atEnd ? [last] : [])];
     const picks = await pickOnto(
       clone,
       patch,

@@ -65,7 +65,7 @@ async function carryOn(
 }
 
 async function nameCarried(replication: Replication, { branches }: Observation, own: Commit, base: string) {
-  const { live } = await readCarried(replication.clone, own, [base], replication.context.log);
+  const { live } = await readCarried(replication.clone, own, [base], { log: replication.context.log });
   return nameCommits(`${branches.patches} carries these commits of ${branches.followed} from now on:`, live);
 }
 

@@ -16,9 +16,10 @@ import type { Observation } from '../plan.js';
 import { forkPoint, withdrawnBase } from '../position.js';
 import { type Replication, replicatedProject, withReplication } from '../replication.js';
 import { RuleFailure } from '../rules/commands.js';
-import { settleFiles } from '../rules/settle.js';
+import { type Sides, settleFiles } from '../rules/settle.js';
 import { fetchBranch } from '../transfer.js';
 import { settleAbsorbed } from '../trees/absorb.js';
+import { readInConflict } from '../trees/obstacle.js';
 import { mergeSides } from '../trees/settle-merge.js';
 import { describeRemoval, describeSettled } from '../wording.js';
 import { findOrigin } from './origin.js';
@@ -50,10 +51,12 @@ const LISTED_FILES = 50;
 /** A rebase leaves merges out. And where one patch takes back another's edit that upstream has made too, it undoes upstream's. */
 async function canRebase(
   clone: Repository,
-  { home, commits, history, live }: Carried,
-  upstream: Commit,
+  { commits }: Carried,
+  { ours, theirs: upstream }: Sides,
 ): Promise<boolean> {
-  if (!home || commits.some(isMerge)) return false;
+  if (commits.some(isMerge)) return false;
+  const { home, history, live } = await readCarried(clone, ours, [upstream.id]);
+  if (!home) return false;
   const pairs = history.map(({ before, tree }) => [before, tree] as const);
   const [brought = [], ...diffs] = await diffTrees(clone, [[home.tree, upstream.tree], ...pairs], {
     renames: true,
@@ -72,7 +75,7 @@ async function conflictTask(
   ours: Commit,
   base: string,
 ): Promise<Task> {
-  const { context, project, clone } = replication;
+  const { project, clone } = replication;
   const sides = { ours, theirs: await readCommit(clone, base) };
   const merge = await mergeSides(replication, sides);
   const byRules = await settleFiles(replication, sides, merge, project.conflictRules).catch(
@@ -81,13 +84,13 @@ async function conflictTask(
       throw error;
     },
   );
-  const carried = await readCarried(clone, ours, [base], context.log);
+  const carried = await readInConflict(replication, sides, byRules.open);
   const { tree, open, settled, absorbed } = await settleAbsorbed(clone, sides, byRules, carried);
   const notes = [
     ...listed('Upstream has taken these patches:', absorbed.map(describeRemoval)),
     ...listed('Settled already:', describeSettled(settled, LISTED_FILES)),
   ];
-  if (!isSingle(seen.branches) && settled.length === 0 && (await canRebase(clone, carried, sides.theirs))) {
+  if (!isSingle(seen.branches) && settled.length === 0 && (await canRebase(clone, carried, sides))) {
     const signed = carried.commits.filter((commit) => commit.signed);
     return {
       upstream: base,

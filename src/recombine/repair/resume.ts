@@ -71,7 +71,7 @@ async function keepWithdrawn(
       ),
   );
   const known = new Set(await clone.listCommits([seen.standing?.base ?? head, `^${head}`]));
-  const { live } = await readCarried(clone, await readCommit(clone, own), [head], context.log);
+  const { live } = await readCarried(clone, await readCommit(clone, own), [head], { log: context.log });
   const heading = `Upstream withdrew these commits. ${seen.branch} carries them as patches from now on:`;
   return [
     ...nameCommits(

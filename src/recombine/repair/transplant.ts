@@ -4,8 +4,7 @@ import { type MergeResult, pickTree } from '../../git/merge.js';
 import { type Repository, shortId } from '../../git/repository.js';
 import { count, indent, truncate } from '../../host/text.js';
 import { findAbsorbed } from '../patches/departed.js';
-import { commitsAbove, isMerge } from '../patches/history.js';
-import { readCarried } from '../patches/live.js';
+import { commitsAbove } from '../patches/history.js';
 import { WITHDRAWS } from '../position.js';
 import type { Replication } from '../replication.js';
 import { rebaseTo } from '../trees/replay.js';
@@ -61,16 +60,19 @@ export const transplantMessage = ({ home, onto }: Transplant): string =>
 
 /** A plain series is rebased. Any other gets one more commit, which keeps what its merges did. */
 export async function writeTransplant(replication: Replication, plan: Transplant) {
-  const { context, clone } = replication;
+  const { clone } = replication;
   const { patches, home, onto, merge } = plan;
-  const carried = await readCarried(clone, patches, [home.id], context.log);
-  const absorbed = await findAbsorbed(clone, carried, onto, { tree: merge.tree, settled: [], removed: [] });
-  const choices = [carried.history, carried.live].map((series) =>
-    series.filter(({ id }) => !absorbed.some(({ commit }) => commit === id)),
+  const absorbed = await findAbsorbed(
+    clone,
+    { fork: patches, upstream: onto, above: home.id },
+    { tree: merge.tree, settled: [], removed: [] },
   );
-  const rebased = carried.commits.some(isMerge)
-    ? undefined
-    : await rebaseTo(replication, choices, onto, merge.tree);
+  const rebased = await rebaseTo(
+    replication,
+    { patches, above: home.id, without: absorbed },
+    onto,
+    merge.tree,
+  );
   if (rebased) return { ...rebased, absorbed };
   const parents = (await clone.isAncestor(onto.id, patches.id)) ? [patches.id] : [patches.id, onto.id];
   const draft = {

@@ -4,8 +4,7 @@ import { FIND_RENAMES } from '../../git/diff.js';
 import { mergeDraft, mergeTrees } from '../../git/merge.js';
 import { type Repository, shortId } from '../../git/repository.js';
 import { findAbsorbed } from '../patches/departed.js';
-import { isMerge, readHome } from '../patches/history.js';
-import { readCarried } from '../patches/live.js';
+import { readHome } from '../patches/history.js';
 import type { Obstacle, Result } from '../records.js';
 import type { Replication } from '../replication.js';
 import { type PlainMerge, type Sides, withAttributes } from '../rules/settle.js';
@@ -43,7 +42,7 @@ async function rework(
   merge: PlainMerge,
   policy: MergePolicy,
 ): Promise<Outcome | undefined> {
-  const { context, clone } = replication;
+  const { clone } = replication;
   const { ours, theirs } = sides;
   const merged = await settleMerge(replication, sides, merge, policy);
   if (merged.obstacle) return merged;
@@ -52,14 +51,14 @@ async function rework(
   let { removed } = merged;
 
   if (policy.onConflict !== 'refuse' && (merge.clean || removed.length > 0)) {
-    const carried = await readCarried(clone, ours, [theirs.id], context.log);
-    removed = [...(await findAbsorbed(clone, carried, theirs, merged)), ...removed];
+    removed = [...(await findAbsorbed(clone, { fork: ours, upstream: theirs }, merged)), ...removed];
     if (removed.length === 0) return undefined;
-    const gone = new Set(removed.map(({ commit }) => commit));
-    const choices = [carried.history, carried.live].map((series) => series.filter(({ id }) => !gone.has(id)));
-    const rebased = carried.commits.some(isMerge)
-      ? undefined
-      : await rebaseTo(replication, choices, theirs, tree);
+    const rebased = await rebaseTo(
+      replication,
+      { patches: ours, above: theirs.id, without: removed },
+      theirs,
+      tree,
+    );
     if (rebased) {
       const { head, unsigned } = rebased;
       return { result: { tree, target: head, patches: head, removed, settled, unsigned } };

@@ -6,7 +6,7 @@ import { copyFiles, editTree } from '../../git/trees.js';
 import { progress } from '../../host/progress.js';
 import { UNDECODABLE } from '../../host/text.js';
 import { type Patch, isMerge, removalOf } from '../patches/history.js';
-import type { Carried } from '../patches/live.js';
+import { type Carried, readCarried } from '../patches/live.js';
 import { type Removal, fewFiles } from '../records.js';
 import type { Replication } from '../replication.js';
 import type { Settlement, Sides } from '../rules/settle.js';
@@ -15,6 +15,9 @@ import { blame, ownNames } from './obstacle.js';
 
 /** How many later patches may be needed to make one merge again, as when it is reverted or was squashed upstream. */
 const LOOK_AHEAD = 10;
+
+/** What an older merge did is safe all the same: a patch is dropped only if the patches alone add up to its files. */
+const CHECKED_MERGES = 50;
 
 interface Change {
   patch: Patch;
@@ -42,7 +45,10 @@ export async function hasMergeWithOwnChanges(
   { commits, history }: Carried,
 ): Promise<boolean> {
   if (history.length < commits.length) return true;
-  for (const merge of history.filter((commit) => isMerge(commit) && !isLigasesMerge(commit)).reverse()) {
+  for (const merge of history
+    .filter((commit) => isMerge(commit) && !isLigasesMerge(commit))
+    .slice(-CHECKED_MERGES)
+    .reverse()) {
     const [first = '', second = ''] = merge.parents;
     if ((await clone.ask(['merge-base', first, second])) === undefined) return true;
     const [plain] = await mergeTrees(clone, [[first, second]]);
@@ -156,7 +162,8 @@ export async function dropConflicting(
   if (!sifted?.dropped.length) return undefined;
 
   const { dropped } = sifted;
-  const live = new Set(carried.live.map(({ id }) => id));
+  const inFiles = await readCarried(clone, sides.ours, [sides.theirs.id], { within: () => paths });
+  const live = new Set(inFiles.live.map(({ id }) => id));
   // One that was reverted or overwritten is no loss, unless a live one cannot be restored without it.
   const named = dropped.some(({ patch }) => live.has(patch.id))
     ? live

@@ -4,8 +4,9 @@ import { type Conflict, pathsOf } from '../../git/merge.js';
 import { type Repository, shortId } from '../../git/repository.js';
 import { printable, truncate } from '../../host/text.js';
 import { removalOf } from '../patches/history.js';
-import type { Carried } from '../patches/live.js';
+import { type Carried, readCarried } from '../patches/live.js';
 import { type Obstacle, type Removal, fewFiles } from '../records.js';
+import type { Replication } from '../replication.js';
 import type { Settlement, Sides } from '../rules/settle.js';
 import { suggestRules } from '../rules/suggest.js';
 import { formatRule } from '../rules/wording.js';
@@ -13,6 +14,7 @@ import { showPath } from '../wording.js';
 
 const SHOWN_FILES = 5;
 const SHOWN_LINES = 40;
+const SHOWN_PATCHES = 20;
 
 function kindOf({ base, ours, theirs }: Conflict): string {
   if (ours?.mode === SUBMODULE_MODE && theirs?.mode === SUBMODULE_MODE)
@@ -44,7 +46,10 @@ async function markedLines(
 }
 
 /** The fork's name for each file that conflicts, which differs where upstream renamed it. */
-export function ownNames({ files }: Carried, conflicts: readonly Conflict[]): Map<string, string> {
+export function ownNames(
+  { files }: Pick<Carried, 'files'>,
+  conflicts: readonly Conflict[],
+): Map<string, string> {
   const changed = new Set(pathsOf(files));
   return new Map(
     conflicts.map(({ path, base, ours }) => {
@@ -54,6 +59,18 @@ export function ownNames({ files }: Carried, conflicts: readonly Conflict[]): Ma
       return [path, same?.path ?? path];
     }),
   );
+}
+
+/** What the fork carries, with only the patches that have an edit in a file that conflicts. */
+export function readInConflict(
+  { context, clone }: Replication,
+  { ours, theirs }: Sides,
+  open: readonly Conflict[],
+): Promise<Carried> {
+  return readCarried(clone, ours, [theirs.id], {
+    log: context.log,
+    within: (carried) => ownNames(carried, open).values(),
+  });
 }
 
 /** With several upstream commits in one recombination, the last one that touched the files is to blame. */
@@ -85,7 +102,7 @@ async function culprits(
       files.set(patch, [...(files.get(patch) ?? []), path]);
   }
   const removals: Removal[] = [];
-  for (const [patch, paths] of files)
+  for (const [patch, paths] of [...files].slice(0, SHOWN_PATCHES))
     removals.push(
       removalOf(patch, await blame(clone, sides, paths), { reason: 'conflicts', files: fewFiles(paths) }),
     );

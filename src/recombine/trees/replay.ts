@@ -1,7 +1,9 @@
 import { type Commit, writeCommits } from '../../git/commits.js';
 import { pathsOf, pickTree } from '../../git/merge.js';
 import { progress } from '../../host/progress.js';
-import type { Patch } from '../patches/history.js';
+import { type Patch, patchSeries } from '../patches/history.js';
+import { readCarried } from '../patches/live.js';
+import type { Removal } from '../records.js';
 import type { Replication } from '../replication.js';
 
 export interface Replay {
@@ -47,17 +49,24 @@ export async function writeReplay({ clone }: Replication, { kept }: Replay, onto
 }
 
 /**
- * Rebases the first of these series that gives exactly `tree`. A rebase alone can differ from the merge:
- * the revert of a change that upstream has made too would undo upstream's.
+ * Rebases the patches above a commit, or else the live ones alone, if that gives exactly `tree`. A rebase can differ
+ * from the merge: it leaves out merges, and the revert of a change that upstream has made too undoes upstream's.
  */
 export async function rebaseTo(
   replication: Replication,
-  choices: readonly (readonly Patch[])[],
+  { patches, above, without }: { patches: Commit; above: string; without: readonly Removal[] },
   onto: Commit,
   tree: string,
 ) {
-  for (const [at, series] of choices.entries()) {
-    if (series.length === choices[at - 1]?.length) continue;
+  const { context, clone } = replication;
+  if ((await clone.listCommits([patches.id, `^${above}`], ['--merges', '--max-count=1'])).length > 0)
+    return undefined;
+  const choices = [
+    () => patchSeries(clone, patches.id, [above]),
+    async () => (await readCarried(clone, patches, [above], { log: context.log })).live,
+  ];
+  for (const readSeries of choices) {
+    const series = (await readSeries()).filter(({ id }) => !without.some(({ commit }) => commit === id));
     const done = await replay(replication, series, onto.tree);
     if (done.tree !== tree) continue;
     const unsigned = done.kept.flatMap(({ patch }) => (patch.signed ? patch.id : []));

@@ -4,7 +4,6 @@ import { readCommit, writeCommit } from '../../git/commits.js';
 import { type MergeResult, mergeTrees, pathsOf } from '../../git/merge.js';
 import { shortId } from '../../git/repository.js';
 import type { Settled } from '../../state/landings.js';
-import { type Carried, readCarried } from '../patches/live.js';
 import { type Obstacle, type Removal, fewFiles } from '../records.js';
 import type { Replication } from '../replication.js';
 import { RuleFailure } from '../rules/commands.js';
@@ -13,7 +12,7 @@ import { settleAbsorbed } from './absorb.js';
 import { dropConflicting, hasMergeWithOwnChanges } from './drop.js';
 import { findConflictGone } from './later.js';
 import { revertMessage } from './messages.js';
-import { describeConflict } from './obstacle.js';
+import { describeConflict, readInConflict } from './obstacle.js';
 
 export interface MergePolicy {
   /** `refuse` changes no patch at all; `hold` retires only those that upstream absorbed. */
@@ -70,7 +69,7 @@ async function attempt(
   merge: PlainMerge,
   policy: MergePolicy,
 ): Promise<Attempt> {
-  const { context, clone } = replication;
+  const { clone } = replication;
   const later = policy.interval.slice(policy.interval.indexOf(sides.theirs.id) + 1);
   const byRules = await settleFiles(replication, sides, merge, policy.rules);
   const paths = pathsOf(byRules.open);
@@ -80,8 +79,7 @@ async function attempt(
   const spared = await findConflictGone(clone, sides, later, { paths: discarded, lasting: true });
   if (spared !== undefined) return skipped(sides, discarded, spared);
 
-  const carried: Carried | undefined =
-    paths.length > 0 ? await readCarried(clone, sides.ours, [sides.theirs.id], context.log) : undefined;
+  const carried = paths.length > 0 ? await readInConflict(replication, sides, byRules.open) : undefined;
   const settlement = carried
     ? await settleAbsorbed(clone, sides, byRules, carried)
     : { ...byRules, absorbed: [] };

@@ -1,5 +1,5 @@
 import { count } from '../../../host/text.js';
-import { carriedPatches, fateOf } from '../../../recombine/patches/list.js';
+import { GLANCE, carriedPatches, fateOf } from '../../../recombine/patches/list.js';
 import { readPatchRecords } from '../../../recombine/patches/notices.js';
 import type { DroppedPatch } from '../../../recombine/records.js';
 import { describeRemoval, describeSettled, restoreCommand } from '../../../recombine/wording.js';
@@ -76,7 +76,7 @@ function readCarried(request: PageRequest, { project, branch, standing }: Branch
     base && patches
       ? readClone(request.context.config, project, async (clone) =>
           (await clone.resolve(base)) && (await clone.resolve(patches))
-            ? (await carriedPatches(clone, patches, [base])).patches
+            ? carriedPatches(clone, patches, [base], { limit: GLANCE })
             : undefined,
         )
       : undefined,
@@ -164,9 +164,12 @@ async function branchPage(request: PageRequest, project: string, branch: string)
           </ul>
         </Section>
       )}
-      <Section title="Carried patches">
+      <Section
+        title="Carried patches"
+        more={carried?.complete === false && `among the newest ${GLANCE} commits`}
+      >
         <Table
-          rows={carried ?? []}
+          rows={carried?.patches ?? []}
           keyOf={({ commit }) => commit}
           columns={[
             {
