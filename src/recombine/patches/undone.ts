@@ -52,10 +52,10 @@ async function readChanges(clone: Repository, { patch, taken }: Absorbed): Promi
   const pairs: TreePair[] = [[patch.before, patch.tree], ...(taken ? [taken] : [])];
   const [own = [], upstream = []] = await diffTrees(clone, pairs, { renames: true });
   const added = linesIn(own, 'added');
-  const alike = upstream.map((file) => ({
-    ...file,
-    hunks: file.hunks.filter((hunk) => allIn(tellingLines([hunk], 'added'), added)),
-  }));
+  const deletes = own.some(({ hunks }) => hunks.some((hunk) => hunk.added.length === 0));
+  const isAlike = (hunk: Hunk) =>
+    hunk.added.length === 0 ? deletes : allIn(tellingLines([hunk], 'added'), added);
+  const alike = upstream.map((file) => ({ ...file, hunks: file.hunks.filter(isAlike) }));
   return [...own, ...alike.filter(({ hunks }) => hunks.length > 0)];
 }
 

@@ -7,7 +7,7 @@ import { TestRepo } from '../../support/git.js';
 import { plainFixture } from '../../support/plain-fixture.js';
 import { tempFolder } from '../../support/workspace.js';
 import { Maintainer } from './advice.js';
-import { type Values, differing, fileOf, valuesAt } from './lines.js';
+import { differing, fileOf, linesAt, namedTwice, parse, valuesAt } from './lines.js';
 import { People, succeeds } from './people.js';
 
 const SEED = Number(process.env.LIGASE_SEED ?? 1);
@@ -163,11 +163,13 @@ class History {
     }
   }
 
-  /** `changes` are the fork's before Ligase ran, and `said` is what `status` has said of patches since. */
-  async expectNoSilentChange(changes: Map<string, Change>, said: string, known: number): Promise<void> {
+  /** `changes` are the fork's before Ligase ran, and `said` is what `status` has said of patches since. False if a name no longer stands for one line. */
+  async expectNoSilentChange(changes: Map<string, Change>, said: string, known: number): Promise<boolean> {
     const { fork, maintainer, absorbed } = this;
     const { replica, upstream } = fork;
-    const shipped: Values = valuesAt(replica, this.single ? 'main' : 'main-tag');
+    const text = linesAt(replica, fork.branches.shipped);
+    const shipped = parse(text);
+    const twice = namedTwice(text);
     const theirs = valuesAt(upstream, 'main');
     expect(
       succeeds(replica, 'merge-base', '--is-ancestor', upstream.git('rev-parse', 'main'), 'main'),
@@ -208,6 +210,14 @@ class History {
         continue;
       }
       const what = `${name} ships as ${value}; upstream has ${theirs.get(name)}, and we had ${JSON.stringify(change)}`;
+      if (twice.includes(name)) {
+        expect(text.split('\n'), what).toEqual(
+          expect.arrayContaining(
+            [change?.to, theirs.get(name)].flatMap((one) => (one ? `${name} = ${one}` : [])),
+          ),
+        );
+        continue;
+      }
       const wasTaken = change?.to !== undefined && everUpstream.includes(`\n+${name} = ${change.to}\n`);
       if (change && wasTaken && value === theirs.get(name)) absorbed.set(name, change);
       if (change && value === change.to) continue;
@@ -220,6 +230,7 @@ class History {
     }
     maintainer.decided.clear();
     maintainer.told.length = 0;
+    return twice.length === 0;
   }
 
   async play(): Promise<void> {
@@ -246,7 +257,7 @@ class History {
 
       const known = (await fork.landings()).length;
       people.done.push('-- run');
-      await this.expectNoSilentChange(changes, await this.runToTheEnd(), known);
+      if (!(await this.expectNoSilentChange(changes, await this.runToTheEnd(), known))) return;
     }
   }
 }

@@ -27,13 +27,19 @@ export function parse(text: string): Values {
   return new Map([...text.matchAll(/^([a-z]+\d) = (\S+)$/gm)].map(([, name, value]) => [name, value]));
 }
 
-export function valuesAt(repo: TestRepo, revision: string): Values {
+export function linesAt(repo: TestRepo, revision: string): string {
   try {
-    return parse(repo.git('grep', '-h', ' = ', revision));
+    return repo.git('grep', '-h', ' = ', revision);
   } catch {
-    return new Map();
+    return '';
   }
 }
+
+export const valuesAt = (repo: TestRepo, revision: string): Values => parse(linesAt(repo, revision));
+
+/** Where both sides add a line of one name, `take: lines` rightly keeps the two. */
+export const namedTwice = (text: string) =>
+  text.match(/^[a-z]+\d(?= = )/gm)?.filter((name, at, all) => all.indexOf(name) !== at) ?? [];
 
 /** The work tree's files, by their first letters. */
 export function pathsIn(repo: TestRepo): Map<string, string> {

@@ -4,7 +4,18 @@ import { join } from 'node:path';
 import type { Chance } from '../../soak/chance.js';
 import { writeFiles } from '../../support/folders.js';
 import type { TestRepo } from '../../support/git.js';
-import { FILES, differing, fileOf, namesIn, parse, pathsIn, render, valuesIn, withValues } from './lines.js';
+import {
+  FILES,
+  differing,
+  fileOf,
+  namedTwice,
+  namesIn,
+  parse,
+  pathsIn,
+  render,
+  valuesIn,
+  withValues,
+} from './lines.js';
 
 type Changes = [string, string | undefined][];
 
@@ -32,7 +43,9 @@ export function resolveConflicts(repo: TestRepo, winner: 2 | 3): string[] | unde
     const own = entries.filter(([, , , path]) => fileOf(path) === file);
     const [base, second, third] = ['1', '2', '3'].map((stage) => {
       const entry = own.find(([, , number]) => number === stage);
-      return entry && { path: entry[3], values: parse(repo.git('cat-file', 'blob', entry[1])) };
+      const text = entry ? repo.git('cat-file', 'blob', entry[1]) : '';
+      overruled.push(...namedTwice(text));
+      return entry && { path: entry[3], values: parse(text) };
     });
     if (new Set(own.map(([, , , path]) => path)).size > 1) return undefined;
     const [won, lost] = winner === 2 ? [second, third] : [third, second];
