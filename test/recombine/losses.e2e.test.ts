@@ -134,6 +134,14 @@ describe.each(LAYOUTS)('with %s', (layout) => {
   });
 });
 
+it('takes a subject alone for no sign that upstream has a patch', async () => {
+  const fork = await Fork.with('single-branch');
+  await fork.patch(['Update the translations', { 'ours.po': 'language: de\nours 1\nours 2\n' }]);
+  fork.upstream.commit('Update the translations', { 'theirs.po': 'language: de\ntheirs\n' });
+  expect(await fork.run()).toEqual([]);
+  expect(await listed(fork)).toMatchObject({ duplicates: [] });
+});
+
 it('changes only the files of the patch that it drops', async () => {
   const fork = await Fork.with('three-branch');
   await fork.patch(['Try', a({ 1: 'fix' })], ['Revert', a()], ['Doomed', b({ 3: 'ours' })]);

@@ -78,6 +78,7 @@ export async function findDuplicates(
     clone,
     live.map(({ before, tree }) => [before, tree]),
   );
+  const everywhere = new Set(addedIn(diffs.brought));
   const found: Omit<Duplicate, 'at'>[] = [];
   for (const [at, patch] of live.entries()) {
     const added = addedIn(changes[at] ?? []);
@@ -85,7 +86,8 @@ export async function findDuplicates(
     const twin = byKey.get(key);
     // Anybody's commit may be called "Update README".
     const alike = twin?.author === patch.author;
-    const shares = added.some((line) => [...lines.values()].some((file) => file.has(line)));
+    const shared = added.filter((line) => everywhere.has(line)).length;
+    const shares = shared > 0 && 2 * shared >= added.length;
     const named = { commit: patch.id, subject: briefSubject(patch.subject) };
     const file = fileWith(added, [...patch.part.keys()], lines);
     if (twin && evidence && (evidence !== 'subject' || alike || shares))
