@@ -181,6 +181,19 @@ it('keeps a lost patch in status until it is dismissed or restored, and fails no
   expect(await fork.run()).toEqual([]);
 });
 
+it('takes no other commit of the same subject and date for a lost patch that is back', async () => {
+  const fork = await Fork.with('three-branch');
+  for (const files of [a({ 1: 'ours' }), b({ 1: 'ours' })]) {
+    fork.checkout().commit('Change', files);
+    fork.work.git('commit', '--quiet', '--amend', '--no-edit', '--date=2020-01-01T00:00:00Z');
+    await fork.push();
+  }
+  fork.upstream.commit('Clash', a({ 1: 'theirs' }));
+  await fork.run();
+  await fork.patch(['Unrelated', { 'c.txt': 'c' }]);
+  expect(await fork.run()).toEqual(lost('Change'));
+});
+
 it('raises no alarm when upstream moves on from an absorbed change of a lock file', async () => {
   const fork = await Fork.with('single-branch', { 'go.mod': 'net v1\n', 'vendor/net/old.go': '1\n' });
   const bump = { 'go.mod': 'net v2\n', 'vendor/net/old.go': '2\n' };

@@ -66,7 +66,7 @@ export class Attribution {
     // By line, the files in which it is yet to be explained.
     const wanted = new Map<string, Set<string>>();
     for (const [path, edits] of this.#open)
-      for (const edit of edits) wanted.set(edit, (wanted.get(edit) ?? new Set()).add(path));
+      for (const edit of edits) wanted.set(edit, (wanted.get(edit) ?? new Set<string>()).add(path));
     for (const [patch, files] of this.diffs) {
       for (const file of files.filter(({ path, hunks }) => !present.has(path) && hunks.length > 0)) {
         const edits = editsOf(file);
@@ -80,8 +80,8 @@ export class Attribution {
 
   /** A merge's own changes are those by which it differs from what git makes of its parents. Only `most` are made again. */
   async readMerges(all: readonly Patch[], most: number): Promise<void> {
-    if (this.isDone) return;
-    const merges = all.length > MERGES_AT_ONCE ? (await this.#likeliestFirst(all)).slice(0, most) : all;
+    const merges =
+      all.length > MERGES_AT_ONCE && !this.isDone ? (await this.#likeliestFirst(all)).slice(0, most) : all;
     const report = progress(this.#log, 'Reading merges', merges.length);
     for (let at = 0; at < merges.length && !this.isDone; at += MERGES_AT_ONCE) {
       report(at);

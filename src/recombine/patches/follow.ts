@@ -1,5 +1,5 @@
 // What became of the patches that left earlier: upstream may undo an absorbed one, and a person restore a lost one.
-import { readCommit } from '../../git/commits.js';
+import { type Commit, readCommit } from '../../git/commits.js';
 import { type FileChange, changedFiles } from '../../git/diff.js';
 import type { MergeResult } from '../../git/merge.js';
 import { type Heads, headRef } from '../../git/transport.js';
@@ -17,8 +17,8 @@ export interface Following {
   heads: Heads;
   /** What is about to ship. */
   now: Snapshot;
-  /** The head of the patches at the last landing. */
-  earlier: string | undefined;
+  /** The head of the patches at the last landing, if a person has changed them since. */
+  pushedSince: string | undefined;
   /** Of the files that the fork renamed. */
   upstreamNames: ReadonlyMap<string, string>;
   at: string;
@@ -70,7 +70,7 @@ export async function followAbsorbed(
 
 /** A patch is back when what ships has its change, or when it was picked again and adapted. */
 export async function followLost(following: Following, record: DroppedPatch): Promise<DroppedPatch> {
-  const { replication, now, earlier, at } = following;
+  const { replication, now, pushedSince, at } = following;
   const { clone } = replication;
   const patch = await readPatch(following, record);
   if (!patch) return record;
@@ -82,13 +82,12 @@ export async function followLost(following: Following, record: DroppedPatch): Pr
   if (upstream && shipped)
     return { ...record, reason: 'absorbed', files: [], needs: [], upstream: now.upstream.id, at };
 
-  // A patch that left without a rewrite may have copies from before that.
-  const since = ['conflicts', 'depends'].includes(record.reason) || earlier === undefined ? [] : [earlier];
-  const picked = (await commitsAbove(clone, now.fork.id, [now.upstream.id, ...since])).some(
-    (commit) =>
-      commit.id !== patch.id &&
-      (identityOf(commit) === identityOf(patch) ||
-        commit.message.includes(`cherry picked from commit ${patch.id}`)),
-  );
+  const isCopy = (commit: Commit) =>
+    identityOf(commit) === identityOf(patch) ||
+    commit.message.includes(`cherry picked from commit ${patch.id}`);
+  const copiesIn = async (head: string) =>
+    (await commitsAbove(clone, head, [now.upstream.id])).filter(isCopy).length;
+  // Only a new copy counts, since a script may have given several commits one subject and one date.
+  const picked = pushedSince !== undefined && (await copiesIn(now.fork.id)) > (await copiesIn(pushedSince));
   return shipped || picked ? { ...record, closed: { how: 'restored', at } } : record;
 }

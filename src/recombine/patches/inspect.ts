@@ -11,7 +11,7 @@ import { forkPoint } from '../position.js';
 import { type DroppedPatch, type Intent, type Reviewed, droppedPatches } from '../records.js';
 import type { Replication } from '../replication.js';
 import { overwritesOurs } from '../rules/wording.js';
-import { type Departure, type Snapshot, findDeparted } from './departed.js';
+import { type Snapshot, findDeparted } from './departed.js';
 import { differenceOf, missingFrom } from './difference.js';
 import { findDuplicates } from './duplicates.js';
 import { type Following, followAbsorbed, followLost } from './follow.js';
@@ -92,83 +92,110 @@ async function readStretch(clone: Repository, before: string, after: string): Pr
   return { before, after, files };
 }
 
+/** What is about to ship and what did before, each with its difference from upstream. */
+async function compare(replication: Replication, landing: PlannedLanding) {
+  const { result, base } = landing.chain.at(-1) as Reviewed;
+  const after = await snapshotAt(replication, landing.from, result.target, result.base ?? base);
+  const snapshots = await readEarlier(replication, landing);
+  const pairs = snapshots.map(({ before, shipped }) => [before.upstream.tree, shipped] as const);
+  const [carried = [], ...diffs] = await diffTrees(
+    replication.clone,
+    [[after.upstream.tree, after.fork.tree], ...pairs],
+    { renames: true },
+  );
+  return {
+    after,
+    carried,
+    earlier: snapshots.map((one, at) => ({ ...one, carried: diffs[at] ?? [] })),
+    settled: landing.chain.flatMap((record) => record.result.settled ?? []),
+    ahead: after.upstream.id === (result.base ?? base) ? undefined : after.upstream.id,
+  };
+}
+
+type Compared = Awaited<ReturnType<typeof compare>>;
+
+/** Those that its recombinations name, and those that only the comparison shows. */
+async function findLeaving(
+  replication: Replication,
+  landing: PlannedLanding,
+  { after, carried, earlier, settled }: Compared,
+  at: string,
+) {
+  const { clone } = replication;
+  const leaving = namedRemovals(landing.seen, landing.chain, at);
+  const named = new Set<string>();
+  for (const { commit } of leaving)
+    if (await clone.resolve(commit)) named.add(identityOf(await readCommit(clone, commit)));
+  const now = differenceOf(carried);
+  for (const { before, pushed, carried: then } of earlier) {
+    if (missingFrom(now, differenceOf(then)).size === 0) continue;
+    for (const departure of await findDeparted(clone, { before, after, now, settled, pushed, named }))
+      leaving.push({ ...departure, backup: await holderOf(replication, landing, departure.commit), at });
+  }
+  return leaving;
+}
+
+/** Upstream may have taken a patch and undone it again within this landing, which only what ships shows. */
+async function followLeaving(
+  following: Following,
+  leaving: DroppedPatch[],
+  { after, earlier, settled }: Compared,
+  patches: string,
+) {
+  const { clone } = following.replication;
+  if (!leaving.some(isAbsorbed)) return leaving;
+  const before = earlier.at(-1)?.shipped ?? (await readCommit(clone, patches)).tree;
+  const whole = await readStretch(clone, before, after.fork.tree);
+  // Where a rule took a side, the landing says so.
+  const ruled = new Set(pathsOf(settled.filter(({ by }) => overwritesOurs(by))));
+  const stretch = { ...whole, files: whole.files.filter(({ path }) => !ruled.has(path)) };
+  const followed: DroppedPatch[] = [];
+  for (const record of leaving)
+    followed.push(isAbsorbed(record) ? await followAbsorbed(following, record, stretch) : record);
+  return followed;
+}
+
 export async function inspectLanding(
   replication: Replication,
   landing: PlannedLanding,
 ): Promise<Pick<Intent, 'dropped' | 'duplicates' | 'ahead'>> {
   const { context, project, clone } = replication;
-  const { seen, chain, from } = landing;
-  const last = chain.at(-1) as Reviewed;
+  const { seen, from } = landing;
   const at = new Date().toISOString();
-  const base = last.result.base ?? last.base;
-  const after = await snapshotAt(replication, from, last.result.target, base);
-  const earlier = await readEarlier(replication, landing);
-  const [carried = [], ...shipped] = await diffTrees(
-    clone,
-    [
-      [after.upstream.tree, after.fork.tree],
-      ...earlier.map(({ before, shipped: tree }) => [before.upstream.tree, tree] as const),
-    ],
-    { renames: true },
-  );
-
-  const fresh = namedRemovals(seen, chain, at);
-  const now = differenceOf(carried);
-  const named = new Set<string>();
-  for (const { commit } of fresh)
-    if (await clone.resolve(commit)) named.add(identityOf(await readCommit(clone, commit)));
-  const settled = chain.flatMap(({ result }) => result.settled ?? []);
-  const departed: Departure[] = [];
-  for (const [index, { before, pushed }] of earlier.entries()) {
-    if (missingFrom(now, differenceOf(shipped[index] ?? [])).size === 0) continue;
-    departed.push(...(await findDeparted(clone, { before, after, now, settled, pushed, named })));
-  }
-  const known = await (await context.store.view()).list(droppedPatches, [project.name, seen.branch]);
-  for (const departure of departed) {
-    if (departure.partly && known.some(({ commit }) => commit === departure.commit)) continue;
-    fresh.push({ ...departure, backup: await holderOf(replication, landing, departure.commit), at });
-  }
-
-  const open = known.filter(({ commit, closed }) => !closed && !fresh.some((one) => one.commit === commit));
-  const since = earlier[0]?.before.upstream ?? after.upstream;
-  const needed = carried.length > 0 || open.some(isAbsorbed);
-  const stretch = await readStretch(clone, needed ? since.tree : after.upstream.tree, after.upstream.tree);
-  const { files: brought } = stretch;
-  // Upstream may have taken a patch and undone it again within this landing, which only what ships shows.
-  const withPatches = earlier.at(-1)?.shipped ?? (await readCommit(clone, from.patches)).tree;
-  const own = await readStretch(
-    clone,
-    fresh.some(isAbsorbed) ? withPatches : after.fork.tree,
-    after.fork.tree,
-  );
-  // Where a rule took a side, the landing says so.
-  const ruled = new Set(pathsOf(settled.filter(({ by }) => overwritesOurs(by))));
-  own.files = own.files.filter(({ path }) => !ruled.has(path));
+  const compared = await compare(replication, landing);
+  const { after, carried, earlier, ahead } = compared;
+  const [last] = earlier;
   const following: Following = {
     replication,
     heads: seen.heads,
     now: after,
-    earlier: earlier[0]?.before.fork.id,
-    upstreamNames: upstreamNames([...shipped.flat(), ...carried]),
+    pushedSince: last?.pushed && last.before.fork.id,
+    upstreamNames: upstreamNames([...earlier.flatMap((one) => one.carried), ...carried]),
     at,
   };
-  const dropped: DroppedPatch[] = [];
-  for (const record of fresh)
-    dropped.push(isAbsorbed(record) ? await followAbsorbed(following, record, own) : record);
+  const known = await (await context.store.view()).list(droppedPatches, [project.name, seen.branch]);
+  const leaving = (await findLeaving(replication, landing, compared, at)).filter(
+    ({ partly, commit }) => !partly || !known.some((record) => record.commit === commit),
+  );
+  const dropped = await followLeaving(following, leaving, compared, from.patches);
+
+  const open = known.filter(({ commit, closed }) => !closed && !leaving.some((one) => one.commit === commit));
+  const since = carried.length > 0 || open.some(isAbsorbed) ? last?.before.upstream : undefined;
+  const stretch = await readStretch(clone, (since ?? after.upstream).tree, after.upstream.tree);
   for (const record of open) {
-    const next = isAbsorbed(record)
-      ? await followAbsorbed(following, record, stretch)
-      : await followLost(following, record);
+    const next = await (isAbsorbed(record)
+      ? followAbsorbed(following, record, stretch)
+      : followLost(following, record));
     if (!isDeepStrictEqual(next, record)) dropped.push(next);
   }
-
+  const brought = stretch.files;
   const twice =
-    carried.length > 0 && brought.length > 0
+    since && carried.length > 0 && brought.length > 0
       ? await findDuplicates(clone, after, since.id, { carried, brought })
       : [];
   return {
     dropped: dropped.length > 0 ? dropped : undefined,
     duplicates: twice.length > 0 ? twice.map((one) => ({ ...one, at })) : undefined,
-    ahead: after.upstream.id === base ? undefined : after.upstream.id,
+    ahead,
   };
 }

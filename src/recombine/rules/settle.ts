@@ -104,7 +104,7 @@ export async function settleFiles(
     const driver = attribute && (await readDriver(clone, attribute));
     if (driver || attribute === 'union') {
       const resolution = await settleFile(replication, conflict, driver ? { driver } : { take: 'both' });
-      if (keep(resolution, `merge=${attribute ?? ''}`)) return true;
+      if (keep(resolution, `merge=${attribute}`)) return true;
     }
     for (const { rule } of matchers.filter(({ matches }) => matches(path))) {
       // A command alone gets the file with its conflict markers.

@@ -4,7 +4,7 @@ import { mergeDraft } from '../../git/merge.js';
 import { shortId } from '../../git/repository.js';
 import { commitsAbove, isMerge, patchSeries } from '../patches/history.js';
 import { forkPoint } from '../position.js';
-import { type Obstacle, fewFiles } from '../records.js';
+import { fewFiles } from '../records.js';
 import type { Replication } from '../replication.js';
 import { type Outcome, combine } from './combine.js';
 import { mergeMessage } from './messages.js';
