@@ -27,7 +27,7 @@ inputs:
 
 outputs:
   status:
-    description: The exit status. 0 is done, 1 failed or waits for a person, 2 a passing fault, 64 bad usage.
+    description: The exit status. 0 is done, 1 failed or waits for a person, 2 a temporary error, 64 bad usage.
   result:
     description: What the command prints with `--json`, if that is under 500 kB.
   matrix:

@@ -48,17 +48,17 @@ export class Stamp {
   write(folder: string, index: number, revision = 0): string {
     const text = this.#template.toString('latin1').replaceAll(NAME, nameOf(index));
     const rpm = Buffer.from(text.replaceAll(VERSION, versionOf(revision)), 'latin1');
-    const mend = (algorithm: string, start: number, end?: number, encoding?: 'binary') => {
+    const updateDigest = (algorithm: string, start: number, end?: number, encoding?: 'binary') => {
       const [old, fresh] = [this.#template, rpm].map((one) =>
         digest(algorithm, one.subarray(start, end), encoding),
       );
       for (let at = 0; (at = this.#template.indexOf(old, at + 1, 'latin1')) > 0;)
         rpm.write(fresh, at, 'latin1');
     };
-    mend('sha256', this.#payload);
-    mend('sha256', this.#header, this.#payload);
-    mend('sha1', this.#header, this.#payload);
-    mend('md5', this.#header, undefined, 'binary');
+    updateDigest('sha256', this.#payload);
+    updateDigest('sha256', this.#header, this.#payload);
+    updateDigest('sha1', this.#header, this.#payload);
+    updateDigest('md5', this.#header, undefined, 'binary');
     const path = join(folder, fileOf(index, revision));
     writeFileSync(path, rpm);
     return path;

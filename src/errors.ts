@@ -19,7 +19,7 @@ export class UsageError extends LigaseError {
   override readonly exitStatus = ExitStatus.usage;
 }
 
-/** A passing fault: the same call may work later. */
+/** A temporary error: the same call may work later. */
 export class TransientError extends LigaseError {
   override readonly exitStatus = ExitStatus.transient;
 }

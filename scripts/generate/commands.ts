@@ -8,7 +8,7 @@ const INTRODUCTION = `Results go to standard output; progress and logs go to sta
 | --- | --- |
 | 0 | Done |
 | 1 | Something failed or waits for a person |
-| 2 | A passing fault: try again |
+| 2 | A temporary error: try again |
 | 64 | Bad usage or configuration |
 
 These options may stand before or after the name of any command:`;

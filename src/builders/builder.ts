@@ -56,7 +56,7 @@ export type BuildResult = { status: 'succeeded'; sourceRpm: string; binaryRpms: 
 const MAX_REASON = 500;
 const MAX_EXCERPT = 16_384;
 
-/** Both texts quote foreign code, and go into the state, mail and reviews. */
+/** Both texts quote untrusted code, and go into the state, mail and reviews. */
 export function failedBuild(status: FailedBuild['status'], reason: string, excerpt = reason): FailedBuild {
   const clean = (text: string, length: number) => truncate(showable(text), length);
   return {

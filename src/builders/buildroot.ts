@@ -32,7 +32,7 @@ const MAX_OUTPUT_BYTES = 16 * 1024 * 1024;
 const MAX_REQUIREMENTS = 10_000;
 const DOWNLOADS_AT_ONCE = 4;
 
-/** Where foreign code runs: the host's tools with packages laid over them, and one folder to write in. */
+/** Where untrusted code runs: the host's tools with packages laid over them, and one folder to write in. */
 export class Buildroot {
   /** The writable folder, as Ligase sees it. */
   readonly folder: string;
@@ -129,7 +129,7 @@ export class Buildroot {
     return true;
   }
 
-  /** A file that a repo lacks is a passing fault: the repo may have moved on since its metadata was read. */
+  /** A file that a repo lacks is a temporary error: the repo may have moved on since its metadata was read. */
   #orFail<T>(reading: Promise<T>): Promise<T> {
     return reading.catch((error: unknown) => {
       this.signal.throwIfAborted();
@@ -167,7 +167,7 @@ export class Buildroot {
     this.#installed.push(...packages);
   }
 
-  /** A file that foreign code wrote. A link could lead to any of the host's files, so none is followed. */
+  /** A file that untrusted code wrote. A link could lead to any of the host's files, so none is followed. */
   async #output(name: string): Promise<{ path: string; size: number }> {
     const path = join(this.folder, name);
     const stats = (await realpath(path).catch(() => undefined)) === path ? await lstat(path) : undefined;

@@ -3,7 +3,7 @@ import { createReadStream, createWriteStream } from 'node:fs';
 import { pipeline } from 'node:stream/promises';
 import { LigaseError, TransientError, codeOf } from '../errors.js';
 import { remoteAt } from '../git/remote.js';
-import { isPassingStatus, reasonOf } from '../host/http.js';
+import { isRetryableStatus, reasonOf } from '../host/http.js';
 import { redact } from '../host/secrets.js';
 
 const MAX_BYTES = 8 * 1024 ** 3;
@@ -33,7 +33,7 @@ async function open(url: URL, signal: AbortSignal): Promise<AsyncIterable<Uint8A
   if (response.ok && response.body) return response.body;
   await response.body?.cancel();
   const { status } = response;
-  const Fault = status === 404 ? NotFoundError : isPassingStatus(status) ? TransientError : LigaseError;
+  const Fault = status === 404 ? NotFoundError : isRetryableStatus(status) ? TransientError : LigaseError;
   throw new Fault(redact(`Cannot read ${url.href}: the server answered ${status}`));
 }
 

@@ -73,7 +73,7 @@ async function carryOut(hearing: Hearing, { verb, rest }: Order): Promise<string
   }
 }
 
-/** Carries out an order or refuses it, and gives the answer. A passing fault is thrown, to be tried again. */
+/** Carries out an order or refuses it, and gives the answer. A temporary error is thrown, to be tried again. */
 export async function obey(hearing: Hearing, order: Order): Promise<Paragraph[]> {
   const { comment, role, thread } = hearing;
   try {

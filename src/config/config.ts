@@ -90,7 +90,7 @@ export async function projectsAsWritten({ file }: Config): Promise<unknown> {
   return (isMap(data) ? data['projects'] : undefined) ?? {};
 }
 
-/** The files of this configuration that foreign code must not read. Its own URLs may hold passwords. */
+/** The files of this configuration that untrusted code must not read. Its own URLs may hold passwords. */
 export function secretFiles({ file, forges }: Config): string[] {
   return [file, ...forgeKeyFiles(forges)];
 }

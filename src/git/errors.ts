@@ -16,7 +16,7 @@ export class StaleRefError extends TransientError {
 
 const STALE =
   /\(stale info\)|cannot lock ref|\(fetch first\)|failed to (update ref|lock)|incorrect old value|shallow\.lock': File exists|shallow file has changed|--unshallow on a complete|atomic transaction failed|reference already exists/;
-const PASSING =
+const TEMPORARY =
   /Could not resolve host|Connection (refused|reset|timed out|closed)|Failed to connect|Network is unreachable|Operation timed out|early EOF|hung up unexpectedly|unexpected disconnect|Empty reply from server|returned error: (429|5\d\d)|RPC failed; (HTTP (429|5\d\d)|curl)|Operation too slow|transfer closed|(Recv|Send) failure|No route to host|kex_exchange_identification|TLS connection was non-properly terminated|GnuTLS recv error|SSL_(read|ERROR_SYSCALL)|died of signal|couldn't write|(unable|failed) to write|write error/i;
 
 const BOILERPLATE = /\n+Please make sure you have the correct access rights\nand the repository exists\./;
@@ -75,7 +75,7 @@ const REMEDIES: [RegExp, string][] = [
   ],
 ];
 
-/** Sorts a failed git command into a lost race, a passing fault, or something that a person has to mend. */
+/** Sorts a failed git command into a lost race, a temporary error, or something that a person has to fix. */
 export function gitFailure(action: string, result: ProcessResult): LigaseError {
   if (result.timedOut) return new TransientError(`Cannot ${action}: git got no answer in time`);
   const refusals = result.stdout.toString().match(/^!\t.*/gm) ?? [];
@@ -85,5 +85,7 @@ export function gitFailure(action: string, result: ProcessResult): LigaseError {
   const next = REMEDIES.find(([pattern]) => pattern.test(output))?.[1];
   if (next) return new GitError(message, { next });
   if (STALE.test(output)) return new StaleRefError(message);
-  return result.status === null || PASSING.test(output) ? new TransientError(message) : new GitError(message);
+  return result.status === null || TEMPORARY.test(output)
+    ? new TransientError(message)
+    : new GitError(message);
 }

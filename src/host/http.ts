@@ -9,7 +9,8 @@ export function reasonOf(error: unknown): string {
 }
 
 /** Whether the same request may get a better answer later. */
-export const isPassingStatus = (status: number): boolean => status >= 500 || status === 408 || status === 429;
+export const isRetryableStatus = (status: number): boolean =>
+  status >= 500 || status === 408 || status === 429;
 
 async function textOf({ body }: Response, maxBytes: number): Promise<string> {
   const chunks: Uint8Array[] = [];

@@ -19,7 +19,7 @@ export interface RsyncStage {
 }
 
 /** Faults of sockets, streams and time-outs, and ssh's own. */
-const PASSING = new Set([null, 10, 12, 30, 35, 255]);
+const TEMPORARY = new Set([null, 10, 12, 30, 35, 255]);
 
 /** Copies each stage whole before the next begins, and stops at the first that fails. It deletes nothing. */
 export async function rsyncInOrder(
@@ -44,7 +44,7 @@ export async function rsyncInOrder(
     if (status === 0) continue;
     const message = `Cannot rsync to ${dest}: ${timedOut ? 'it ran out of time' : truncate(stderr.trim(), 2000)}`;
     const next = 'Check that this user can write there without being asked for a password or a host key.';
-    throw timedOut || PASSING.has(status)
+    throw timedOut || TEMPORARY.has(status)
       ? new TransientError(message, { next })
       : new LigaseError(message, { next });
   }

@@ -6,7 +6,7 @@ import { type PrivateRoot, planRoot } from './private-root.js';
 import { type ProcessResult, runProcess } from './process.js';
 import { findTool } from './tools.js';
 
-/** What foreign code may see and do. The deepest path that is listed decides. */
+/** What untrusted code may see and do. The deepest path that is listed decides. */
 export interface Confinement {
   /** Whether the rest of the host's files can be changed. If not, /tmp and /run are empty and private. */
   hostWritable: boolean;
@@ -100,7 +100,7 @@ function commandLine({ argv, cwd, confinement }: ForeignCommand): string[] {
   return [...launcher, 'bwrap', ...mounts, ...namespaceArguments(false, cwd), ...argv];
 }
 
-/** Runs code under test or build: the one door through which foreign code is started. */
+/** Runs code under test or build: the only place where untrusted code is started. */
 export async function runForeign(command: ForeignCommand): Promise<ProcessResult> {
   const { confinement, logFile, timeoutMs, signal } = command;
   const [program = '', ...args] = commandLine(command);

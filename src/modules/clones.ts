@@ -25,7 +25,7 @@ export function withCloneOf<T>(
   return withClone(context.config.baseDir, `modules/${keyOfUrl(url)}`, work);
 }
 
-/** A repository that is not there, or not readable, is the submitter's to mend. */
+/** A repository that is not there, or not readable, is the submitter's to fix. */
 function unreachable(error: unknown): never {
   throw error instanceof GitError ? new Refusal('unprocessable', error.message, error.next) : error;
 }

@@ -67,7 +67,7 @@ async function problemOfFailed(config: Config, build: ModuleBuild): Promise<Prob
     subject: `module ${nsvcOf(build)}`,
     message: `Build ${build.id} failed: ${reasonOf(build) ?? ''}`,
     detail: (await Promise.all(details)).join('\n\n') || undefined,
-    next: `To use a mended component, push a new commit to the module. To try the same commits again: ${again}`,
+    next: `To use a fixed component, push a new commit to the module. To try the same commits again: ${again}`,
   };
 }
 

@@ -51,8 +51,8 @@ export async function importBuild(context: Context, repoUrl: string): Promise<Bu
     const standing = await (await store.view()).get(standings, [definition.name]);
     const last = lastBuildOf(standing);
     const same = last?.source.commit === commit.commit_hash && last.distgit.commit === commit.distro_hash;
-    const mends = same && last.status !== 'SUCCESS' && commit.dt_build > last.time;
-    if (last && !mends && last.source.time >= commit.dt_commit && last.distgit.time >= commit.dt_distro)
+    const fixes = same && last.status !== 'SUCCESS' && commit.dt_build > last.time;
+    if (last && !fixes && last.source.time >= commit.dt_commit && last.distgit.time >= commit.dt_distro)
       return undefined;
 
     for (const name of commit.artifacts) await fetchFile(name);

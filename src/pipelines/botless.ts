@@ -21,7 +21,7 @@ export function hasBot({ pipelines, server, forges }: Config): boolean {
 }
 
 /**
- * The pipelines as a service runs them. Foreign code never runs in a job that holds credentials, and GitHub's
+ * The pipelines as a service runs them. Untrusted code never runs in a job that holds credentials, and GitHub's
  * machines keep no disk on which to publish.
  */
 export function pipelinesOn(service: Service, pipelines: readonly Pipeline[]): Pipeline[] {

@@ -93,7 +93,7 @@ export async function finishRun(
   await removeLogs(config, done.pruned);
 }
 
-/** Its ticket is void either way, so a runner that cannot be reached only wastes its own time. */
+/** Its ticket has expired either way, so a runner that cannot be reached only wastes its own time. */
 export async function stopRunner(context: Context, run: Run): Promise<void> {
   try {
     await (await openRunner(context, run.runner))?.cancel(run);

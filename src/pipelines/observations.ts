@@ -1,4 +1,4 @@
-// Three pipelines decide on the same observation, and their timers ring together. They share one look at the remotes.
+// Three pipelines decide on the same observation, and their timers fire together. They share one look at the remotes.
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Context } from '../context.js';
 import type { Selection } from '../job.js';

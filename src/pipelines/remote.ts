@@ -21,13 +21,13 @@ import { taskKinds } from './tasks/kinds.js';
 export async function openTicket({ config, store, log }: Context, ticket: string) {
   if (!TICKET.test(ticket)) throw new UsageError(`"${ticket}" is not a ticket, such as 12.1`);
   const run = await runOfTicket(await store.view(), ticket);
-  if (!run) log.info(`The ticket ${ticket} is void: its run is over, or is being tried again`);
+  if (!run) log.info(`The ticket ${ticket} has expired: its run is over, or is being tried again`);
   return run && { run, pipeline: pipelineNamed(await loadPipelines(config), run.pipeline) };
 }
 
 export type Ticketed = NonNullable<Awaited<ReturnType<typeof openTicket>>>;
 
-/** A job that runs foreign code has neither Gerrit's password nor the App's key, so it fetches without them. */
+/** A job that runs untrusted code has neither Gerrit's password nor the App's key, so it fetches without them. */
 function anonymous(config: Config): Config {
   const forges = Object.entries(config.forges).map(
     ([name, forge]) => [name, driverOf(forge).withoutMissingCredentials()] as const,

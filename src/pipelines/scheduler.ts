@@ -71,7 +71,7 @@ export async function startScheduler(context: Context): Promise<Scheduler> {
 export interface Shift {
   /** The pipelines to look after. */
   pipelines: readonly Pipeline[];
-  /** Those whose timers ring at the start. */
+  /** Those whose timers fire at the start. */
   ring?: readonly Pipeline[];
   /** Whether to stop with these runs not over. By default, it stops once nothing can be done here at once. */
   enough?: (runs: Run[]) => boolean;

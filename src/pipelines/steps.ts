@@ -14,7 +14,7 @@ import type { Run } from './runs.js';
 
 export const COMMAND = fileURLToPath(new URL('../../dist/cli/main.js', import.meta.url));
 
-/** How an attempt ended. `retry` is a passing fault. */
+/** How an attempt ended. `retry` is a temporary error. */
 export interface Ending {
   result: 'passed' | 'failed' | 'retry';
   summary: string;

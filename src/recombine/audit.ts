@@ -52,7 +52,7 @@ async function checkBranches({ view, heads, branch, branches, key, records }: Bo
   // People push to a single branch, so it may be anywhere.
   const own = !isSingle(branches);
   if (own && base !== undefined && head !== base && (head === undefined || head !== landing?.base)) {
-    const next = 'Run `ligase run`. It mends that, or stops the branch and says how to resume.';
+    const next = 'Run `ligase run`. It fixes that, or stops the branch and says how to resume.';
     found.push({ message: misplaced(heads, branch, base), next });
   }
   if (patches !== undefined && !heads.has(branches.patches)) {

@@ -93,7 +93,7 @@ async function recover(
 }
 
 /** A branch that was deleted comes back where it was, so that no patch and no test is skipped. */
-async function placeOfThree(search: Search, start: () => Promise<string>): Promise<Place> {
+async function findPlaceOfThree(search: Search, start: () => Promise<string>): Promise<Place> {
   const { replication, watched, refs, head, standing, lastLanding } = search;
   const { clone } = replication;
   const branch = watched.replica;
@@ -128,7 +128,7 @@ async function hasPatchesLeftBehind(
   return (await mergeTrees(clone, [[own, left]]))[0]?.tree !== (await readCommit(clone, own)).tree;
 }
 
-async function placeOfSingle(search: Search, start: () => Promise<string>): Promise<Place> {
+async function findPlaceOfSingle(search: Search, start: () => Promise<string>): Promise<Place> {
   const { replication, watched, refs, head, standing } = search;
   const { clone } = replication;
   const patches =
@@ -176,7 +176,7 @@ async function findPosition(given: Search): Promise<Position | { stop: Stop }> {
     (releases && (await clone.listCommits([limit], ['--first-parent'])).findLast((id) => releases.has(id))) ??
     limit;
   const single = project.replica.layout === 'single-branch';
-  const place = await (single ? placeOfSingle : placeOfThree)(given, start);
+  const place = await (single ? findPlaceOfSingle : findPlaceOfThree)(given, start);
   if ('stop' in place) return place;
 
   const { base, patches } = place;

@@ -145,7 +145,7 @@ export async function noteFaults(
         next: problem.next,
         transient: problem.transient ?? false,
       };
-      // The text of a passing fault varies, which must not cost a commit on every pass.
+      // The text of a temporary error varies, which must not cost a commit on every pass.
       await transaction.update(faults, [name], (known) =>
         known?.transient && fault?.transient ? known : fault,
       );

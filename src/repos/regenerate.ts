@@ -36,7 +36,7 @@ async function requestAutoRepos(transaction: Transaction, config: Config, now: b
   return requested;
 }
 
-/** Requests repos of the auto tags that have changed, serves the queue and mends links. `now` skips the quiet time. */
+/** Requests repos of the auto tags that have changed, serves the queue and fixes links. `now` skips the quiet time. */
 export async function regenerateRepos(
   context: Context,
   { now = false } = {},

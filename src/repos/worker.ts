@@ -19,7 +19,7 @@ export function claimTask({ store, config }: Context, preferred?: number): Promi
 }
 
 export const requestAgain = (tag: string): string =>
-  `Mend the cause, then run: ligase repo request ${tag} --current --wait`;
+  `Fix the cause, then run: ligase repo request ${tag} --current --wait`;
 
 export function problemOfRequest({ id, tag, fault }: RepoRequest): Problem {
   return {
@@ -31,7 +31,7 @@ export function problemOfRequest({ id, tag, fault }: RepoRequest): Problem {
 
 /**
  * Makes a claimed repo and records the outcome. Returns a problem if the request has failed for good.
- * A passing fault, such as a full disk, is thrown on and leaves the request in the queue.
+ * A temporary error, such as a full disk, is thrown on and leaves the request in the queue.
  */
 export async function runTask(context: Context, task: Task): Promise<Problem | undefined> {
   const { store, config, log, signal } = context;
@@ -63,7 +63,7 @@ export async function runTask(context: Context, task: Task): Promise<Problem | u
   return undefined;
 }
 
-/** Serves the queue, retries included, until all that is left is in other workers' hands or a passing fault strikes. */
+/** Serves the queue, retries included, until all that is left is in other workers' hands or a temporary error strikes. */
 export async function workQueue(context: Context, claimed?: Task): Promise<Problem[]> {
   const { config, store, signal } = context;
   const problems: Problem[] = [];

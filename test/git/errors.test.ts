@@ -9,7 +9,7 @@ it.each([
   'ssh: connect to host example.org port 22: No route to host',
   "fatal: sha1 file 'objects/pack/tmp_pack_1' write error. Out of diskspace",
   "error: cannot lock ref 'refs/heads/a': Unable to create 'a.lock': No space left on device",
-])('takes for a passing fault, and no lost race: %s', (stderr) => {
+])('takes for a temporary error, and no lost race: %s', (stderr) => {
   const error = gitFailure('fetch', { status: 128, timedOut: false, stdout: Buffer.of(), stderr });
   expect(error.constructor).toBe(TransientError);
 });

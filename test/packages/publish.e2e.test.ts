@@ -234,7 +234,7 @@ describe.skipIf(lacksTools('rpmbuild', 'createrepo_c', 'dnf'))('hashed repos', (
     expect(await rebuilds()).toEqual([false, true]);
   });
 
-  it('are mended after a stop on either side of the record', async () => {
+  it('are fixed after a stop on either side of the record', async () => {
     const context = distribution();
     const first = await pass(context, 'a1');
     const transact = context.store.transact.bind(context.store);

@@ -80,7 +80,7 @@ describe.skipIf(lacks('actionlint', existsSync(actionlint)))('init --github', ()
     expect(await filter('single-branch')).toEqual(['**', '!recomb-**']);
   });
 
-  it("writes a bot's workflows, in which only a job with no foreign code has secrets", async () => {
+  it("writes a bot's workflows, in which only a job with no untrusted code has secrets", async () => {
     const { cwd, read, stdout } = await generate('--github', local(BOT), {
       ...ACTION,
       'pipelines/cleanup.yaml': 'runner: github',
@@ -183,7 +183,7 @@ describe.skipIf(lacks('jenkins-jobs', jobBuilder))('init --jenkins', () => {
     expect(jobs['ligase-mine']).toContain('0 4 * * 0</spec>');
   });
 
-  it("writes a bot's jobs, in which no agent that runs foreign code is given credentials", async () => {
+  it("writes a bot's jobs, in which no agent that runs untrusted code is given credentials", async () => {
     const jenkins = { folder: 'ci', repository: "https://me:password@git.example.org/o'ps.git" };
     const jobs = await build({ ...BOT, pipelines: { ...BOT.pipelines, runner: 'jenkins', jenkins } });
     expect(Object.keys(jobs).sort()).toEqual(['ci/ligase-build-packages', 'ci/ligase-test-and-vote']);

@@ -149,7 +149,7 @@ describe.skipIf(lacksTools('rsync'))('Jenkins', () => {
     );
     expect(await agent('finish', { LIGASE_TICKET: '1.2' })).toMatchObject({
       status: 0,
-      stderr: expect.stringContaining('is void'),
+      stderr: expect.stringContaining('has expired'),
     });
   });
 

@@ -187,7 +187,7 @@ describe('a run', () => {
     );
   });
 
-  it('is tried again after a passing fault, but not for ever, and is stopped at its time limit', async () => {
+  it('is tried again after a temporary error, but not for ever, and is stopped at its time limit', async () => {
     const { context, folder, read } = custom('echo x >> tries; kill -9 $$', {}, { attempts: 3 });
     definePipelines(folder, {
       slow: { events: [HINT.event], timeout: '100ms', steps: [{ run: 'sleep 170' }] },

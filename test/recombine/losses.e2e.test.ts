@@ -1,5 +1,6 @@
 // No change of ours stops shipping, and none of upstream's is undone, unless Ligase says so.
-import { execSync } from 'node:child_process';
+import { execFileSync, execSync } from 'node:child_process';
+import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { listPatches } from '../../src/recombine/patches/list.js';
 import { dismiss } from '../../src/recombine/patches/notices.js';
@@ -192,6 +193,22 @@ it('takes no other commit of the same subject and date for a lost patch that is 
   await fork.run();
   await fork.patch(['Unrelated', { 'c.txt': 'c' }]);
   expect(await fork.run()).toEqual(lost('Change'));
+});
+
+it('says when a rebase costs a patch its signature', async () => {
+  const fork = await Fork.with('three-branch');
+  const key = join(fork.folder, 'key');
+  execFileSync('ssh-keygen', ['-q', '-t', 'ed25519', '-N', '', '-f', key]);
+  fork.checkout().commit('Taken', a({ 1: 'fix' }));
+  fork.work.commit('Signed', b({ 1: 'ours' }));
+  fork.work.git('-c', 'gpg.format=ssh', 'commit', '--quiet', '--amend', '--no-edit', `--gpg-sign=${key}`);
+  await fork.push();
+  fork.upstream.commit('Take it', a({ 1: 'fix' }));
+  await fork.run();
+  const signed = fork.work.git('rev-parse', '--short=7', 'HEAD');
+  expect(fork.context.logged).toContain(
+    `widget main: the rebase costs 1 patch its author's signature: ${signed}`,
+  );
 });
 
 it('raises no alarm when upstream moves on from an absorbed change of a lock file', async () => {

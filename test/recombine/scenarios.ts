@@ -86,7 +86,7 @@ export function scenarios(fixture: ForgeFixture, { people = true } = {}): void {
     await fork.expectUpToDate();
   });
 
-  it('mends a list in which a review was abandoned before an approved one', overSsh, async () => {
+  it('repairs a list in which a review was abandoned before an approved one', overSsh, async () => {
     const fork = await started();
     const start = fork.head('main');
     const [first, second] = ['1', '2'].map((name) => fork.upstream.commit(name, { [name]: name }));

@@ -185,7 +185,7 @@ describe('requests', () => {
     expect((await claimTask(context)).repo.id).toBe(2);
   });
 
-  it('keeps a request through a passing fault, however few retries it has', async () => {
+  it('keeps a request through a temporary error, however few retries it has', async () => {
     const { context, ask, current, states } = await world({ retries: 0 });
     const full = Object.assign(new Error('No space left on device'), { code: 'ENOSPC' });
     const cramped = { ...context, log: { ...context.log, task: () => Promise.reject(full) } };

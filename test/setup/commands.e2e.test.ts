@@ -51,7 +51,7 @@ it('init names what is wrong, and leaves no file', async () => {
   expect(existsSync(join(cwd, 'ligase.yaml'))).toBe(false);
 });
 
-it('validate and doctor say what to mend', async () => {
+it('validate and doctor say what to fix', async () => {
   const { cwd, command } = setUp();
   expect(await command('status')).toMatchObject({
     status: 64,

@@ -1,4 +1,4 @@
-// A stand-in for Jenkins' remote build API on loopback. Its answers follow Jenkins' own source:
+// A fake Jenkins' remote build API on loopback. Its answers follow Jenkins' own source:
 // ParametersDefinitionProperty.buildWithParameters, Queue.doCancelItem, Queue.LeftItem and Run.
 import { once } from 'node:events';
 import { type IncomingMessage, createServer } from 'node:http';

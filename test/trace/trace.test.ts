@@ -45,7 +45,7 @@ describe('a trace', () => {
   it('follows each kind of upstream commit as far as it has come', async () => {
     const fork = await followedFork({ 'on-failure': 'supersede' });
     const broken = fork.upstream.commit('Break', { c: 'BROKEN' });
-    const mended = fork.upstream.commit('Mend', { c: 'well' });
+    const fixed = fork.upstream.commit('Mend', { c: 'well' });
     const next = fork.upstream.commit('Next', { d: 'd' });
     await fork.run();
     fork.configure({ window: 1 });

@@ -40,7 +40,7 @@ export async function outcomeOfShift(context: Context, runs: readonly Run[]): Pr
   return outcomeOfRuns(own);
 }
 
-/** One task's failure must not cost another, which met a passing fault, its next attempt. */
+/** One task's failure must not cost another, which met a temporary error, its next attempt. */
 function outcomeOfTasks(problems: Problem[]): Outcome {
   const again = problems.some(({ transient }) => transient);
   return { data: { problems }, problems, ...(again && { status: ExitStatus.transient }) };

@@ -33,7 +33,7 @@ export const buildSchema = section({
   isolation: choice('namespaces', 'none')
     .default('namespaces')
     .describe(
-      "With `namespaces`, foreign code sees the host's tools, read-only, and has no network. " +
+      "With `namespaces`, untrusted code sees the host's tools, read-only, and has no network. " +
         '`none` only clears the environment, for hosts that refuse namespaces.',
     ),
   expose: list(path()).default([]).describe('Further paths that builds may read, such as a toolchain.'),

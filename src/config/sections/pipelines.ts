@@ -62,12 +62,12 @@ export const pipelinesSchema = section({
     .default('embedded')
     .describe('Where tests and builds run. A pipeline may name a runner of its own.'),
   workers: integer(1, 256).default(4).describe('How many runs work on this machine at once.'),
-  attempts: integer(1, 100).default(4).describe('How often a run is tried after passing faults.'),
+  attempts: integer(1, 100).default(4).describe('How often a run is tried after temporary errors.'),
   'retry-delay': duration().prefault('30s').describe('The pause before the second attempt. It doubles.'),
   'repeat-after': duration()
     .prefault('1h')
     .describe('How long timers leave alone the work that a run could not finish.'),
-  'poll-interval': timeLimit().prefault('15s').describe('How often runs elsewhere are asked after.'),
+  'poll-interval': timeLimit().prefault('15s').describe('How often runs elsewhere are polled.'),
   keep: integer(1, 2000)
     .default(100)
     .describe('How many finished runs of each pipeline are kept, with their logs.'),

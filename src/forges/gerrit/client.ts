@@ -75,7 +75,7 @@ export interface Client {
 /** Gerrit understood a request and said no. */
 export class Refusal extends LigaseError {}
 
-/** A passing fault after which a request is safe to send again at once. */
+/** A temporary error after which a request is safe to send again at once. */
 export class BusyError extends TransientError {}
 
 const REMEDIES: [RegExp, string][] = [

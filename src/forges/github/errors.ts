@@ -42,7 +42,7 @@ function remedy({ status, message, response }: RequestError): string | undefined
   return scopes ? `Give the personal token one of these scopes: ${scopes}.` : undefined;
 }
 
-/** Sorts a failed request into a passing fault, or something that a person has to mend. */
+/** Sorts a failed request into a temporary error, or something that a person has to fix. */
 export function githubFailure(error: unknown): unknown {
   if (!(error instanceof RequestError)) return error;
   const { status, request, response } = error;

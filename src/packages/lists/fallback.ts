@@ -3,7 +3,7 @@ import type { ListConfig } from '../../config/sections/package-lists.js';
 const mayFallBack = (list: ListConfig, branch: string) =>
   !list.nonfallbackBranches.some((pattern) => new RegExp(`^(?:${pattern})`).test(branch));
 
-/** Only the list's own branch has stand-ins. A package that names another ref means exactly that. */
+/** Only the list's own branch has fallbacks. A package that names another ref means exactly that. */
 export function sourceRefsFor(list: ListConfig, ref = list.sourceBranch): string[] {
   if (ref === undefined) return [];
   if (ref !== list.sourceBranch || !mayFallBack(list, ref)) return [ref];

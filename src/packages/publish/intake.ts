@@ -1,4 +1,4 @@
-// A result folder may come from another machine, and foreign code wrote its files. Nothing in it is trusted.
+// A result folder may come from another machine, and untrusted code wrote its files. Nothing in it is trusted.
 import { constants } from 'node:fs';
 import { chmod, copyFile, mkdir, readdir, rm, writeFile } from 'node:fs/promises';
 import { basename, join } from 'node:path';

@@ -12,7 +12,7 @@ const WAIT_MS = 60 * 60_000;
 
 const turns = new WeakMap<Store, LimitFunction>();
 
-/** Makes the disk follow the state: the one step that both ends a change and mends one that was cut short. */
+/** Makes the disk follow the state: the one step that both ends a change and fixes one that was cut short. */
 async function settle(context: Context): Promise<void> {
   await settleIntent(context);
   await moveSymlinks(context.config, await (await context.store.view()).list(links));

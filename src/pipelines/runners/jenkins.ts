@@ -3,7 +3,7 @@ import { z } from 'zod';
 import type { Context } from '../../context.js';
 import { LigaseError, TransientError, UsageError } from '../../errors.js';
 import { basicAuthorization } from '../../git/remote.js';
-import { exchange, isPassingStatus } from '../../host/http.js';
+import { exchange, isRetryableStatus } from '../../host/http.js';
 import { readSecret } from '../../host/secrets.js';
 import { type Run, ticketOf } from '../runs.js';
 import type { Runner, Whereabouts } from './runner.js';
@@ -48,7 +48,7 @@ export function jenkinsRunner({ config, signal }: Context): Runner {
     if (status === 404) return undefined;
     if (status < 400) return { body, location: headers.get('location') ?? '' };
     const message = `Jenkins answered ${method} ${path.split('?', 1)[0] ?? ''} with ${status}`;
-    if (isPassingStatus(status)) throw new TransientError(message);
+    if (isRetryableStatus(status)) throw new TransientError(message);
     const next =
       status === 401 || status === 403
         ? `Check that ${tokenEnv} holds an API token of ${username}, who needs Job/Read, Job/Build and Job/Cancel.`

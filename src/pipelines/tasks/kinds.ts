@@ -5,7 +5,7 @@ import type { TaskKindName } from '../definition.js';
 import type { Finder } from '../due.js';
 import type { Task } from '../runs.js';
 
-/** Work that runs foreign code. It is done either all in one place, or split among machines. */
+/** Work that runs untrusted code. It is done either all in one place, or split among machines. */
 export interface TaskKind {
   find: Finder;
   /** Does all that is due, on this machine. */

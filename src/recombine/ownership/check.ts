@@ -7,12 +7,12 @@ import type { Replication } from '../replication.js';
 import { watchedBranches } from '../watched.js';
 import { findLigaseWork, findOtherName, readKnownBranches } from './evidence.js';
 import { type ProjectIdentity, findProjectById, identities, readProjectId } from './identity.js';
-import { type Owner, type ReplicaMark, fetchMark } from './mark.js';
+import { type BranchOwner, type ReplicaMark, fetchMark } from './mark.js';
 
 /** Who else manages a branch. */
 export type OtherManager = { branch: string } & (
   | { kind: 'project'; name: string }
-  | { kind: 'state'; owner: Owner }
+  | { kind: 'state'; owner: BranchOwner }
   | { kind: 'unmarked'; evidence: string }
   | { kind: 'unreadable'; ref: string }
 );
@@ -68,7 +68,7 @@ export async function readOwnership(replication: Replication): Promise<Ownership
   return { id, stored: await view.get(identities, [project.name]), mark, watched, others };
 }
 
-export function describeOwner({ project, since, state }: Owner): string {
+export function describeOwner({ project, since, state }: BranchOwner): string {
   return `the project ${project} of another state, which claimed it on ${since.slice(0, 10)}${state ? ` from ${state.path}` : ''}`;
 }
 

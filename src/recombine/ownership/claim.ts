@@ -8,20 +8,20 @@ import { truncate } from '../../host/text.js';
 import type { Replication } from '../replication.js';
 import { type Ownership, checkOwnership, readOwnership } from './check.js';
 import { type ProjectIdentity, addressOf, identities, randomId } from './identity.js';
-import { MARK_REFS, type Owner, fetchMark, pushMark } from './mark.js';
+import { MARK_REFS, type BranchOwner, fetchMark, pushMark } from './mark.js';
 
 /** How often a ref may be busy, with the mark unchanged, before that counts as a refusal. */
 const MAX_BUSY = 3;
 const MAX_RACES = 30;
 
-function stateLocationOf({ context: { config }, project }: Replication): Owner['state'] {
+function stateLocationOf({ context: { config }, project }: Replication): BranchOwner['state'] {
   const { url = join(config.baseDir, 'state.git'), branch } = config.state;
   const local = project.replica.url !== undefined && isLocalPath(project.replica.url) && isLocalPath(url);
   return local ? { path: url, branch } : undefined;
 }
 
 /** The mark's entries once `id` has every followed branch; undefined if they are so already. */
-function ownersAfter(replication: Replication, before: Ownership, id: string): Owner[] | undefined {
+function ownersAfter(replication: Replication, before: Ownership, id: string): BranchOwner[] | undefined {
   const project = replication.project.name;
   const old = before.mark?.owners ?? [];
   const owners = new Map(
@@ -42,7 +42,7 @@ async function pushTo(
   replication: Replication,
   ref: string,
   from: string | undefined,
-  owners: Owner[],
+  owners: BranchOwner[],
 ): Promise<PushResult> {
   for (let attempt = 1; ; attempt++) {
     try {
@@ -65,7 +65,7 @@ async function pushTo(
 async function pushOwners(
   replication: Replication,
   { mark }: Ownership,
-  owners: Owner[],
+  owners: BranchOwner[],
 ): Promise<PushResult> {
   let result: PushResult = 'raced';
   for (const ref of mark ? [mark.ref] : MARK_REFS) {

@@ -27,7 +27,7 @@ const ownerSchema = z.looseObject({
   /** Where the state was at the time. A replica on another machine may be public, and is not told. */
   state: z.object({ path: z.string().max(4096), branch: z.string().max(200) }).optional(),
 });
-export type Owner = z.infer<typeof ownerSchema>;
+export type BranchOwner = z.infer<typeof ownerSchema>;
 
 const fileSchema = z.object({ owners: z.array(ownerSchema) });
 
@@ -35,10 +35,10 @@ export interface ReplicaMark {
   ref: string;
   commit: string;
   /** Undefined if the mark cannot be understood. */
-  owners: Owner[] | undefined;
+  owners: BranchOwner[] | undefined;
 }
 
-function parseOwners(content: Buffer | undefined): Owner[] | undefined {
+function parseOwners(content: Buffer | undefined): BranchOwner[] | undefined {
   try {
     return fileSchema.parse(JSON.parse(content?.toString() ?? '')).owners;
   } catch {
@@ -90,7 +90,7 @@ export async function pushMark(
   { context, forge, clone }: Replication,
   ref: string,
   from: string | undefined,
-  owners: readonly Owner[],
+  owners: readonly BranchOwner[],
 ): Promise<void> {
   const to = await writeCommit(clone, {
     parents: from === undefined ? [] : [from],
@@ -106,7 +106,7 @@ export async function pushMark(
 /** Whether `name` is a `recomb-*` or `target-*` branch of that followed branch, or GitHub's spare one. */
 export function isTemporaryOf(
   name: string,
-  { branch, original }: Pick<Owner, 'branch' | 'original'>,
+  { branch, original }: Pick<BranchOwner, 'branch' | 'original'>,
 ): boolean {
   const stem = /^(?:recomb|target|ligase\/recomb)-(.+)-[0-9a-f]{40,64}$/s.exec(name)?.[1];
   return stem === `original-${original}` || stem === `patches-${branch}`;

@@ -4,7 +4,7 @@ import { mergeTrees, pathsOf } from '../../git/merge.js';
 import type { Repository } from '../../git/repository.js';
 import { progress } from '../../host/progress.js';
 import type { Reporter } from '../../host/reporter.js';
-import { type Difference, claim, editsOf, withOldNames } from './difference.js';
+import { type EditsByPath, claim, editsOf, withOldNames } from './difference.js';
 import type { Patch } from './history.js';
 
 const COMMITS_AT_ONCE = 100;
@@ -12,15 +12,15 @@ const MERGES_AT_ONCE = 4;
 
 export class Attribution {
   /** Each patch's part of the difference. */
-  readonly parts = new Map<Patch, Difference>();
+  readonly parts = new Map<Patch, EditsByPath>();
   /** What the patches that were read changed, newest first. */
   readonly diffs = new Map<Patch, FileDiff[]>();
   readonly #explained = new Set<string>();
   readonly #clone: Repository;
-  readonly #open: Difference;
+  readonly #open: EditsByPath;
   readonly #log: Reporter | undefined;
 
-  constructor(clone: Repository, difference: Difference, log: Reporter | undefined) {
+  constructor(clone: Repository, difference: EditsByPath, log: Reporter | undefined) {
     this.#clone = clone;
     this.#open = new Map(difference);
     this.#log = log;
@@ -140,14 +140,14 @@ export class Attribution {
   #credit(patch: Patch, path: string, offered: readonly string[]): void {
     const edits = claim(this.#open, path, offered);
     if (edits.length === 0) return;
-    const part = this.parts.get(patch) ?? (new Map() as Difference);
+    const part = this.parts.get(patch) ?? (new Map() as EditsByPath);
     this.parts.set(patch, part.set(path, [...(part.get(path) ?? []), ...edits]));
     this.#explained.add(path);
   }
 }
 
 /** Those of the patches that change one of these files. */
-export async function touching(
+export async function filterTouching(
   clone: Repository,
   patches: readonly Patch[],
   paths: readonly string[],

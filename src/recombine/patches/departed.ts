@@ -5,7 +5,7 @@ import { pathsOf } from '../../git/merge.js';
 import type { Repository } from '../../git/repository.js';
 import type { Settled } from '../../state/landings.js';
 import { type DroppedPatch, type Removal, fewFiles } from '../records.js';
-import { type Difference, differenceOf, missingFrom, sizeOf } from './difference.js';
+import { type EditsByPath, differenceOf, missingFrom, sizeOf } from './difference.js';
 import { identityOf, isMerge, removalOf } from './history.js';
 import { type Carried, type CarriedOptions, type LivePatch, readCarried, upstreamNames } from './live.js';
 import { findTakers } from './taken.js';
@@ -18,7 +18,7 @@ export interface Snapshot {
 
 export type Departure = Removal & Pick<DroppedPatch, 'partly'>;
 
-function thinned({ live, difference }: Carried, now: Difference) {
+function thinned({ live, difference }: Carried, now: EditsByPath) {
   return live.flatMap((patch) => {
     const missing = missingFrom(now, difference, patch.part);
     return missing.size > 0 ? { patch, missing, whole: sizeOf(missing) === sizeOf(patch.part) } : [];
@@ -29,7 +29,7 @@ const touching = ({ part }: LivePatch, settled: Settled) => pathsOf(settled).fil
 
 /** Only the patches of which `now` lacks something need to be found. */
 const withinMissing =
-  (now: Difference): CarriedOptions['within'] =>
+  (now: EditsByPath): CarriedOptions['within'] =>
   ({ difference }) =>
     missingFrom(now, difference).keys();
 
@@ -70,7 +70,7 @@ export interface Comparison {
   before: Snapshot;
   after: Snapshot;
   /** The difference at `after`. */
-  now: Difference;
+  now: EditsByPath;
   settled: Settled;
   /** The head of the patches before Ligase moved it, if a person changed it since `before`. */
   pushed: string | undefined;

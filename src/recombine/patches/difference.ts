@@ -2,7 +2,7 @@
 import type { FileDiff } from '../../git/diff.js';
 
 /** By path: `+LINE`, `-LINE`, or one of the words below. */
-export type Difference = Map<string, string[]>;
+export type EditsByPath = Map<string, string[]>;
 
 /** The file was changed, but its lines are not known. */
 const CONTENT = 'content';
@@ -27,7 +27,7 @@ export const withOldNames = (files: readonly FileDiff[]): FileDiff[] =>
     file.path === file.oldPath ? file : [{ ...file, path: file.oldPath, after: undefined, hunks: [] }, file],
   );
 
-export function differenceOf(files: readonly FileDiff[]): Difference {
+export function differenceOf(files: readonly FileDiff[]): EditsByPath {
   return new Map(
     withOldNames(files).map((file) => {
       const edits = editsOf(file);
@@ -39,7 +39,7 @@ export function differenceOf(files: readonly FileDiff[]): Difference {
 const isContent = (edit: string) => edit === CONTENT || /^[+-]/.test(edit);
 
 /** Takes those of a file's edits out of `open` that are among `edits`, and returns them. */
-export function claim(open: Difference, path: string, edits: readonly string[]): string[] {
+export function claim(open: EditsByPath, path: string, edits: readonly string[]): string[] {
   const wanted = open.get(path);
   if (!wanted) return [];
   const offered = new Map<string, number>();
@@ -57,7 +57,7 @@ export function claim(open: Difference, path: string, edits: readonly string[]):
 }
 
 /** The part of `part`, which is a part of `before`, that `after` lacks. A file may have been renamed in between. */
-export function missingFrom(after: Difference, before: Difference, part = before): Difference {
+export function missingFrom(after: EditsByPath, before: EditsByPath, part = before): EditsByPath {
   const open = new Map(part);
   const moved = [...after].flatMap(([path, edits]) => (before.has(path) ? [] : edits));
   const movedLines = moved.filter((edit) => edit !== CONTENT);
@@ -66,5 +66,5 @@ export function missingFrom(after: Difference, before: Difference, part = before
   return open;
 }
 
-export const sizeOf = (difference: Difference): number =>
+export const sizeOf = (difference: EditsByPath): number =>
   [...difference.values()].reduce((sum, edits) => sum + edits.length, 0);

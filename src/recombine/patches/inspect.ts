@@ -39,7 +39,7 @@ export function namedRemovals(
 }
 
 /** The patches may have been rebased on upstream commits that have not landed yet. Those are no patches. */
-async function snapshotAt(
+async function readSnapshot(
   { clone }: Replication,
   { head }: Position,
   commit: string,
@@ -67,14 +67,14 @@ async function readEarlier(replication: Replication, { seen, chain, from }: Plan
     });
   }
   if (fork !== from.patches && chain.some(({ kind }) => kind === 'original')) {
-    const before = await snapshotAt(replication, from, from.patches, from.base);
+    const before = await readSnapshot(replication, from, from.patches, from.base);
     earlier.push({ before, shipped: before.fork.tree });
   }
   return earlier;
 }
 
 /** The first branch of the replica that holds a commit once the landing is done. */
-async function holderOf({ clone }: Replication, { seen, chain, backups }: PlannedLanding, commit: string) {
+async function findHolder({ clone }: Replication, { seen, chain, backups }: PlannedLanding, commit: string) {
   const { base, result } = chain.at(-1) as Reviewed;
   const holders = [
     { name: seen.branch, head: base },
@@ -95,7 +95,7 @@ async function readStretch(clone: Repository, before: string, after: string): Pr
 /** What is about to ship and what did before, each with its difference from upstream. */
 async function compare(replication: Replication, landing: PlannedLanding) {
   const { result, base } = landing.chain.at(-1) as Reviewed;
-  const after = await snapshotAt(replication, landing.from, result.target, result.base ?? base);
+  const after = await readSnapshot(replication, landing.from, result.target, result.base ?? base);
   const snapshots = await readEarlier(replication, landing);
   const pairs = snapshots.map(({ before, shipped }) => [before.upstream.tree, shipped] as const);
   const [carried = [], ...diffs] = await diffTrees(
@@ -130,7 +130,7 @@ async function findLeaving(
   for (const { before, pushed, carried: then } of earlier) {
     if (missingFrom(now, differenceOf(then)).size === 0) continue;
     for (const departure of await findDeparted(clone, { before, after, now, settled, pushed, named }))
-      leaving.push({ ...departure, backup: await holderOf(replication, landing, departure.commit), at });
+      leaving.push({ ...departure, backup: await findHolder(replication, landing, departure.commit), at });
   }
   return leaving;
 }

@@ -4,13 +4,13 @@ import { type FileDiff, diffTrees } from '../../git/diff.js';
 import { emptyTree } from '../../git/empty-tree.js';
 import type { Repository } from '../../git/repository.js';
 import type { Reporter } from '../../host/reporter.js';
-import { Attribution, touching } from './attribution.js';
-import { type Difference, claim, differenceOf, editsOf } from './difference.js';
+import { Attribution, filterTouching } from './attribution.js';
+import { type EditsByPath, claim, differenceOf, editsOf } from './difference.js';
 import { type Patch, commitsAbove, contributing, isMerge, readHome } from './history.js';
 
 export interface LivePatch extends Patch {
   /** Its part of the difference. */
-  part: Difference;
+  part: EditsByPath;
 }
 
 /** By the fork's name, upstream's name of each file that the fork renamed. */
@@ -21,7 +21,7 @@ export interface Carried {
   /** The upstream commit that the patches stand on. */
   home: Commit | undefined;
   files: FileDiff[];
-  difference: Difference;
+  difference: EditsByPath;
   /** Oldest first. */
   live: LivePatch[];
   /** The fork's own commits, live or not, and those of them that can have a part in its tree. */
@@ -88,12 +88,12 @@ export async function readCarried(
   if (!scope || patches.length <= SHORT_HISTORY) await attribution.readPatches(patches);
   else if (!attribution.isDone) {
     const names = files.filter(({ path }) => scope.has(path)).map(({ oldPath }) => oldPath);
-    await attribution.readPatches(await touching(clone, patches, [...new Set([...scope, ...names])]));
+    await attribution.readPatches(await filterTouching(clone, patches, [...new Set([...scope, ...names])]));
     const unexplained = home ? attribution.unexplained.slice(0, FOLLOWED_FILES) : [];
     const former = (
       await Promise.all(unexplained.map((path) => readFormerNames(clone, home ?? head, path)))
     ).flat();
-    if (former.length > 0) await attribution.readPatches(await touching(clone, patches, former));
+    if (former.length > 0) await attribution.readPatches(await filterTouching(clone, patches, former));
   }
   await attribution.followRenames(head.tree);
   await attribution.readMerges(newest.filter(isMerge), (scope ?? limit) ? MERGES_FOR_FILES : MERGES_FOR_ALL);

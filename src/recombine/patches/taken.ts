@@ -53,7 +53,7 @@ async function broughtBy(clone: Repository, commit: string, head: string): Promi
 }
 
 /** Unless it is `whole`, that commit only made some of the patch's edits. */
-export interface Taker {
+export interface UpstreamTake {
   commit: string;
   whole: boolean;
 }
@@ -67,8 +67,8 @@ export async function findTakers(
   patches: readonly LivePatch[],
   range: { from: string; to: string },
   renamed: readonly string[] = [],
-): Promise<Map<string, Taker>> {
-  const takers = new Map<string, Taker>();
+): Promise<Map<string, UpstreamTake>> {
+  const takers = new Map<string, UpstreamTake>();
   const plain = patches.filter((patch) => !isMerge(patch));
   if (plain.length === 0) return takers;
   const paths = [

@@ -29,7 +29,7 @@ export async function testConfinement(
   if (refusal !== undefined && isolation === 'masked') return undefined;
   if (refusal !== undefined) {
     throw new UsageError(`Tests cannot be isolated: ${refusal}`, {
-      next: 'Mend that, or set `tests.isolation: none`.',
+      next: 'Fix that, or set `tests.isolation: none`.',
     });
   }
 

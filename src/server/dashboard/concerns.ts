@@ -78,7 +78,7 @@ const SOURCES: Partial<Record<string, (reading: Reading) => Promise<Concern[]>>>
       return {
         subject: describeRun(run),
         message: run.summary ?? 'It failed',
-        next: `Read its log and mend the cause, then run \`${command}\`.`,
+        next: `Read its log and fix the cause, then run \`${command}\`.`,
         address: at('runs', run.id),
       };
     });

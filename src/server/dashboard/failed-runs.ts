@@ -6,7 +6,7 @@ import { type Reading, readPackages, readProjects, readRuns } from './reader.js'
 
 /**
  * A run also fails to tell of a failed test or build, or of a project that cannot be followed. Those have concerns of
- * their own, which end when they are mended, whether or not the pipeline runs again.
+ * their own, which end when they are fixed, whether or not the pipeline runs again.
  */
 async function isToldElsewhere(reading: Reading, run: Run): Promise<boolean> {
   const [subject = ''] = (run.summary ?? '').split(': ', 1);

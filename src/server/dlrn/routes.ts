@@ -112,7 +112,7 @@ function addWrites(api: Hono, context: Context): void {
       wanted.map(async (one) => ({ name: one.promote_name, build: await buildNamed(view, one) })),
     );
     const made = await promote(context, wishes, user);
-    // The promotion stands either way, and the next pass mends the mirror.
+    // The promotion stands either way, and the next pass fixes the mirror.
     await updateMirror(context).catch((error: unknown) => context.log.warn(messageOf(error)));
     return made.map((promotion, at) => promotionReply(config, promotion, wishes[at]?.build)).at(-1) ?? {};
   }

@@ -11,7 +11,7 @@ import { isBackupOf } from '../../recombine/names.js';
 import { type OtherManager, describeOwner } from '../../recombine/ownership/check.js';
 import { claimReplica } from '../../recombine/ownership/claim.js';
 import { findProjectById } from '../../recombine/ownership/identity.js';
-import { type Owner, isTemporaryOf } from '../../recombine/ownership/mark.js';
+import { type BranchOwner, isTemporaryOf } from '../../recombine/ownership/mark.js';
 import { directives, droppedPatches, faults, recombinations } from '../../recombine/records.js';
 import { replicatedProject, withProjectLease, withReplication } from '../../recombine/replication.js';
 import { describeRecombination } from '../../recombine/wording.js';
@@ -57,7 +57,7 @@ async function readRecords(view: View, project: string, branch: string): Promise
 }
 
 /** Undefined unless that state is still on this machine. It is fetched from, and never written. */
-async function readOtherState({ config }: Context, { id, branch, state }: Owner) {
+async function readOtherState({ config }: Context, { id, branch, state }: BranchOwner) {
   if (!state || !isAbsolute(state.path) || !existsSync(state.path)) return undefined;
   return withScratch(config.baseDir, async (baseDir) => {
     const store = new Store({ baseDir, url: state.path, branch: state.branch });

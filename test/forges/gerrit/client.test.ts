@@ -45,7 +45,7 @@ describe('a site in trouble', () => {
     expect(requests).toHaveLength(4);
   });
 
-  it('is a passing fault in the end', async () => {
+  it('is a temporary error in the end', async () => {
     const { client, requests } = await site([503]);
     await expect(client.page('is:open', 0)).rejects.toBeInstanceOf(TransientError);
     expect(requests).toHaveLength(4);

@@ -228,7 +228,7 @@ describe.skipIf(lacksTools('rpmbuild', 'bwrap'))('preparing a build', () => {
     await expect(prepare()).rejects.toMatchObject({ result: { status: 'failed' } });
   });
 
-  it('has a template rendered by renderspec, here a stand-in', async () => {
+  it('has a template rendered by renderspec, here a fake', async () => {
     const { top, distgit, prepare } = await setUp({}, { build: { expose: ['tools'] } });
     writeFiles(top, { 'tools/renderspec': '#!/bin/sh\nsed "s/{{ summary }}/$(cat "$6")/" "$7" >"$4"' });
     vi.stubEnv('PATH', `${top}/tools:${process.env.PATH}`);

@@ -5,7 +5,9 @@ import { parse } from 'yaml';
 import { setUpConflict } from '../../../src/recombine/repair/resolve.js';
 import { recheck } from '../../../src/recombine/rulings.js';
 import { Fork, LAYOUTS, lines, lost } from '../../support/fork.js';
+import { TestRepo } from '../../support/git.js';
 import { HOSTILE } from '../../support/hostile.js';
+import { tempFolder } from '../../support/workspace.js';
 
 const using = (...rules: object[]) => ({ 'on-conflict': 'hold', 'conflict-rules': rules });
 const settled = async (fork: Fork) =>
@@ -93,6 +95,46 @@ describe.each(LAYOUTS)('with %s', (layout) => {
     fork.upstream.commit('Unrelated', { 'c.txt': 'c' });
     expect(await fork.run()).toEqual([]);
     expect((await fork.landings()).at(-1).settled).toBeUndefined();
+  });
+
+  it('lists each file and its rule in the review', async () => {
+    const fork = await Fork.with(layout, { NEWS: 'old\n' });
+    fork.configure(using({ paths: 'NEWS', take: 'both' }));
+    await fork.patch(['Ours', { NEWS: 'old\nours\n' }]);
+    const commit = fork.upstream.commit('Theirs', { NEWS: 'old\ntheirs\n' });
+    await fork.poll();
+    for (const kind of ['recomb', 'target'])
+      expect(fork.replica.git('log', '-1', `${kind}-original-main-${commit}`)).toMatch(/NEWS.*take: both/);
+  });
+
+  it('takes the later commit of a submodule that both sides moved forward, but not past a pin', async () => {
+    const library = TestRepo.create(join(tempFolder(), 'library'));
+    const versions = [0, 1, 2, 3, 4].map((n) => library.commit(`Version ${n}`));
+    const fork = await Fork.with(
+      layout,
+      { '.gitmodules': `[submodule "lib"]\npath = lib\nurl = ${library.path}\n` },
+      using(),
+    );
+    function link(repo: TestRepo, version: number): void {
+      repo.git('update-index', '--add', '--cacheinfo', `160000,${versions[version]},lib`);
+      repo.git('commit', '--quiet', '--message', `Use version ${version}`);
+    }
+    async function moveBoth(ours: number, theirs: number) {
+      fork
+        .checkout()
+        .git('pull', '--quiet', '--no-rebase', '--no-edit', fork.replica.path, fork.branches.shipped);
+      link(fork.work, ours);
+      await fork.push();
+      link(fork.upstream, theirs);
+      return fork.run();
+    }
+    link(fork.upstream, 1);
+    await fork.run();
+    expect(await moveBoth(2, 3)).toEqual([]);
+    expect(fork.replica.git('rev-parse', `${fork.branches.shipped}:lib`)).toBe(versions[3]);
+    expect(await moveBoth(0, 4)).toMatchObject([
+      { detail: expect.stringContaining('we moved the submodule') },
+    ]);
   });
 
   it('tests what a rule made, and holds if that fails', async () => {
