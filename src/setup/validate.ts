@@ -16,6 +16,14 @@ function doubtsAbout(config: Config, project: Project): Pick<Diagnosis, 'message
     ...(!replica && commands.length > 0 && Object.keys(testDeps).length === 0
       ? [{ message: 'has no replica, so its tests never run', next: 'Add `replica`.' }]
       : []),
+    ...(!replica && project.original.watchTags.length + project.conflictRules.length > 0
+      ? [
+          {
+            message: 'has no replica, so `watch-tags` and `conflict-rules` have no effect',
+            next: 'Add `replica`.',
+          },
+        ]
+      : []),
     ...tests
       .filter((name) => !commandOf({ project, name }))
       .map((name) => ({

@@ -74,6 +74,9 @@ it('validate and doctor say what to fix', async () => {
   expect(stdout).toMatch(/warning +widget: the test "uint" has no command.*\n.*Did you mean "unit"/);
   expect(stdout).toMatch(/error +widget original: It has no branch "master"/);
   expect(stdout).toMatch(/error +widget replica: .*gone\.git/);
+
+  writeFiles(cwd, { 'tags.yaml': 'projects: { widget: { original: { url: ./widget, watch-tags: v* } } }' });
+  expect((await command('validate', '--config', 'tags.yaml')).stdout).toContain('have no effect');
 });
 
 it('gives exit status 2 for a remote that is down, and keeps its password to itself', async () => {

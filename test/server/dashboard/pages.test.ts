@@ -129,14 +129,16 @@ describe('the pages', () => {
 
     const get = visit(fork.context);
     expect((await get('/')).text).toMatch(
-      /1 thing needs you .*"Zeroth" failed .*ligase recheck -p widget .*dropped in the last week .*"Lost": conflicts .*3 commits behind/,
+      /2 things need you .*"Zeroth" failed .*ligase recheck -p widget .*lost the patch \w+ "Lost": conflicts .*--dismiss .*3 commits behind/,
     );
     const { text } = await get('/branches/widget/main');
     expect(text).toMatch(
       /Queue ✓ main is at .* Zeroth failed .* First failed .* which failed before it\. 1 more commit upstream/,
     );
     expect(text).toMatch(
-      new RegExp(`Carried patches Patch Author \\w+ Kept .*Dropped patches .*git cherry-pick ${lost}`),
+      new RegExp(
+        `Carried patches Patch Author \\w+ Kept .*Patches that left .*git cherry-pick ${lost}.* lost `,
+      ),
     );
     expect((await get('/badges/branches/widget/main.svg')).text).toBe(' widget main 3 commits behind ');
 
