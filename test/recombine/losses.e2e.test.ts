@@ -54,6 +54,20 @@ describe.each(LAYOUTS)('with %s', (layout) => {
     expect(await fork.run()).toEqual(lost('Fix'));
   });
 
+  it('watches a patch that arrives together with a merge of the upstream that has it', async () => {
+    const fork = await Fork.with(layout, {}, HOLD);
+    fork.checkout().commit('Try', b({ 1: 'try' }));
+    fork.work.commit('Revert the try', b());
+    fork.work.commit('Fix', a({ 2: 'fixed' }));
+    fork.upstream.commit('Take the fix', a({ 2: 'fixed' }));
+    fork.work.git('pull', '--quiet', '--no-rebase', '--no-edit', fork.upstream.path, 'main');
+    await fork.push();
+    expect(await fork.run()).toEqual([]);
+    expect((await listed(fork)).dropped).toMatchObject([{ subject: 'Fix', reason: 'absorbed' }]);
+    fork.upstream.commit('Undo it', a());
+    expect(await fork.run()).toEqual(lost('Fix'));
+  });
+
   it('knows a patch that upstream took and changed further in one merge', async () => {
     const fork = await Fork.with(layout, {}, HOLD);
     await fork.patch(['Fix', a({ 2: 'fixed' })], ['Kept', a({ 2: 'fixed', 5: 'ours' })]);

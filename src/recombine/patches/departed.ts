@@ -6,15 +6,17 @@ import type { Repository } from '../../git/repository.js';
 import type { Settled } from '../../state/landings.js';
 import { type DroppedPatch, type Removal, fewFiles } from '../records.js';
 import { type EditsByPath, differenceOf, missingFrom, sizeOf } from './difference.js';
-import { identityOf, isMerge, removalOf } from './history.js';
+import { identityOf, isMerge, patchSeries, removalOf } from './history.js';
 import { type Carried, type CarriedOptions, type LivePatch, readCarried, upstreamNames } from './live.js';
-import { findTakers } from './taken.js';
+import { findTakers, pickOnto } from './taken.js';
 
 /** The fork at one time, and the upstream commit that it is compared with. */
 export interface Snapshot {
   fork: Commit;
   upstream: Commit;
 }
+
+const MAX_ARRIVALS = 200;
 
 export type Departure = Removal & Pick<DroppedPatch, 'partly'>;
 
@@ -113,4 +115,37 @@ export async function findDeparted(clone: Repository, comparison: Comparison): P
 
   for (const { patch } of found) named.add(identityOf(patch));
   return found.flatMap((one) => depart(one) ?? []);
+}
+
+/** The patches that a person pushed together with a merge of the upstream that has them. They were never carried. */
+export async function findTakenOnArrival(
+  clone: Repository,
+  { before, after, now, pushed, named }: Comparison,
+): Promise<Departure[]> {
+  if (pushed === undefined || before.upstream.id === after.upstream.id) return [];
+  const series = (await patchSeries(clone, pushed, [before.fork.id, after.upstream.id])).slice(-MAX_ARRIVALS);
+  const diffs = await diffTrees(
+    clone,
+    series.map((patch) => [patch.before, patch.tree]),
+    { renames: true },
+  );
+  const arrived = series.flatMap((patch, at) => {
+    const made = differenceOf(diffs[at] ?? []);
+    const part = missingFrom(now, made);
+    return part.size > 0 && !named.has(identityOf(patch))
+      ? { ...patch, part, whole: sizeOf(part) === sizeOf(made) }
+      : [];
+  });
+  const takers = await findTakers(clone, arrived, { from: before.upstream.id, to: after.upstream.id });
+  const found: Departure[] = [];
+  for (const patch of arrived) {
+    const taker = takers.get(patch.id);
+    if (!taker) continue;
+    // Upstream has always had what the revert of another patch gives.
+    const [earlier] = await pickOnto(clone, patch, [before.upstream.tree]);
+    if (earlier?.tree === before.upstream.tree) continue;
+    const partly = taker.whole && patch.whole ? undefined : true;
+    found.push({ ...removalOf(patch, taker.commit, { home: before.upstream.id }), partly });
+  }
+  return found;
 }

@@ -11,7 +11,7 @@ import { forkPoint } from '../position.js';
 import { type DroppedPatch, type Intent, type Reviewed, droppedPatches } from '../records.js';
 import type { Replication } from '../replication.js';
 import { overwritesOurs } from '../rules/wording.js';
-import { type Snapshot, findDeparted } from './departed.js';
+import { type Departure, type Snapshot, findDeparted, findTakenOnArrival } from './departed.js';
 import { differenceOf, missingFrom } from './difference.js';
 import { findDuplicates } from './duplicates.js';
 import { type Following, followAbsorbed, followLost } from './follow.js';
@@ -127,11 +127,23 @@ async function findLeaving(
   for (const { commit } of leaving)
     if (await clone.resolve(commit)) named.add(identityOf(await readCommit(clone, commit)));
   const now = differenceOf(carried);
-  for (const { before, pushed, carried: then } of earlier) {
-    if (missingFrom(now, differenceOf(then)).size === 0) continue;
-    for (const departure of await findDeparted(clone, { before, after, now, settled, pushed, named }))
-      leaving.push({ ...departure, backup: await findHolder(replication, landing, departure.commit), at });
+  const comparisons = earlier.map(({ before, pushed, carried: previous }) => ({
+    before,
+    after,
+    now,
+    settled,
+    pushed,
+    named,
+    previous,
+  }));
+  const departed: Departure[] = [];
+  for (const comparison of comparisons) {
+    if (missingFrom(now, differenceOf(comparison.previous)).size > 0)
+      departed.push(...(await findDeparted(clone, comparison)));
   }
+  for (const comparison of comparisons) departed.push(...(await findTakenOnArrival(clone, comparison)));
+  for (const departure of departed)
+    leaving.push({ ...departure, backup: await findHolder(replication, landing, departure.commit), at });
   return leaving;
 }
 

@@ -177,8 +177,9 @@ class History {
     ).toBe(true);
 
     const settled = (await fork.landings()).slice(known).flatMap((landing) => landing.settled ?? []);
+    const listed = [...settled.map(({ path, by }) => `${path} (${by})`), ...maintainer.told];
     const ruled = new Set(
-      settled.filter(({ by }) => /^take: (ours|theirs)/.test(by)).map(({ path }) => fileOf(path)),
+      listed.filter((line) => /\.txt \(take: (ours|theirs)/.test(line)).map((line) => fileOf(line.trim())),
     );
     const subjects = [...said.matchAll(/ \w{7} "(.*? #\d+#)/g)].map(([, subject]) => subject);
     const kept = maintainer.told.some((line) => line.includes('carries them as patches'))
