@@ -118,7 +118,9 @@ async function expectPromises(fork: Fork, patches: Set<string>) {
   for (const { mutation } of landings) {
     if (mutation) patches.add(replica.git('log', '-1', '--format=%s', mutation.revision));
   }
-  const dropped = await (await fork.context.store.view()).list(droppedPatches);
+  const dropped = (await (await fork.context.store.view()).list(droppedPatches)).filter(
+    ({ partly }) => !partly,
+  );
   expect(
     [...carried, ...dropped.map(({ subject }) => subject)].sort(),
     'each patch is carried or named',

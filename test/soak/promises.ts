@@ -52,7 +52,7 @@ export async function expectBranches(view: View, downstream: Downstream) {
     .git('log', '--no-merges', '--format=%s', 'main..main-patches')
     .split('\n')
     .filter(Boolean);
-  const dropped = await view.list(droppedPatches, [name]);
+  const dropped = (await view.list(droppedPatches, [name])).filter(({ partly }) => !partly);
   expect(
     [...carried, ...dropped.map(({ subject }) => subject)].sort(),
     `${name}: each patch is carried or named`,
