@@ -54,6 +54,30 @@ describe.each(LAYOUTS)('with %s', (layout) => {
     expect(await fork.run()).toEqual(lost('Fix'));
   });
 
+  it('watches an absorbed patch in a file that upstream renamed before it took the patch', async () => {
+    const fork = await Fork.with(layout, {}, HOLD);
+    await fork.patch(['Fix', a({ 2: 'fixed' })]);
+    fork.upstream.git('mv', 'a.txt', 'renamed.txt');
+    fork.upstream.commit('Rename');
+    expect(await fork.run()).toEqual([]);
+    fork.upstream.commit('Take the fix', { 'renamed.txt': lines({ 2: 'fixed' }) });
+    expect(await fork.run()).toEqual([]);
+    fork.upstream.commit('Undo it', { 'renamed.txt': lines() });
+    expect(await fork.run()).toEqual(lost('Fix'));
+  });
+
+  it('does not undo for upstream the part of a patch that the fork has given up', async () => {
+    const fork = await Fork.with(layout, {}, HOLD);
+    await fork.patch(['Fix', a({ 2: 'fixed', 5: 'fixed' })], ['Give up half', a({ 5: 'fixed' })]);
+    fork.upstream.git('checkout', '--quiet', '-b', 'topic');
+    fork.upstream.commit('Take the fix', a({ 2: 'fixed', 5: 'fixed' }));
+    fork.upstream.commit('Improve it', a({ 2: 'fixed', 5: 'better' }));
+    fork.upstream.git('checkout', '--quiet', 'main');
+    fork.upstream.git('merge', '--quiet', '--no-ff', '--message', 'Merge topic', 'topic');
+    expect(await fork.run()).toMatchObject([{ message: expect.stringMatching(/conflict.*a\.txt/) }]);
+    expect(fork.shipped('a.txt')).toBe(lines({ 5: 'fixed' }).trim());
+  });
+
   it('watches a patch that arrives together with a merge of the upstream that has it', async () => {
     const fork = await Fork.with(layout, {}, HOLD);
     fork.checkout().commit('Try', b({ 1: 'try' }));

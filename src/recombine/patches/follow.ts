@@ -1,7 +1,8 @@
 // What became of the patches that left earlier: upstream may undo an absorbed one, and a person restore a lost one.
 import { type Commit, readCommit } from '../../git/commits.js';
-import { type FileChange, changedFiles } from '../../git/diff.js';
+import { type FileChange, MAX_PATHS, changedFiles } from '../../git/diff.js';
 import type { MergeResult } from '../../git/merge.js';
+import type { Repository } from '../../git/repository.js';
 import { type Heads, headRef } from '../../git/transport.js';
 import { type DroppedPatch, fewFiles } from '../records.js';
 import type { Replication } from '../replication.js';
@@ -38,6 +39,18 @@ async function readPatch(
 
 const namesIn = (files: readonly FileChange[]) => files.flatMap(({ oldPath, path }) => [oldPath, path]);
 
+/** The files of a patch, also by the names that they have been given since. */
+async function readNames(clone: Repository, patch: Patch, tree: string): Promise<string[]> {
+  const [own = []] = await changedFiles(clone, [[patch.before, patch.tree]]);
+  const names = namesIn(own);
+  const [present = []] = await changedFiles(clone, [[patch.tree, tree]], {
+    paths: names.slice(0, MAX_PATHS),
+  });
+  if (present.every(({ after }) => after)) return names;
+  const [since = []] = await changedFiles(clone, [[patch.tree, tree]], { renames: true });
+  return [...names, ...namesIn(since.filter(({ oldPath }) => names.includes(oldPath)))];
+}
+
 export async function followAbsorbed(
   following: Following,
   record: DroppedPatch,
@@ -49,7 +62,7 @@ export async function followAbsorbed(
   if (record.paths?.every((path) => !changed.has(path))) return record;
   const patch = await readPatch(following, record);
   if (!patch) return record;
-  const own = record.paths ?? namesIn((await changedFiles(clone, [[patch.before, patch.tree]]))[0] ?? []);
+  const own = record.paths ?? (await readNames(clone, patch, stretch.before));
   const aliases = [...following.upstreamNames].filter((names) => names.some((name) => own.includes(name)));
   const paths = [...own, ...aliases.flat()];
   const ends = [record.home ?? `${record.upstream}^`, record.upstream];

@@ -1,13 +1,28 @@
+import { diffTrees } from '../../git/diff.js';
 import { pathsOf, pickTree } from '../../git/merge.js';
 import type { Repository } from '../../git/repository.js';
 import { copyFiles } from '../../git/trees.js';
-import { removalOf } from '../patches/history.js';
+import { type Patch, removalOf } from '../patches/history.js';
 import { type Carried, upstreamNames } from '../patches/live.js';
 import { findTakers } from '../patches/taken.js';
 import type { Removal } from '../records.js';
 import type { Settlement, Sides } from '../rules/settle.js';
 import { canBeSettled } from '../rules/take.js';
 import { ownNames } from './obstacle.js';
+
+const isMarker = (line: string) => /^(<{7} |={7}$|>{7} )/.test(line);
+
+/** In the merge base, the part that the fork no longer has would count as our revert of upstream's change. */
+async function wasPartlyUndone(
+  clone: Repository,
+  patch: Patch,
+  tree: string,
+  paths: ReadonlySet<string>,
+): Promise<boolean> {
+  const again = await pickTree(clone, { before: patch.before, after: patch.tree, onto: tree });
+  const [files = []] = await diffTrees(clone, [[tree, again.tree]]);
+  return files.some(({ path, hunks }) => paths.has(path) && hunks.some(({ added }) => !added.some(isMarker)));
+}
 
 /**
  * Settles the conflicts that arise only because upstream took a patch and then changed it further. With such
@@ -34,7 +49,7 @@ export async function settleAbsorbed(
     const taker = takers.get(patch.id);
     const pick =
       taker?.whole && (await pickTree(clone, { before: patch.before, after: patch.tree, onto: base }));
-    if (!pick || !pick.clean) continue;
+    if (!pick || !pick.clean || (await wasPartlyUndone(clone, patch, ours.tree, names))) continue;
     base = pick.tree;
     absorbed.push(removalOf(patch, taker.commit, { home: home.id }));
   }
