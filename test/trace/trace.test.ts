@@ -45,7 +45,7 @@ describe('a trace', () => {
   it('follows each kind of upstream commit as far as it has come', async () => {
     const fork = await followedFork({ 'on-failure': 'supersede' });
     const broken = fork.upstream.commit('Break', { c: 'BROKEN' });
-    const fixed = fork.upstream.commit('Mend', { c: 'well' });
+    const fixed = fork.upstream.commit('Fix', { c: 'well' });
     const next = fork.upstream.commit('Next', { d: 'd' });
     await fork.run();
     fork.configure({ window: 1 });
@@ -53,9 +53,9 @@ describe('a trace', () => {
     await fork.run();
 
     const { context } = fork;
-    const [landedMend, landedNext] = (await fork.landings()).slice(-2);
+    const [landedFix, landedNext] = (await fork.landings()).slice(-2);
     const [failure, success] = await recordPaperBuilds(context, [
-      { package: 'widget', landing: landedMend, status: 'FAILED', notes: 'no compiler' },
+      { package: 'widget', landing: landedFix, status: 'FAILED', notes: 'no compiler' },
       { package: 'widget', landing: landedNext },
     ]);
     const trace = async (text: string) => {
@@ -74,11 +74,11 @@ describe('a trace', () => {
     expect(await trace(landedNext.review.id)).toMatchObject({ commit: next });
     expect(await trace('widget-1.2-1.el9.noarch.rpm')).toMatchObject({ commit: next, landing: landedNext });
 
-    const late = await trace(mended);
+    const late = await trace(fixed);
     expect(late.builds.map(({ id }) => id)).toEqual([failure.id, success.id]);
     expect(late.text).toMatch(new RegExp(`failed: no compiler[^]*from the later ${next.slice(0, 7)}`));
 
-    expect((await trace(broken)).text).toContain(`"Break" goes with ${mended.slice(0, 7)} "Mend"`);
+    expect((await trace(broken)).text).toContain(`"Break" goes with ${fixed.slice(0, 7)} "Fix"`);
     expect(await trace(failing)).toMatchObject({ recombination: { verdict: 'failed' }, builds: [] });
     expect((await trace(waiting)).text).toContain('"Fail 2" has no recombination yet');
 

@@ -133,7 +133,7 @@ describe('the pages', () => {
     );
     const { text } = await get('/branches/widget/main');
     expect(text).toMatch(
-      /Queue ✓ main is at .* Zeroth failed .* First failed .* which failed before it\. 1 more commit upstream/,
+      /Queue ✓ main has reached .* Zeroth failed .* First failed .* which failed before it\. 1 more commit upstream/,
     );
     expect(text).toMatch(
       new RegExp(
