@@ -66,6 +66,17 @@ describe.each(LAYOUTS)('with %s', (layout) => {
     expect(await fork.run()).toEqual(lost('Fix'));
   });
 
+  it('watches the part of a patch that upstream took in a file that it had just renamed', async () => {
+    const fork = await Fork.with(layout, {}, { ...HOLD, batch: 'all' });
+    await fork.patch(['Fix', { ...a({ 2: 'fixed' }), ...b({ 2: 'ours' }) }]);
+    fork.upstream.git('mv', 'a.txt', 'renamed.txt');
+    fork.upstream.commit('Rename');
+    fork.upstream.commit('Take half', { 'renamed.txt': lines({ 2: 'fixed' }) });
+    expect(await fork.run()).toEqual([]);
+    fork.upstream.commit('Undo it', { 'renamed.txt': lines() });
+    expect(await fork.run()).toEqual(lost('Fix'));
+  });
+
   it('does not undo for upstream the part of a patch that the fork has given up', async () => {
     const fork = await Fork.with(layout, {}, HOLD);
     await fork.patch(['Fix', a({ 2: 'fixed', 5: 'fixed' })], ['Give up half', a({ 5: 'fixed' })]);

@@ -1,6 +1,6 @@
 // What became of the patches that left earlier: upstream may undo an absorbed one, and a person restore a lost one.
 import { type Commit, readCommit } from '../../git/commits.js';
-import { type FileChange, MAX_PATHS, changedFiles } from '../../git/diff.js';
+import { type FileChange, changedFiles } from '../../git/diff.js';
 import type { MergeResult } from '../../git/merge.js';
 import type { Repository } from '../../git/repository.js';
 import { type Heads, headRef } from '../../git/transport.js';
@@ -10,7 +10,7 @@ import { isGenerated } from '../rules/generated.js';
 import { fetchCommits } from '../transfer.js';
 import type { Snapshot } from './departed.js';
 import { type Patch, asPatch, commitsAbove, identityOf, isMerge } from './history.js';
-import { changesNothing, pickOnto } from './taken.js';
+import { changesNothing, pickOnto, withLaterNames } from './taken.js';
 import { type Stretch, findUndone, lastTouching } from './undone.js';
 
 export interface Following {
@@ -39,16 +39,9 @@ async function readPatch(
 
 const namesIn = (files: readonly FileChange[]) => files.flatMap(({ oldPath, path }) => [oldPath, path]);
 
-/** The files of a patch, also by the names that they have been given since. */
 async function readNames(clone: Repository, patch: Patch, tree: string): Promise<string[]> {
   const [own = []] = await changedFiles(clone, [[patch.before, patch.tree]]);
-  const names = namesIn(own);
-  const [present = []] = await changedFiles(clone, [[patch.tree, tree]], {
-    paths: names.slice(0, MAX_PATHS),
-  });
-  if (present.every(({ after }) => after)) return names;
-  const [since = []] = await changedFiles(clone, [[patch.tree, tree]], { renames: true });
-  return [...names, ...namesIn(since.filter(({ oldPath }) => names.includes(oldPath)))];
+  return withLaterNames(clone, namesIn(own), [patch.tree, tree]);
 }
 
 export async function followAbsorbed(

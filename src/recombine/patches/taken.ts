@@ -1,7 +1,14 @@
 // Whether upstream has a patch, and since which commit.
 import { readCommit, readCommits } from '../../git/commits.js';
-import { type FileDiff, MAX_PATHS, SUBMODULE_MODE, diffTrees } from '../../git/diff.js';
-import { type Conflict, type MergeResult, pickTrees } from '../../git/merge.js';
+import {
+  type FileDiff,
+  MAX_PATHS,
+  SUBMODULE_MODE,
+  type TreePair,
+  changedFiles,
+  diffTrees,
+} from '../../git/diff.js';
+import { type Conflict, type MergeResult, pathsOf, pickTrees } from '../../git/merge.js';
 import type { Repository } from '../../git/repository.js';
 import { readBlob } from '../../git/trees.js';
 import { mergeLines } from '../rules/lines.js';
@@ -16,6 +23,15 @@ export const pickOnto = (clone: Repository, patch: Patch, trees: readonly string
     clone,
     trees.map((onto) => ({ before: patch.before, after: patch.tree, onto })),
   );
+
+/** Adds the names that files were given between two trees. Renames are looked for only if one of them is gone. */
+export async function withLaterNames(clone: Repository, names: string[], trees: TreePair): Promise<string[]> {
+  const [changed = []] = await changedFiles(clone, [trees], { paths: names.slice(0, MAX_PATHS) });
+  if (changed.every(({ after }) => after)) return names;
+  const [all = []] = await changedFiles(clone, [trees], { renames: true });
+  const own = new Set(names);
+  return [...own, ...pathsOf(all.filter(({ oldPath, path }) => own.has(oldPath) && !own.has(path)))];
+}
 
 /** Git sees a conflict where the tree has the patch's lines, and a change in the next line too. */
 async function differsOnlyNearby(clone: Repository, { base, ours, theirs }: Conflict): Promise<boolean> {
@@ -71,9 +87,9 @@ export async function findTakers(
   const takers = new Map<string, UpstreamTake>();
   const plain = patches.filter((patch) => !isMerge(patch));
   if (plain.length === 0) return takers;
-  const paths = [
-    ...new Set([...renamed, ...plain.flatMap(({ part }) => [...part.keys()].slice(0, 20))]),
-  ].slice(0, MAX_PATHS);
+  const [first, last] = [await readCommit(clone, range.from), await readCommit(clone, range.to)];
+  const names = new Set([...renamed, ...plain.flatMap(({ part }) => [...part.keys()].slice(0, 20))]);
+  const paths = (await withLaterNames(clone, [...names], [first.tree, last.tree])).slice(0, MAX_PATHS);
   const args = [
     '--literal-pathspecs',
     'rev-list',
@@ -84,7 +100,6 @@ export async function findTakers(
   ];
   const ids = await clone.lines([...args, range.to, `^${range.from}`, '--', ...paths]);
   const commits = await Promise.all((await readCommits(clone, ids)).map((commit) => asPatch(clone, commit)));
-  const [first, last] = [await readCommit(clone, range.from), await readCommit(clone, range.to)];
   const steps = commits.map(({ before, tree }) => [before, tree] as const);
   const [inAll = [], ...diffs] = await diffTrees(clone, [[first.tree, last.tree], ...steps], { paths });
 
@@ -94,7 +109,7 @@ export async function findTakers(
       continue;
     }
     const alike = commits.filter((_commit, at) => sharesAnEdit(patch, diffs[at] ?? []));
-    // Upstream may have taken it in a merge commit, or under a name that it gave the file on the way.
+    // Upstream may have taken it in a merge commit.
     const atEnd = plain.length <= MAX_CANDIDATES || sharesAnEdit(patch, inAll);
     const candidates = [...alike.slice(0, MAX_CANDIDATES), ...(atEnd ? [last] : [])];
     const picks = await pickOnto(
