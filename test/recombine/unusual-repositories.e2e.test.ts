@@ -47,6 +47,17 @@ it('says so when a shallow replica hides where its patches start', async () => {
   ]);
 });
 
+it('marks a SHA-256 replica that has commits already, on the first pass', async () => {
+  const fork = await Fork.create();
+  const upstream = TestRepo.create(join(fork.folder, 'new'), '--object-format=sha256');
+  upstream.commit('Start', { file: '' });
+  const replica = join(fork.folder, 'copy.git');
+  upstream.git('clone', '--quiet', '--bare', '.', replica);
+  fork.configure({ ...following(upstream.path), replica });
+  expect(await fork.run()).toEqual([]);
+  expect(upstream.git('ls-remote', replica, 'refs/ligase/owner')).toMatch(/^\w{64}\t/);
+});
+
 it('follows a SHA-256 original, and names the formats when the replica has the other', async () => {
   const fork = await Fork.create();
   const upstream = TestRepo.create(join(fork.folder, 'new'), '--object-format=sha256');

@@ -92,14 +92,16 @@ export async function pushMark(
   from: string | undefined,
   owners: readonly BranchOwner[],
 ): Promise<void> {
-  const to = await writeCommit(clone, {
-    parents: from === undefined ? [] : [from],
-    files: new Map([[FILE, `${JSON.stringify({ owners }, null, 2)}\n`]]),
-    message: 'Say which Ligase state manages each branch\n\n[skip ci]\n',
-    time: Math.floor(Date.now() / 1000),
-  });
-  await pushAtomically(clone, await forge.remote(), [{ ref, from: from ?? null, to }], {
-    signal: context.signal,
+  const remote = await forge.remote();
+  // This may be the first transfer of a new clone, since a fetch that finds no mark shows no object format.
+  await withRemoteFormat(clone, remote, async () => {
+    const to = await writeCommit(clone, {
+      parents: from === undefined ? [] : [from],
+      files: new Map([[FILE, `${JSON.stringify({ owners }, null, 2)}\n`]]),
+      message: 'Say which Ligase state manages each branch\n\n[skip ci]\n',
+      time: Math.floor(Date.now() / 1000),
+    });
+    await pushAtomically(clone, remote, [{ ref, from: from ?? null, to }], { signal: context.signal });
   });
 }
 
