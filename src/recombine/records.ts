@@ -23,6 +23,10 @@ const removalSchema = z.object({
   needs: z.array(objectId).describe('The dropped patches that this one depends on.'),
   upstream: objectId.describe('The upstream commit that caused it.'),
   home: objectId.optional().describe('The upstream commit that an absorbed patch stood on.'),
+  own: z
+    .array(z.string())
+    .optional()
+    .describe('If it is a merge, the files in which it has changes of its own.'),
 });
 /** A patch that stops being carried. */
 export type Removal = z.infer<typeof removalSchema>;

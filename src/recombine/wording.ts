@@ -70,8 +70,17 @@ export function describeOutcome({ test, project, summary }: TestOutcome): string
 /** For a checkout of the patches whose `origin` is the replica. */
 export function restoreCommand(
   branches: Branches,
-  patch: Pick<DroppedPatch, 'backup' | 'commit' | 'reason'>,
+  patch: Pick<DroppedPatch, 'backup' | 'commit' | 'reason' | 'upstream' | 'own'>,
 ): string {
+  if (patch.own) {
+    // A cherry-pick of a merge would bring upstream's side too.
+    const sources = [...new Set([patch.backup, branches.followed])];
+    return [
+      `git fetch origin ${sources.map(shellWord).join(' ')}`,
+      `git --literal-pathspecs diff --binary ${patch.upstream}...${patch.commit} -- ${patch.own.map(shellWord).join(' ')} | git apply --3way`,
+      `git commit --message ${shellWord(`Restore the changes of ${patch.commit}`)}`,
+    ].join(' && ');
+  }
   // B-patches has the patch still, by way of upstream, until it merges the commit that undid it.
   const behind = patch.reason === 'undone' && !isSingle(branches);
   return [

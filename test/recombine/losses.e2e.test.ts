@@ -169,6 +169,26 @@ describe.each(LAYOUTS)('with %s', (layout) => {
     expect(await live(fork)).toEqual(['Carry', 'Merge and adapt']);
   });
 
+  it('gives a command that restores the own changes of a merge', async () => {
+    const fork = await Fork.with(layout, {}, HOLD);
+    await fork.patch(['Kept', b({ 1: 'ours' })]);
+    fork.upstream.commit('Next', a({ 5: 'theirs' }));
+    fork.work.git('pull', '--quiet', '--no-rebase', '--no-commit', fork.upstream.path, 'main');
+    fork.work.commit('Merge and adapt', a({ 2: 'adapted', 5: 'theirs' }));
+    await fork.push();
+    expect(await fork.run()).toEqual([]);
+    fork.upstream.commit('Later', { c: 'later' });
+    fork.checkout().git('pull', '--quiet', '--no-rebase', '--no-commit', fork.upstream.path, 'main');
+    fork.work.commit('Merge and forget', a({ 5: 'theirs' }));
+    await fork.push();
+    await fork.run();
+    expect((await listed(fork)).dropped).toMatchObject([{ subject: 'Merge and adapt', reason: 'removed' }]);
+
+    await restore(fork);
+    await fork.run();
+    expect(fork.shipped('a.txt')).toBe(lines({ 2: 'adapted', 5: 'theirs' }).trim());
+  });
+
   it('names a patch that a forced push takes away, but not one that a commit reverts', async () => {
     const fork = await Fork.with(layout);
     const [first] = await fork.patch(['Reverted', a({ 1: 'ours' })], ['Forgotten', b({ 1: 'ours' })]);

@@ -2,7 +2,8 @@
 import { type Commit, readCommit, readCommits } from '../../git/commits.js';
 import { emptyTree } from '../../git/empty-tree.js';
 import type { Repository } from '../../git/repository.js';
-import { type Removal, briefSubject } from '../records.js';
+import { type Removal, briefSubject, fewFiles } from '../records.js';
+import type { EditsByPath } from './difference.js';
 
 export interface Patch extends Commit {
   /** The tree of its first parent. */
@@ -62,7 +63,12 @@ export async function readHome(clone: Repository, head: string, upstream: readon
 }
 
 /** A patch as absorbed, unless `why` says otherwise. */
-export function removalOf({ id, subject }: Commit, upstream: string, why: Partial<Removal> = {}): Removal {
+export function removalOf(
+  patch: Commit & { part?: EditsByPath },
+  upstream: string,
+  why: Partial<Removal> = {},
+): Removal {
+  const { id, subject, part } = patch;
   return {
     commit: id,
     subject: briefSubject(subject),
@@ -70,6 +76,7 @@ export function removalOf({ id, subject }: Commit, upstream: string, why: Partia
     files: [],
     needs: [],
     upstream,
+    ...(part && isMerge(patch) && { own: fewFiles([...part.keys()]) }),
     ...why,
   };
 }
