@@ -74,7 +74,10 @@ describe.each(LAYOUTS)('with %s', (layout) => {
     fork.upstream.commit('Take half', { 'renamed.txt': lines({ 2: 'fixed' }) });
     expect(await fork.run()).toEqual([]);
     fork.upstream.commit('Undo it', { 'renamed.txt': lines() });
-    expect(await fork.run()).toEqual(lost('Fix'));
+    // With three branches the patch was never rebased, so it simply applies again.
+    const single = layout === 'single-branch';
+    expect(await fork.run()).toEqual(single ? lost('Fix') : []);
+    expect(fork.shipped('renamed.txt')).toBe(lines(single ? {} : { 2: 'fixed' }).trim());
   });
 
   it('does not undo for upstream the part of a patch that the fork has given up', async () => {
