@@ -77,13 +77,13 @@ async function skip({ context: { config, store } }: Assignment, seen: Run): Prom
 }
 
 async function dispatch(context: Context, run: Run): Promise<undefined> {
-  const whereabouts = await (await openRunner(context, run.runner))?.start(run);
+  const remoteRef = await (await openRunner(context, run.runner))?.start(run);
   const held = await context.store.transact(`Dispatch ${describeRun(run)}`, async (transaction) => {
     const stored = await stillHeld(transaction, run);
-    if (stored) await saveRun(transaction, { ...stored, ...whereabouts, claim: undefined });
+    if (stored) await saveRun(transaction, { ...stored, ...remoteRef, claim: undefined });
     return stored;
   });
-  if (!held) await stopRunner(context, { ...run, ...whereabouts });
+  if (!held) await stopRunner(context, { ...run, ...remoteRef });
   return undefined;
 }
 

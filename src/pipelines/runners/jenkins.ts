@@ -6,7 +6,7 @@ import { basicAuthorization } from '../../git/remote.js';
 import { exchange, isRetryableStatus } from '../../host/http.js';
 import { readSecret } from '../../host/secrets.js';
 import { type Run, ticketOf } from '../runs.js';
-import type { Runner, Whereabouts } from './runner.js';
+import type { Runner, RemoteRunRef } from './runner.js';
 
 export const jobName = (pipeline: string): string => `ligase-${pipeline}`;
 
@@ -82,7 +82,7 @@ export function jenkinsRunner({ config, signal }: Context): Runner {
       if (!(await read(z.object({}), jobPath({ pipeline }), 'name'))) throw missing(pipeline);
     },
 
-    async start(run): Promise<Whereabouts> {
+    async start(run): Promise<RemoteRunRef> {
       const answer = await call('POST', `${jobPath(run)}/buildWithParameters`, {
         LIGASE_TICKET: ticketOf(run),
       });
