@@ -13,7 +13,7 @@ const layers = [
   ['packages'],
   ['repos'],
   ['forges', 'builders', 'messages'],
-  ['config', 'state', 'git', 'rpm'],
+  ['work', 'config', 'state', 'git', 'rpm'],
   ['host'],
 ];
 

@@ -1,6 +1,8 @@
+import type { Config } from './config/config.js';
 import type { Context } from './context.js';
 import { ExitStatus, explained, messageOf } from './errors.js';
 import { redact } from './host/secrets.js';
+import type { WorkSource } from './work/item.js';
 
 /** Narrows a pass. An absent list selects everything. */
 export interface Selection {
@@ -40,7 +42,9 @@ export interface JobStatus {
 /** What `run`, `status` and `doctor` ask of each job. */
 export interface Job {
   /** Does everything that is due, until nothing is left. */
-  work(context: Context, selection: Selection): Promise<Problem[]>;
+  work?(context: Context, selection: Selection): Promise<Problem[]>;
+  /** Loads what one pass needs to find the job's work. */
+  open?(config: Config, selection: Selection): Promise<WorkSource>;
   /** Reads the state alone. */
   status(context: Context, selection: Selection): Promise<JobStatus>;
   diagnose(context: Context): Promise<Diagnosis[]>;

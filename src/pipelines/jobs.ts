@@ -1,5 +1,6 @@
 import type { Context } from '../context.js';
 import { type Job, type JobStatus, type Problem, type Selection, problemOf } from '../job.js';
+import { runUntilIdle } from '../work/pass.js';
 
 /** In the order in which one's results feed the next. */
 export const jobs: Record<string, () => Promise<Job>> = {
@@ -21,7 +22,11 @@ export async function runJobs(context: Context, selection: Selection = {}): Prom
     context.signal.throwIfAborted();
     const job = await load();
     problems.push(
-      ...(await job.work(context, selection).catch((error: unknown) => [problemOf(name, error)])),
+      ...(await (
+        job.open
+          ? runUntilIdle(context, await job.open(context.config, selection))
+          : (job.work?.(context, selection) ?? Promise.resolve([]))
+      ).catch((error: unknown) => [problemOf(name, error)])),
     );
   }
   return problems;

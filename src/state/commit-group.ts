@@ -2,54 +2,76 @@
 import { showable } from '../host/secrets.js';
 import { StagedTree } from './staged-tree.js';
 import { Transaction } from './transaction.js';
-import type { Tree } from './tree.js';
+import type { StateTree, Tree } from './tree.js';
 
-/** A transaction whose caller waits. */
 export interface PendingTransaction {
   /** Runs the work, and may do so again. `resolve` gives the caller that run's result. */
   run(transaction: Transaction): Promise<{ message: () => string; resolve: () => void }>;
   reject(error: unknown): void;
+  /**
+   * When its caller is answered. `fresh` and `known` wait until its writes are published; if it has none, `fresh`
+   * makes sure that it saw the head. `deferred` waits for nothing, and `flush` for all earlier writes.
+   */
+  mode: 'fresh' | 'known' | 'deferred' | 'flush';
+  /** Called if it was answered, and its writes then could not be published. */
+  onLost?: (() => void) | undefined;
 }
 
+/** Writes on top of one commit. */
 export interface CommitGroup {
+  base: StateTree;
+  /** `base` with the writes laid over it. */
+  tree: Tree;
   /** By path; null deletes. */
-  files: Map<string, string | null>;
-  message: string;
-  writers: Set<PendingTransaction>;
-  /** Gives each caller its result or its error. Call it once the state that they saw is certain. */
-  settle(): void;
+  files: ReadonlyMap<string, string | null>;
+  messages: readonly string[];
+  writers: readonly PendingTransaction[];
 }
 
-function joinMessages([first = '', ...others]: readonly string[]): string {
+export const emptyGroup = (base: StateTree): CommitGroup => ({
+  base,
+  tree: base,
+  files: new Map(),
+  messages: [],
+  writers: [],
+});
+
+export function commitMessageOf({ messages: [first = '', ...others] }: CommitGroup): string {
   return others.length === 0 ? first : `${first}, and ${others.length} more\n\n${others.join('\n')}`;
 }
 
-/** Each transaction sees the writes of those before it. One that throws adds none. */
-export async function runGroup(base: Tree, members: readonly PendingTransaction[]): Promise<CommitGroup> {
-  const files = new Map<string, string | null>();
-  const writers = new Set<PendingTransaction>();
-  const messages: string[] = [];
+/**
+ * Adds transactions to a group. Each sees the writes of those before it, and one that throws adds none.
+ * `settle` gives each caller its result or its error.
+ */
+export async function extendGroup(start: CommitGroup, members: readonly PendingTransaction[]) {
+  const { base } = start;
+  const files = new Map(start.files);
+  const writers = [...start.writers];
+  const messages = [...start.messages];
   const outcomes: (() => void)[] = [];
-  let tree = base;
+  let { tree } = start;
+  let threw = false;
   for (const member of members) {
     try {
       const transaction = new Transaction(tree);
       const { message, resolve } = await member.run(transaction);
       if (transaction.staged.size > 0) {
         messages.push(showable(message()));
-        writers.add(member);
-        for (const [path, text] of transaction.staged) files.set(path, text);
+        writers.push(member);
+        for (const [path, text] of transaction.staged) {
+          // A lease that is taken and released before a commit leaves nothing to publish.
+          if (files.has(path) && text === ((await base.read(path)) ?? null)) files.delete(path);
+          else files.set(path, text);
+        }
         tree = new StagedTree(tree, new Map(transaction.staged));
       }
       outcomes.push(resolve);
     } catch (error) {
+      threw = true;
       outcomes.push(() => member.reject(error));
     }
   }
-  return {
-    files,
-    writers,
-    message: joinMessages(messages),
-    settle: () => outcomes.forEach((settle) => settle()),
-  };
+  const group: CommitGroup = { base, tree, files, messages, writers };
+  return { group, threw, settle: () => outcomes.forEach((settle) => settle()) };
 }

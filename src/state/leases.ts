@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto';
+import { setMaxListeners } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import pRetry from 'p-retry';
 import { z } from 'zod';
@@ -6,7 +7,7 @@ import { TransientError } from '../errors.js';
 import { hasDied, thisProcess } from '../host/identity.js';
 import { Collection } from './collection.js';
 import type { Store } from './store.js';
-import type { Transaction } from './transaction.js';
+import type { Transaction, View } from './transaction.js';
 
 export const claimSchema = z.object({
   token: z.string(),
@@ -31,13 +32,20 @@ export function isLive(claim: Claim | undefined): claim is Claim {
   return claim !== undefined && Date.parse(claim.expires) > Date.now() && !hasDied(claim.holder);
 }
 
-export class LeaseHeldError extends TransientError {}
+export class LeaseHeldError extends TransientError {
+  readonly lease: string;
+
+  constructor(lease: string, message: string) {
+    super(message);
+    this.lease = lease;
+  }
+}
 
 export interface Lease {
   /** Aborted when the lease is lost, or with the signal that it was taken under. */
   signal: AbortSignal;
   /** Throws unless the lease is still held. Call it in the transaction that records the work. */
-  confirm(transaction: Transaction): Promise<void>;
+  confirm(view: View): Promise<void>;
 }
 
 export interface LeaseOptions {
@@ -45,41 +53,60 @@ export interface LeaseOptions {
   waitMs?: number | undefined;
   /** How long the lease outlives a holder that vanishes. It is renewed while the work runs. */
   durationMs?: number | undefined;
+  /**
+   * Takes the lease in the work's first commit, which saves a push. The work must have no effect outside the state
+   * until a transaction that confirms the lease has written, or it has called `secureLease`.
+   */
+  deferred?: boolean | undefined;
   signal?: AbortSignal | undefined;
 }
 
+/** Who holds a lease now, if anybody does. */
+export async function findHolder(view: View, name: string): Promise<Claim['holder'] | undefined> {
+  const claim = await view.get(leases, [name]);
+  return isLive(claim) ? claim.holder : undefined;
+}
+
+/** Publishes a lease that was deferred. Throws if another process has taken it meanwhile. */
+export async function secureLease(store: Store, lease: Lease): Promise<void> {
+  await store.flush();
+  await lease.confirm(await store.view());
+}
+
 /** The lease of a living process blocks others until it expires, so a release that fails is repeated meanwhile. */
-async function release(store: Store, name: string, token: string): Promise<void> {
-  const attempt = () =>
-    store.transact(`Release ${name}`, (transaction) =>
-      transaction.update(leases, [name], (held) => (held?.token === token ? undefined : held)),
-    );
+async function release(store: Store, name: string, token: string, inDoubt = false): Promise<void> {
+  const message = `Release ${name}`;
+  const remove = (transaction: Transaction) =>
+    transaction.update(leases, [name], (held) => (held?.token === token ? undefined : held));
   const patience = { retries: Infinity, maxTimeout: 30_000, maxRetryTime: DURATION_MS, unref: true };
-  await attempt().catch(() => {
+  function repeat(): void {
     sleep(1000, undefined, { ref: false })
-      .then(() => pRetry(attempt, patience))
+      .then(() => pRetry(() => store.transactFresh(message, remove), patience))
       .catch(() => undefined);
-  });
+  }
+  await (inDoubt ? store.transactFresh(message, remove) : store.defer(message, remove, repeat)).catch(repeat);
 }
 
 async function acquire(store: Store, name: string, token: string, options: LeaseOptions): Promise<void> {
-  const { waitMs = 0, durationMs, signal } = options;
+  const { waitMs = 0, durationMs, deferred, signal } = options;
+  const message = `Claim ${name}`;
+  const take = (transaction: Transaction) =>
+    transaction.update(leases, [name], (held) => (isLive(held) ? held : newClaim(durationMs, token)));
+  signal?.throwIfAborted();
+  if (deferred && (await store.defer(message, take)).token === token) return;
   const deadline = Date.now() + waitMs;
   for (let pause = 50; ; pause = Math.min(pause * 1.5, 2000)) {
-    signal?.throwIfAborted();
-    const claim = await store
-      .transact(`Claim ${name}`, (transaction) =>
-        transaction.update(leases, [name], (held) => (isLive(held) ? held : newClaim(durationMs, token))),
-      )
-      .catch(async (error: unknown) => {
-        // Only the answer may have been lost.
-        await release(store, name, token);
-        throw error;
-      });
+    const claim = await store.transactFresh(message, take).catch(async (error: unknown) => {
+      // Only the answer may have been lost.
+      await release(store, name, token, true);
+      throw error;
+    });
     if (claim.token === token) return;
-    if (Date.now() >= deadline) {
-      throw new LeaseHeldError(`Process ${claim.holder.pid} on ${claim.holder.host} is working on ${name}`);
-    }
+    if (Date.now() >= deadline)
+      throw new LeaseHeldError(
+        name,
+        `Process ${claim.holder.pid} on ${claim.holder.host} is working on ${name}`,
+      );
     await sleep(pause, undefined, { signal });
   }
 }
@@ -94,32 +121,38 @@ export async function withLease<T>(
   const { durationMs = DURATION_MS, signal } = options;
   const token = randomUUID();
   await acquire(store, name, token, options);
-  const lost = new AbortController();
-  const loss = new LeaseHeldError(`The lease on ${name} was lost`);
+  const stop = new AbortController();
+  const loss = new LeaseHeldError(name, `The lease on ${name} was lost`);
   const renew = () =>
-    store.transact(`Renew ${name}`, (transaction) =>
+    store.transactFresh(`Renew ${name}`, (transaction) =>
       transaction.update(leases, [name], (held) =>
         held?.token === token ? newClaim(durationMs, token) : held,
       ),
     );
 
   // Cut off from the state, the holder stops by itself when others may take over.
-  const expiry = setTimeout(() => lost.abort(loss), durationMs).unref();
+  const expiry = setTimeout(() => stop.abort(loss), durationMs).unref();
   const renewal = setInterval(() => {
     renew().then(
-      (held) => (held?.token === token ? expiry.refresh() : lost.abort(loss)),
+      (held) => (held?.token === token ? expiry.refresh() : stop.abort(loss)),
       () => undefined,
     );
   }, durationMs / 3).unref();
+  // Node.js 20 never frees a signal that `AbortSignal.any` ties to a lasting one.
+  const forward = () => stop.abort(signal?.reason);
+  if (signal?.aborted) forward();
+  signal?.addEventListener('abort', forward);
+  setMaxListeners(0, stop.signal);
 
   try {
     return await work({
-      signal: signal ? AbortSignal.any([signal, lost.signal]) : lost.signal,
-      async confirm(transaction) {
-        if ((await transaction.get(leases, [name]))?.token !== token) throw loss;
+      signal: stop.signal,
+      async confirm(view) {
+        if ((await view.get(leases, [name]))?.token !== token) throw loss;
       },
     });
   } finally {
+    signal?.removeEventListener('abort', forward);
     clearInterval(renewal);
     clearTimeout(expiry);
     await release(store, name, token);

@@ -2,7 +2,6 @@ import { randomUUID } from 'node:crypto';
 import { writeCommit } from '../git/commits.js';
 import { StaleRefError } from '../git/errors.js';
 import type { StateBranch } from './branch.js';
-import type { CommitGroup } from './commit-group.js';
 
 /** Whether a commit whose push had no clear answer is on the branch. */
 async function hasArrived(branch: StateBranch, commit: string, parent: string | undefined): Promise<boolean> {
@@ -23,7 +22,7 @@ async function hasArrived(branch: StateBranch, commit: string, parent: string | 
 export async function publishCommit(
   branch: StateBranch,
   parent: string | undefined,
-  { files, message }: Pick<CommitGroup, 'files' | 'message'>,
+  { files, message }: { files: Map<string, string | null>; message: string },
 ): Promise<boolean> {
   const commit = await writeCommit(branch.repository, {
     parents: parent === undefined ? [] : [parent],

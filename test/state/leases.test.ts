@@ -48,9 +48,10 @@ it.each(['Claim', 'Release'])(
   'frees a lease once the state is back, if it was cut off at the %s',
   async (step) => {
     const { store } = contextIn(tempFolder());
-    const transact = store.transact.bind(store);
+    const transact = store.transactFresh.bind(store);
     let failures = 0;
-    vi.spyOn(store, 'transact').mockImplementation(async (message: string, work) => {
+    vi.spyOn(store, 'transact').mockImplementation((...args) => store.transactFresh(...args));
+    vi.spyOn(store, 'transactFresh').mockImplementation(async (message: string, work) => {
       if (message.startsWith('Claim') && step === 'Release') return transact(message, work);
       if (message.startsWith('Claim')) await transact(message, work);
       if (++failures <= 2) throw new Error('cut off');

@@ -109,7 +109,7 @@ export function registerModules(program: Command): void {
       action(async (invocation) => {
         const { modulesJob } = await import('../../modules/job.js');
         const context = await invocation.context();
-        const problems = await modulesJob.work(context, invocation.selection);
+        const problems = (await modulesJob.work?.(context, invocation.selection)) ?? [];
         const { data, lines } = await modulesJob.status(context, invocation.selection);
         return { data: { ...data, problems }, lines, problems };
       }),
