@@ -27,6 +27,9 @@ interface Entry {
   endedTurn?: number | undefined;
 }
 
+const takesPlace = ({ item, running, endedTurn }: Entry) =>
+  running !== undefined || (endedTurn !== undefined && item.pools?.some(({ keepsOrder }) => keepsOrder));
+
 const SEARCHES_AT_ONCE = 8;
 /** How often the state is read while another process holds an item's lease. */
 const HOLDER_POLL_MS = { embedded: 100, remote: 2000, unawaited: 15_000 };
@@ -116,7 +119,7 @@ export class Executor {
     if (!this.#stop.signal.aborted) {
       const now = Date.now();
       const { ready, unfinished, nextAt, isWaiting } = this.#survey(now);
-      const running = [...this.#entries.values()].flatMap(({ item, running }) => (running ? item : []));
+      const running = [...this.#entries.values()].flatMap((entry) => (takesPlace(entry) ? entry.item : []));
       for (const item of startable(ready, running, (key) => unfinished.has(key))) this.#start(item);
       this.#startSearches();
       const wakeAt = Math.min(nextAt, this.#startPoll(now, isWaiting));
@@ -199,7 +202,8 @@ export class Executor {
     const items = await this.#source.find(this.#context, scope);
     if (!this.#options.only) return items;
     // An item that is left to another process is waited for only while that process is at it.
-    const needed = new Set(items.flatMap((item) => (this.#isOwn(item) ? (item.needs ?? []) : [])));
+    const known = [...items, ...[...this.#entries.values()].map(({ item }) => item)];
+    const needed = new Set(known.flatMap((item) => (this.#isOwn(item) ? (item.needs ?? []) : [])));
     for (const { key } of items.filter((item) => needed.has(item.key) && !this.#isOwn(item)))
       if (await findHolder(await this.#context.store.view(), key)) this.#noteHeld(key);
     return items;

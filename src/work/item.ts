@@ -8,6 +8,8 @@ import type { Lease } from '../state/leases.js';
 export interface Pool {
   name: string;
   size: number;
+  /** An item that has ended keeps its place until its scope is searched, so that what follows it competes too. */
+  keepsOrder?: boolean | undefined;
 }
 
 export interface Outcome {
