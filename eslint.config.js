@@ -8,6 +8,7 @@ const layers = [
   ['setup', 'trace'],
   ['pipelines'],
   ['comments'],
+  ['maintenance'],
   ['recombine'],
   ['modules'],
   ['packages'],

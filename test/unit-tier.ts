@@ -16,6 +16,7 @@ export const unitTests = [
   'test/host/http.test.ts',
   'test/host/reporter.test.ts',
   'test/host/secrets.test.ts',
+  'test/maintenance/plan.test.ts',
   'test/modules/expansion.test.ts',
   'test/modules/machine.test.ts',
   'test/modules/modulemd.test.ts',

@@ -1,6 +1,7 @@
 import { buildSchema } from './sections/build.js';
 import { forgesSchema } from './sections/forges.js';
 import { gitSchema } from './sections/git.js';
+import { maintenanceSchema } from './sections/maintenance.js';
 import { messagesSchema } from './sections/messages.js';
 import { modulesSchema } from './sections/modules.js';
 import { packageListsSchema } from './sections/package-lists.js';
@@ -37,6 +38,7 @@ export const topLevel = {
   pipelines: pipelinesSchema.prefault({}),
   server: serverSchema.prefault({}),
   messages: messagesSchema.prefault({}),
+  maintenance: maintenanceSchema.prefault({}),
 };
 
 export const configSchema = section(topLevel);

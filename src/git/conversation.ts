@@ -8,7 +8,7 @@ import { clearStaleLocks, gitEnvironment } from './command.js';
 import { gitFailure } from './errors.js';
 
 /** Git remembers which objects exist, which a repack by another process would make untrue in time. */
-const LIFETIME_MS = 10_000;
+export const LIFETIME_MS = 10_000;
 
 /** Whether a long-lived child keeps this process from ending. */
 export function keepAlive(child: ChildProcessWithoutNullStreams, busy: boolean): void {

@@ -1,6 +1,6 @@
 import { copyFile, mkdir, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import { createAtomically, ifExists, pathSegment } from '../host/files.js';
+import { createAtomically, ifExists, markUsed, pathSegment } from '../host/files.js';
 import { type GitOptions, git, tryGit } from './command.js';
 import { Conversation } from './conversation.js';
 import { gitFailure } from './errors.js';
@@ -128,7 +128,9 @@ export async function withClone<T>(
   name: string,
   work: (clone: Repository) => Promise<T>,
 ): Promise<T> {
-  const clone = await Repository.open(clonePath(baseDir, name));
+  const path = clonePath(baseDir, name);
+  await markUsed(path);
+  const clone = await Repository.open(path);
   try {
     return await work(clone);
   } finally {

@@ -1,6 +1,6 @@
 import { createHash, randomBytes } from 'node:crypto';
 import { createReadStream, existsSync } from 'node:fs';
-import { chmod, mkdir, open, readdir, rename, rm, symlink, writeFile } from 'node:fs/promises';
+import { chmod, mkdir, open, readdir, rename, rm, symlink, utimes, writeFile } from 'node:fs/promises';
 import { dirname, isAbsolute, join, relative, sep } from 'node:path';
 import { UsageError, codeOf, messageOf } from '../errors.js';
 import { UNDECODABLE, decodeText, printable } from './text.js';
@@ -25,6 +25,11 @@ export async function ifExists<T>(operation: Promise<T>): Promise<T | undefined>
     if (codeOf(error) === 'ENOENT' || codeOf(error) === 'ENOTDIR') return undefined;
     throw error;
   }
+}
+
+/** Keeps maintenance from taking an entry of a cache for unused. It may be absent, or another user's. */
+export async function markUsed(path: string): Promise<void> {
+  await utimes(path, new Date(), new Date()).catch(() => undefined);
 }
 
 /** Reads a file that a person wrote, refusing one of more than `limit` bytes. */

@@ -7,7 +7,7 @@ import { pipeline } from 'node:stream/promises';
 import { NotFoundError, readUrl } from '../builders/download.js';
 import type { Context } from '../context.js';
 import { LigaseError } from '../errors.js';
-import { ifExists, readTextFile } from '../host/files.js';
+import { ifExists, markUsed, readTextFile } from '../host/files.js';
 import { withScratch } from '../host/scratch.js';
 import { truncate } from '../host/text.js';
 
@@ -90,6 +90,7 @@ export async function fetchSources(
   if (!(await ifExists(lstat(list)))?.isFile()) return;
   for (const file of parseSources(await readTextFile(list, MAX_LIST_BYTES))) {
     const kept = join(baseDir, 'lookaside', file.algorithm, file.checksum);
+    await markUsed(kept);
     if (!existsSync(kept)) {
       if (cache === undefined) {
         throw new LigaseError(`${file.name} is in a lookaside cache, and modules.cache-prefix names none`);

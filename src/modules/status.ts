@@ -77,12 +77,16 @@ export function problemsOfBuilds(config: Config, builds: readonly ModuleBuild[])
   );
 }
 
-/** What keeps the branches of configured repositories from having a build. */
-export async function problemsOfBranches(config: Config, view: View): Promise<Problem[]> {
+async function readBranchSubmissions(config: Config, view: View) {
   const lists = await Promise.all(
     config.modules.repositories.map((one) => view.list(moduleSubmissions, [keyOf(one)])),
   );
-  const branches = lists.flat().filter(({ subject }) => subject.startsWith('branch/'));
+  return lists.flat().filter(({ subject }) => subject.startsWith('branch/'));
+}
+
+/** What keeps the branches of configured repositories from having a build. */
+export async function problemsOfBranches(config: Config, view: View): Promise<Problem[]> {
+  const branches = await readBranchSubmissions(config, view);
   return [
     ...branches.flatMap(({ repository, subject, refusal }) =>
       refusal === undefined ? [] : { subject: `${subject} of ${repository}`, message: refusal },
@@ -98,19 +102,29 @@ export async function problemsOfBranches(config: Config, view: View): Promise<Pr
 }
 
 /** The unfinished builds, and those of each stream's last submission. */
-export async function moduleStatus({ config, store }: Context, { projects }: Selection): Promise<JobStatus> {
-  if (projects) return { data: {}, lines: [], problems: [] };
-  const view = await store.view();
+async function readLatestBuilds(view: View): Promise<ModuleBuild[]> {
   const latest = (await view.list(moduleStreams)).flatMap((stream) => {
     const built = stream.builds.filter(({ origin, scratch }) => origin !== 'import' && !scratch);
     // The versions of one commit differ by platform, and end in the same time.
     const time = built.at(-1)?.version.slice(-14) ?? '';
     return built.flatMap(({ id, version }) => (version.endsWith(time) ? id : []));
   });
-  const builds = await getBuilds(
+  return getBuilds(
     view,
     [...new Set([...latest, ...(await queuedIds(view))])].sort((a, b) => a - b),
   );
+}
+
+/** Every build that `status` lists, or may name as a problem. */
+export async function buildsInStatus(config: Config, view: View): Promise<ModuleBuild[]> {
+  const ofBranches = (await readBranchSubmissions(config, view)).flatMap(({ builds }) => builds);
+  return [...(await readLatestBuilds(view)), ...(await getBuilds(view, ofBranches))];
+}
+
+export async function moduleStatus({ config, store }: Context, { projects }: Selection): Promise<JobStatus> {
+  if (projects) return { data: {}, lines: [], problems: [] };
+  const view = await store.view();
+  const builds = await readLatestBuilds(view);
   return {
     data: { modules: builds.map((build) => summaryJson(config, build)) },
     lines: buildTable(builds),

@@ -57,7 +57,8 @@ function diagnoseRuns({ config, store }: Context, pipelines: readonly Pipeline[]
       if (gone) findings.add(orphan(gone), describeRun(run));
     }
     // With a shared state, a log is on whichever machine scheduled the run.
-    for (const { log, status } of config.state.url === undefined ? ended : []) {
+    for (const { log, status, queuedAt } of config.state.url === undefined ? ended : []) {
+      if (Date.now() - Date.parse(queuedAt) > config.maintenance.expireLogsAfter) continue;
       // A run may be cancelled before the first line of its log.
       if (log && status !== 'cancelled' && !existsSync(join(config.baseDir, log)))
         findings.add(LOST_LOG, log);

@@ -10,6 +10,7 @@ export const jobs: Record<string, () => Promise<Job>> = {
   modules: async () => (await import('../modules/job.js')).modulesJob,
   repos: async () => (await import('../repos/job.js')).reposJob,
   pipelines: async () => (await import('./job.js')).pipelinesJob,
+  maintenance: async () => (await import('../maintenance/job.js')).maintenanceJob,
   messages: async () => (await import('../messages/job.js')).messagesJob,
 };
 

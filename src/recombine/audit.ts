@@ -77,7 +77,10 @@ async function checkNumbering({ view, key }: Books): Promise<Finding[]> {
 async function checkBackups({ replication, view, heads, branches, key }: Books): Promise<Finding[]> {
   const { clone, forge } = replication;
   const { patches } = branches;
-  const dropped = (await view.list(droppedPatches, key)).filter(({ backup }) => isBackupOf(backup, patches));
+  const mayBeDeleted = replication.context.config.maintenance.deleteBackupsAfter < Infinity;
+  const dropped = (await view.list(droppedPatches, key)).filter(
+    ({ backup, closed }) => isBackupOf(backup, patches) && !(closed && mayBeDeleted),
+  );
   const found: Finding[] = [];
   for (const backup of new Set(dropped.map((patch) => patch.backup))) {
     // A backup is named after its commit.

@@ -4,7 +4,12 @@ import { StaleRefError } from '../git/errors.js';
 import type { StateBranch } from './branch.js';
 
 /** Whether a commit whose push had no clear answer is on the branch. */
-async function hasArrived(branch: StateBranch, commit: string, parent: string | undefined): Promise<boolean> {
+async function hasArrived(
+  branch: StateBranch,
+  commit: string,
+  parent: string | undefined,
+  trailer: string,
+): Promise<boolean> {
   const { repository } = branch;
   const reaches = async (head: string | undefined, id: string | undefined) =>
     head !== undefined &&
@@ -15,7 +20,10 @@ async function hasArrived(branch: StateBranch, commit: string, parent: string | 
   if (await reaches(head, commit)) return true;
   if (head === undefined || (await reaches(head, parent))) return false;
   // The history in the cache ends before it gets to where the commit would be.
-  return reaches(await branch.headWithHistory(), commit);
+  const whole = await branch.headWithHistory();
+  // A compaction gives the commits that it keeps other ids.
+  const flags = ['--fixed-strings', `--grep=${trailer}`, '--max-count=1'];
+  return whole !== undefined && (await repository.listCommits([whole], flags)).length > 0;
 }
 
 /** Commits on top of `parent` and moves the branch there. False if another writer got there first. */
@@ -24,11 +32,12 @@ export async function publishCommit(
   parent: string | undefined,
   { files, message }: { files: Map<string, string | null>; message: string },
 ): Promise<boolean> {
+  // Without the id, two writers making one change in one second would make one commit, and both would win.
+  const trailer = `Transaction: ${randomUUID()}`;
   const commit = await writeCommit(branch.repository, {
     parents: parent === undefined ? [] : [parent],
     files,
-    // Without the id, two writers making one change in one second would make one commit, and both would win.
-    message: `${message}\n\nTransaction: ${randomUUID()}\n`,
+    message: `${message}\n\n${trailer}\n`,
     time: Math.floor(Date.now() / 1000),
   });
   try {
@@ -37,7 +46,7 @@ export async function publishCommit(
   } catch (error) {
     if (error instanceof StaleRefError && !error.mayHaveApplied) return false;
     // The answer may have been lost after the push took effect.
-    if (await hasArrived(branch, commit, parent)) return true;
+    if (await hasArrived(branch, commit, parent, trailer)) return true;
     if (error instanceof StaleRefError) return false;
     throw error;
   }

@@ -1,8 +1,16 @@
-import { LigaseError, UsageError } from '../errors.js';
-import { readCommit, writeCommit } from '../git/commits.js';
-import { StaleRefError } from '../git/errors.js';
+import { link, mkdir, open, readdir, rm, writeFile } from 'node:fs/promises';
+import { dirname, join, resolve } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { LigaseError, TransientError, UsageError, codeOf } from '../errors.js';
+import { git, tryGit } from '../git/command.js';
+import { type Commit, readCommit, readCommits, writeCommit, writeCommits } from '../git/commits.js';
+import { LIFETIME_MS } from '../git/conversation.js';
+import { GitError, StaleRefError } from '../git/errors.js';
+import { objectFormatOf } from '../git/object-format.js';
+import { type Repository, shortId } from '../git/repository.js';
 import { fetchRefs } from '../git/transport.js';
-import { placeAtomically } from '../host/files.js';
+import { ifExists, placeAtomically, removeTree } from '../host/files.js';
+import { withScratch } from '../host/scratch.js';
 import type { StateBranch } from './branch.js';
 import { checkFormat } from './format.js';
 import type { Store } from './store.js';
@@ -10,6 +18,10 @@ import { Transaction } from './transaction.js';
 import { StateTree } from './tree.js';
 
 const BACKUP_REF = 'refs/ligase/backup';
+
+const MAX_RACES = 50;
+/** A push that fails like a lost race, while the branch stays where it is, may have met a lock. */
+const MAX_TRIES_AT_ONE_HEAD = 4;
 
 const now = () => Math.floor(Date.now() / 1000);
 
@@ -19,18 +31,36 @@ async function fetchHistory(branch: StateBranch): Promise<string> {
   return head;
 }
 
+async function flushToDisk(path: string): Promise<void> {
+  const file = await open(path);
+  await file.sync().finally(() => file.close());
+}
+
+/** The ref is made in a repository that borrows the objects, so that two bundles can be written at once. */
+async function writeBundle(repository: Repository, commit: string, file: string, signal?: AbortSignal) {
+  await withScratch(repository.path, async (gitDir) => {
+    await git([
+      'init',
+      '--quiet',
+      '--bare',
+      '--template=',
+      `--object-format=${objectFormatOf(commit)}`,
+      gitDir,
+    ]);
+    await writeFile(join(gitDir, 'objects/info/alternates'), `${resolve(repository.path, 'objects')}\n`);
+    await git(['update-ref', BACKUP_REF, commit], { gitDir });
+    await placeAtomically(file, async (draft) => {
+      await git(['bundle', 'create', '--quiet', draft, BACKUP_REF], { gitDir, signal });
+      await flushToDisk(draft);
+    });
+  });
+}
+
 /** Writes the state with its history as a git bundle. Workers may go on meanwhile. Returns the commit. */
 export async function backUpState(store: Store, file: string): Promise<string> {
   const branch = await store.branch();
   const head = await fetchHistory(branch);
-  await branch.repository.git(['update-ref', BACKUP_REF, head]);
-  try {
-    await placeAtomically(file, (draft) =>
-      branch.repository.git(['bundle', 'create', '--quiet', draft, BACKUP_REF]),
-    );
-  } finally {
-    await branch.repository.git(['update-ref', '-d', BACKUP_REF]);
-  }
+  await writeBundle(branch.repository, head, file);
   return head;
 }
 
@@ -85,5 +115,111 @@ export async function compactState(store: Store): Promise<number> {
     // A worker may still be reading an old commit, so recent objects stay until the next time.
     await repository.git(['gc', '--quiet', '--cruft', '--prune=1.day.ago']);
     return commits;
+  }
+}
+
+export function isCompaction({ parents, subject }: Commit): boolean {
+  return parents.length === 0 && /^Compact \d+ commits$/.test(subject);
+}
+
+/** The host does not let the state branch be force-pushed. The message is its reason. */
+export class RewriteRefusedError extends LigaseError {}
+
+function refusalIn(error: unknown): RewriteRefusedError | undefined {
+  if (!(error instanceof GitError || error instanceof StaleRefError)) return undefined;
+  const reason = /\[remote rejected\] \((.*)\)/.exec(error.message)?.[1];
+  return reason === undefined ? undefined : new RewriteRefusedError(reason, { cause: error });
+}
+
+/** Moves the branch to copies of the commits after `cut`, on top of `root`. False if it no longer has `cut`. */
+async function replaceHistory(branch: StateBranch, cut: string, root: string): Promise<boolean> {
+  const { repository } = branch;
+  let [copied, copy] = [cut, root];
+  let head = await branch.head();
+  // After a lost race only the new commits are copied, so that a busy state cannot stay ahead for good.
+  for (let race = 0, tries = 0; race < MAX_RACES; race++) {
+    if (head === undefined || !(await repository.isAncestor(copied, head))) return false;
+    const ids = await repository.listCommits([head, `^${copied}`], ['--first-parent']);
+    const drafts = (await readCommits(repository, ids)).map(({ tree, message, time, author }, at) => ({
+      tree,
+      message,
+      time,
+      author,
+      parents: [at === 0 ? copy : at - 1],
+    }));
+    [copied, copy] = [head, (await writeCommits(repository, drafts)).at(-1) ?? copy];
+    try {
+      await branch.move(head, copy);
+      return true;
+    } catch (error) {
+      head = await branch.head();
+      // Only the answer may have been lost.
+      if (head !== undefined && (await repository.isAncestor(root, head))) return true;
+      tries = head === copied ? tries + 1 : 0;
+      if (!(error instanceof StaleRefError) || tries >= MAX_TRIES_AT_ONE_HEAD)
+        throw refusalIn(error) ?? error;
+      await sleep(tries * 500);
+    }
+  }
+  throw new TransientError('Other writers kept the state branch too busy to compact it');
+}
+
+/**
+ * Keeps the newest commits of the history, and moves the rest to a bundle in `folder`, which `restoreState` can
+ * read. Workers may go on meanwhile. Undefined if there was nothing to move, or another process was quicker.
+ */
+export async function archiveHistory(store: Store, folder: string, keep: number, signal?: AbortSignal) {
+  const branch = await store.branch();
+  const { repository } = branch;
+  const cut = await repository.resolve(`${await fetchHistory(branch)}~${keep}`);
+  if (cut === undefined) return undefined;
+  const commits = Number(await repository.git(['rev-list', '--count', cut]));
+  if (commits <= keep) return undefined;
+  const { tree, time } = await readCommit(repository, cut);
+  const file = join(folder, `${new Date(time * 1000).toISOString().slice(0, 10)}-${shortId(cut)}.bundle`);
+  await writeBundle(repository, cut, file, signal);
+  await flushToDisk(dirname(file));
+  const message = `Compact ${commits} commits\n\nThe history before this ended at ${cut}.\n`;
+  const root = await writeCommit(repository, { tree, parents: [], message, time: now() });
+  try {
+    signal?.throwIfAborted();
+    return (await replaceHistory(branch, cut, root)) ? { file, commits } : undefined;
+  } catch (error) {
+    // After any other error the push may yet arrive, and the bundle is then the only copy.
+    if (error instanceof RewriteRefusedError) await rm(file, { force: true });
+    throw error;
+  }
+}
+
+/** Gives `to` the packs of `from`. An index goes last, since git takes it as the sign of a whole pack. */
+async function linkPacks(from: string, to: string): Promise<void> {
+  await mkdir(to, { recursive: true });
+  const names = (await readdir(from)).filter((name) => /^pack-\w+\.(pack|mtimes|idx)$/.test(name));
+  for (const name of names.sort((a, b) => Number(a.endsWith('.idx')) - Number(b.endsWith('.idx')))) {
+    await ifExists(link(join(from, name), join(to, name))).catch((error: unknown) => {
+      if (codeOf(error) !== 'EEXIST') throw error;
+    });
+  }
+}
+
+/**
+ * Frees the space of the commits that a compaction dropped. A writer does not store an object that it finds in a
+ * pack, so it may rely on one that is being pruned. The old packs are therefore kept aside until that is ruled out.
+ */
+export async function pruneState(store: Store, signal?: AbortSignal): Promise<void> {
+  const { path: gitDir } = (await store.branch()).repository;
+  const [packs, aside] = [join(gitDir, 'objects/pack'), join(gitDir, 'packs-before-pruning')];
+  await linkPacks(packs, aside);
+  try {
+    await git(['repack', '-d', '-n', '--quiet', '--cruft', '--cruft-expiration=1.day.ago'], {
+      gitDir,
+      signal,
+    });
+    await git(['prune', '--expire=1.day.ago'], { gitDir, signal });
+  } finally {
+    await sleep(LIFETIME_MS + 1000);
+    if ((await tryGit(['rev-list', '--objects', '--quiet', '--all'], { gitDir })).status !== 0)
+      await linkPacks(aside, packs);
+    await removeTree(aside);
   }
 }

@@ -25,4 +25,18 @@ export function registerGeneral(program: Command): void {
         return { data: { ...data, problems }, lines, problems };
       }),
     );
+
+  program
+    .command('maintain')
+    .description('pack the clones, compact the state, and expire logs and caches, as far as that is due')
+    .option('--dry-run', 'only list what would be done')
+    .action(
+      action<{ dryRun?: boolean }>(async (invocation) => {
+        const { maintain } = await import('../../maintenance/job.js');
+        const { dryRun = false } = invocation.options;
+        const { done, problems } = await maintain(await invocation.context(), invocation.selection, dryRun);
+        const lines = done.length + problems.length > 0 ? done : ['No maintenance is due.'];
+        return { data: { dryRun, done, problems }, lines, problems };
+      }),
+    );
 }

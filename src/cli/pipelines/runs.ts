@@ -127,7 +127,7 @@ export async function show(invocation: Invocation<object>): Promise<Outcome> {
     ...{ Started: found.startedAt, Ended: found.endedAt, 'Next attempt': found.notBefore },
     Tasks: found.tasks?.map(({ label }) => label).join('; '),
   }).flatMap(([label, value]) => (value ? [[`${label}:`, value]] : []));
-  const log = output?.trimEnd() ?? (found.log && 'Its log is on the machine that scheduled it.');
+  const log = output?.trimEnd() ?? (found.log && 'Its log has expired, or is on another machine.');
   return {
     data: { ...published(found), output },
     lines: [describeRun(found), ...table(facts), ...(log ? ['', log] : [])],
