@@ -6,8 +6,9 @@ import { TransientError } from '../errors.js';
 import { driverOf } from '../forges/registry.js';
 import { keepDoing } from '../host/repeat.js';
 import { count } from '../host/text.js';
-import { keepDelivering } from '../messages/deliver.js';
+import { deliveryOptions, messageWork } from '../messages/deliver.js';
 import { type Scheduler, startScheduler } from '../pipelines/scheduler.js';
+import { Executor } from '../work/executor.js';
 import { digest, eventsInGap } from './dispatch.js';
 import { type Fate, Intake } from './intake.js';
 import { webhookRoutes } from './webhooks.js';
@@ -73,17 +74,20 @@ export async function openBot(outer: Context, registry: Registry): Promise<Bot> 
       }),
     ).finally(() => scheduler.stop());
 
+  const messages = new Executor(context, messageWork(), deliveryOptions(config));
   let running: Promise<unknown> | undefined;
   return {
     webhooks: await webhookRoutes(context, intake),
     async start() {
       if (journal.waiting > 0) log.info(`Taking up ${count(journal.waiting, 'event')} from the journal`);
       const scheduler = await startScheduler(context);
-      running = Promise.all([feed(scheduler), followStreams(context, intake), keepDelivering(context)]);
+      running = Promise.all([feed(scheduler), followStreams(context, intake)]);
+      messages.wake();
     },
     async stop() {
       ending.abort(new TransientError('The bot was stopped'));
       await running;
+      await messages.stop();
       await journal.close();
     },
   };

@@ -7,7 +7,6 @@ import { localUser } from '../host/identity.js';
 import { count } from '../host/text.js';
 import { type Problem, problemOf } from '../job.js';
 import { type DevResult, devBuild, devRun } from '../packages/dev.js';
-import { problemOfBuild } from '../packages/explain.js';
 import type { PackageDefinition } from '../packages/lists/definition.js';
 import { listPackages } from '../packages/lists/list.js';
 import { buildsNamed } from '../packages/publish/lookup.js';
@@ -71,7 +70,6 @@ function workOptionsOf({ options: flags, selection }: Invocation<BuildFlags>): W
 async function buildAll(context: Context, options: WorkOptions): Promise<Outcome> {
   const { config } = context;
   const { builds, problems } = await buildPackages(context, options);
-  for (const one of builds) if (one.status !== 'SUCCESS') problems.push(await problemOfBuild(config, one));
   const lines = builds.map(
     (one) => `${one.status} ${nvrOfBuild(one) ?? one.package} ${urlOf(config, one.dir)}`,
   );

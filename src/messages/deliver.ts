@@ -1,18 +1,15 @@
-// A message leaves the outbox only after its subscriber has it, so a crash repeats messages and loses none.
+import type { Config } from '../config/config.js';
 import type { Subscriber } from '../config/sections/messages.js';
-import type { Context } from '../context.js';
 import { TransientError } from '../errors.js';
 import { reasonOf } from '../host/http.js';
-import { keepDoing } from '../host/repeat.js';
-import { count } from '../host/text.js';
-import { type Lease, LeaseHeldError, withLease } from '../state/leases.js';
+import type { View } from '../state/transaction.js';
+import type { ExecutorOptions } from '../work/executor.js';
+import type { WorkSource } from '../work/item.js';
+import { BATCH_SIZE, type Lane, outboxItems } from '../work/outbox.js';
 import type { Line } from './line.js';
-import { type Message, oldestMessages, outbox, outboxKey, subscribersOf, waitingKeys } from './outbox.js';
+import { type Message, outbox, subscribersOf, waitingKeys } from './outbox.js';
 
-/** Messages to a commit, and so the most that a crash repeats. */
-const BATCH = 100;
-/** Other processes emit too, so the state is looked at. That is a request when it is remote. */
-const LOOK_EVERY_MS = { local: 500, remote: 5000 };
+export const subjectOf = (subscriber: string) => `messages to ${subscriber}`;
 
 /** Reads the subscriber's secrets, and connects to nothing yet. */
 export async function openLine(subscriber: Subscriber): Promise<Line> {
@@ -22,7 +19,6 @@ export async function openLine(subscriber: Subscriber): Promise<Line> {
 }
 
 async function send(line: Line, { timeout }: Subscriber, message: Message, signal: AbortSignal) {
-  signal.throwIfAborted();
   let giveUp: (reason: unknown) => void = () => undefined;
   const givenUp = new Promise((_resolve, reject) => (giveUp = reject));
   const stop = () => giveUp(signal.reason);
@@ -42,51 +38,37 @@ async function send(line: Line, { timeout }: Subscriber, message: Message, signa
   }
 }
 
-async function drain({ store }: Context, subscriber: Subscriber, line: Line, lease: Lease): Promise<void> {
+async function readLane(view: View, subscriber: Subscriber): Promise<Lane<Message>> {
   const { name } = subscriber;
-  for (;;) {
-    const batch = await oldestMessages(await store.view(), name, BATCH);
-    if (batch.length === 0) return;
-    const sent: Message[] = [];
-    try {
-      for (const message of batch) {
-        await send(line, subscriber, message, lease.signal);
-        sent.push(message);
-      }
-    } finally {
-      await store.transact(`Deliver ${count(sent.length, 'message')} to ${name}`, async (transaction) => {
-        await lease.confirm(transaction);
-        for (const message of sent) await transaction.delete(outbox, outboxKey(name, message));
-      });
-    }
-  }
+  return {
+    key: `messages ${name}`,
+    subject: subjectOf(name),
+    collection: outbox,
+    waiting: await waitingKeys(view, name, BATCH_SIZE),
+    async open({ signal }) {
+      const line = await openLine(subscriber);
+      return { send: (message) => send(line, subscriber, message, signal), close: () => line.close() };
+    },
+  };
 }
 
-/** Sends what waits for a subscriber, in order, unless another worker is at it. */
-export async function deliverTo(context: Context, subscriber: Subscriber): Promise<void> {
-  const { store, signal } = context;
-  if ((await waitingKeys(await store.view(), subscriber.name, 1)).length === 0) return;
-  const line = await openLine(subscriber);
-  try {
-    await withLease(store, `messages ${subscriber.name}`, { signal }, (lease) =>
-      drain(context, subscriber, line, lease),
-    );
-  } catch (error) {
-    if (!(error instanceof LeaseHeldError)) throw error;
-  } finally {
-    await line.close();
-  }
+/** One item for each subscriber that has messages waiting. */
+export function messageWork(): WorkSource {
+  return {
+    async find({ config, store }) {
+      const subscribers = subscribersOf(config);
+      if (subscribers.length === 0) return [];
+      const view = await store.view();
+      return outboxItems(await Promise.all(subscribers.map((subscriber) => readLane(view, subscriber))));
+    },
+  };
 }
 
-/** Delivers until the context's signal is aborted. Each subscriber has a pace of its own. */
-export async function keepDelivering(context: Context): Promise<void> {
-  const { config, log, signal } = context;
-  const pauseMs = LOOK_EVERY_MS[config.state.url === undefined ? 'local' : 'remote'];
-  await Promise.all(
-    subscribersOf(config).map((subscriber) =>
-      keepDoing({ what: `Messages to ${subscriber.name}`, pauseMs, log, signal }, () =>
-        deliverTo(context, subscriber),
-      ),
-    ),
-  );
+/** For a server. Other processes emit too, so it polls the state, which is a request when that is remote. */
+export function deliveryOptions(config: Config): ExecutorOptions {
+  const pollMs = config.state.url === undefined ? 500 : 5000;
+  return {
+    retry: { firstMs: 1000, maxMs: 5 * 60_000 },
+    pollMs: subscribersOf(config).length > 0 ? pollMs : undefined,
+  };
 }

@@ -1,14 +1,12 @@
 import { count, listed, table } from '../host/text.js';
-import { type Diagnosis, type Job, diagnose, problemOf } from '../job.js';
+import { type Diagnosis, type Job, diagnose } from '../job.js';
 import { lastNumber } from '../state/counters.js';
 import type { View } from '../state/transaction.js';
-import { deliverTo, openLine } from './deliver.js';
+import { messageWork, openLine, subjectOf } from './deliver.js';
 import { MESSAGE_COUNTER, oldestMessages, outbox, subscribersOf, waitingKeys } from './outbox.js';
 
 /** A message that has waited this long shows that delivery is stuck, or that nothing delivers. */
 const OVERDUE_MS = 60 * 60_000;
-
-const subjectOf = (subscriber: string) => `messages to ${subscriber}`;
 
 /** New messages would take the numbers of those that wait, and so overtake or replace them. */
 async function diagnoseNumbers(view: View, name: string): Promise<Diagnosis[]> {
@@ -20,15 +18,7 @@ async function diagnoseNumbers(view: View, name: string): Promise<Diagnosis[]> {
 }
 
 export const messagesJob: Job = {
-  async work(context) {
-    const outcomes = subscribersOf(context.config).map((subscriber) =>
-      deliverTo(context, subscriber).then(
-        () => [],
-        (error: unknown) => problemOf(subjectOf(subscriber.name), error),
-      ),
-    );
-    return (await Promise.all(outcomes)).flat();
-  },
+  open: () => Promise.resolve(messageWork()),
 
   async status({ config, store }) {
     const view = await store.view();

@@ -25,6 +25,8 @@ import { standings } from './state/standings.js';
 export interface BuildOptions extends FetchOptions, BuildrootChoice {
   /** Added to the build's environment. */
   env?: Readonly<Record<string, string>> | undefined;
+  /** The NVR that the build has to upgrade, if that is not recorded yet. Default: the last success. */
+  previousNvr?: string | undefined;
 }
 
 interface Ingredients {
@@ -61,7 +63,7 @@ async function make(
         folder,
         time: options.time,
         source: { repository, commit: source.commit, base: source.base },
-        previous: last && parseNvr(nvrOfBuild(last) ?? ''),
+        previous: parseNvr(options.previousNvr ?? (last && nvrOfBuild(last)) ?? ''),
       });
     });
     for (const warning of warnings) log.warn(`${definition.name}: ${warning}`);

@@ -9,7 +9,6 @@ import { readTail } from '../host/files.js';
 import { withScratch } from '../host/scratch.js';
 import { redact } from '../host/secrets.js';
 import { truncate } from '../host/text.js';
-import { followUp } from './follow-up.js';
 import { listPackages } from './lists/list.js';
 import { MAX_COMMIT_FILE_BYTES, inputsOf, readCommitFile } from './publish/commit-file.js';
 import { COMMIT_FILE, LOG_FILE } from './publish/layout.js';
@@ -18,6 +17,7 @@ import { startPublishing } from './publish/start.js';
 import { writeResult } from './request.js';
 import type { Build } from './state/builds.js';
 import { lastBuildOf, standings } from './state/standings.js';
+import { finishBuilds } from './work.js';
 
 export class ImportRefusedError extends UsageError {}
 
@@ -73,7 +73,7 @@ export async function importBuild(context: Context, repoUrl: string): Promise<Bu
     const request = { ...(await inputsOf(context, definition, commit)), ...turn };
     const build = await publishResult(context, definition, request, folder);
     if (!build) throw new TransientError(`Another build of ${definition.name} was recorded meanwhile`);
-    for (const problem of await followUp(context, list.packages))
+    for (const problem of await finishBuilds(context, { noFetch: true }))
       log.warn(`${problem.subject}: ${problem.message}`);
     return build;
   });

@@ -7,11 +7,15 @@ import { BOOTSTRAP_MACROS } from './build.js';
 import { withDistgit } from './clones.js';
 import type { PackageDefinition } from './lists/definition.js';
 import { orderByBuildRequires } from './lists/order.js';
-import type { Needs, Queues } from './schedule.js';
+import type { DueBuild } from './request.js';
 import { queryDistgit } from './source/prepare.js';
 
+/** By package, the builds that are due, in order. A package with none has no entry. */
+export type Queues = Map<string, DueBuild[]>;
+
 export interface Ordering {
-  needs: Needs;
+  /** By package, the packages that have to be built before it. It has no cycle. */
+  needs: ReadonlyMap<string, readonly string[]>;
   /** The packages whose specs can do without some of their BuildRequires, to break a cycle. */
   bootstrapped: ReadonlySet<string>;
 }

@@ -18,7 +18,7 @@ export interface Outcome {
   retryLater?: boolean | undefined;
 }
 
-interface ItemFacts {
+export interface ItemFacts {
   /** Names the work and its lease. Two items with one key never run at once, in any process. */
   key: string;
   /** Differs for different work under one key. A version that has run is not run again without a pause. */

@@ -8,7 +8,7 @@ import { createServer as createTlsServer } from 'node:tls';
 import { afterAll, beforeAll, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { messagesJob } from '../../src/messages/job.js';
 import { ligase, serve } from '../support/command.js';
-import { emitMany, startHook, upTo } from '../support/messages.js';
+import { deliverMessages, emitMany, startHook, upTo } from '../support/messages.js';
 import { BROKER_PASSWORD, TestRabbitmq, lacksRabbitmq } from '../support/rabbitmq.js';
 import { contextIn, tempFolder } from '../support/workspace.js';
 
@@ -76,7 +76,7 @@ describe.skipIf(lacksRabbitmq())('with RabbitMQ', () => {
     const context = open({ 'topic-prefix': 'prod.module_build_service' });
     await emitMany(context, 120, 'module.state.change');
     await emitMany(context, 1, 'repo.state.change');
-    expect(await messagesJob.work(context, {})).toEqual([]);
+    expect(await deliverMessages(context)).toEqual([]);
     const messages = await take();
     expect(messages.map(({ content }) => JSON.parse(content).n)).toEqual(upTo(120));
     expect(messages[0]).toMatchObject({
@@ -90,11 +90,9 @@ describe.skipIf(lacksRabbitmq())('with RabbitMQ', () => {
     const take = await subscribe('small', '#', { 'x-max-length': 2, 'x-overflow': 'reject-publish' });
     const context = open({ exchange: 'small' });
     await emitMany(context, 4);
-    expect(await messagesJob.work(context, {})).toMatchObject([
-      { message: expect.stringContaining('message 3') },
-    ]);
+    expect(await deliverMessages(context)).toMatchObject([{ message: expect.stringContaining('message 3') }]);
     expect(numbersOf(await take())).toEqual([1, 2]);
-    expect(await messagesJob.work(context, {})).toEqual([]);
+    expect(await deliverMessages(context)).toEqual([]);
     expect(numbersOf(await take())).toEqual([3, 4]);
   });
 
@@ -111,10 +109,10 @@ describe.skipIf(lacksRabbitmq())('with RabbitMQ', () => {
     const take = await subscribe('secure', '#');
     const [doubting, trusting] = [open({ url }), open({ url, exchange: 'secure', 'ca-file': cert })];
     for (const context of [doubting, trusting]) await emitMany(context, 1);
-    expect(await messagesJob.work(doubting, {})).toMatchObject([
+    expect(await deliverMessages(doubting)).toMatchObject([
       { message: expect.stringContaining('certificate') },
     ]);
-    expect(await messagesJob.work(trusting, {})).toEqual([]);
+    expect(await deliverMessages(trusting)).toEqual([]);
     expect(numbersOf(await take())).toEqual([1]);
   });
 
@@ -124,7 +122,7 @@ describe.skipIf(lacksRabbitmq())('with RabbitMQ', () => {
   ])("gives the broker's reason for refusing %j", async (settings, cause) => {
     const context = open(settings);
     await emitMany(context, 1);
-    expect(await messagesJob.work(context, {})).toMatchObject([{ message: expect.stringContaining(cause) }]);
+    expect(await deliverMessages(context)).toMatchObject([{ message: expect.stringContaining(cause) }]);
     expect((await messagesJob.status(context, {})).data.subscribers).toMatchObject([{ waiting: 1 }]);
   });
 });

@@ -5,7 +5,7 @@ import { messagesJob } from '../../src/messages/job.js';
 import { outbox } from '../../src/messages/outbox.js';
 import { counters } from '../../src/state/counters.js';
 import { HOSTILE } from '../support/hostile.js';
-import { emitMany, startHook, upTo } from '../support/messages.js';
+import { deliverMessages, emitMany, startHook, upTo } from '../support/messages.js';
 import { contextIn, tempFolder } from '../support/workspace.js';
 
 const open = (subscribers: object, folder = tempFolder()) => contextIn(folder, { messages: { subscribers } });
@@ -56,7 +56,7 @@ describe('delivery to hooks', () => {
       transaction.put(counters, ['messages'], { last: 950 }),
     );
     await emitMany(workers[0], 120);
-    expect(await Promise.all(workers.map((worker) => messagesJob.work(worker, {})))).toEqual([[], []]);
+    expect(await Promise.all(workers.map((worker) => deliverMessages(worker)))).toEqual([[], []]);
     expect(hook.received.map(({ number, body }) => [number, body.n])).toEqual(
       upTo(120).map((n) => [950 + n, n]),
     );
@@ -64,7 +64,7 @@ describe('delivery to hooks', () => {
     expect(await waiting(workers[0])).toEqual([]);
 
     const before = await head(workers[0]);
-    await messagesJob.work(workers[0], {});
+    await deliverMessages(workers[0]);
     expect(await head(workers[0])).toBe(before);
   });
 
@@ -78,7 +78,7 @@ describe('delivery to hooks', () => {
       const context = open({ down: down.settings, up: up.settings });
       down.answer = ({ number }) => (number === 2 ? status : 200);
       await emitMany(context, 3);
-      expect(await messagesJob.work(context, {})).toMatchObject([
+      expect(await deliverMessages(context)).toMatchObject([
         { subject: 'messages to down', message: expect.stringContaining(cause), transient: true },
       ]);
       expect(up.numbers()).toEqual([1, 2, 3]);
@@ -88,7 +88,7 @@ describe('delivery to hooks', () => {
       ]);
 
       down.answer = () => 200;
-      expect(await messagesJob.work(context, {})).toEqual([]);
+      expect(await deliverMessages(context)).toEqual([]);
       expect(down.numbers()).toEqual([1, 2, 2, 3]);
       expect(down.received[1].id).toBe(down.received[2].id);
     },
@@ -98,7 +98,7 @@ describe('delivery to hooks', () => {
     const hook = Object.assign(await startHook(), { answer: () => undefined });
     const context = open({ a: { ...hook.settings, timeout: '50ms' } });
     await emitMany(context, 1);
-    expect(await messagesJob.work(context, {})).toMatchObject([
+    expect(await deliverMessages(context)).toMatchObject([
       { message: expect.stringContaining('no answer in 0.05 s') },
     ]);
     expect(await waiting(context)).toHaveLength(1);
@@ -109,7 +109,7 @@ describe('delivery to hooks', () => {
     await emitMany(open({ old: hook.settings }, folder), 2);
     const context = open({ new: hook.settings }, folder);
     await emitMany(context, 1);
-    await messagesJob.work(context, {});
+    await deliverMessages(context);
     expect(hook.numbers()).toEqual([3]);
     expect(await messagesJob.diagnose(context)).toMatchObject([
       { level: 'ok' },
@@ -132,7 +132,7 @@ describe('delivery to hooks', () => {
     const hook = await startHook();
     const context = open({ a: hook.settings });
     await context.store.transact('Emit', (transaction) => emit(context, transaction, 'a.b', HOSTILE));
-    await messagesJob.work(context, {});
+    await deliverMessages(context);
     expect(hook.received.map(({ body }) => body)).toEqual([HOSTILE]);
   });
 
@@ -143,9 +143,7 @@ describe('delivery to hooks', () => {
       const context = open({ a: { ...(await startHook()).settings, 'secret-env': variable } });
       expect(await messagesJob.diagnose(context)).toMatchObject([{ level: 'error' }]);
       await emitMany(context, 1);
-      expect(await messagesJob.work(context, {})).toMatchObject([
-        { message: expect.stringContaining(variable) },
-      ]);
+      expect(await deliverMessages(context)).toMatchObject([{ message: expect.stringContaining(variable) }]);
       expect(await waiting(context)).toHaveLength(1);
     },
   );

@@ -4,7 +4,6 @@ import { describe, expect, it } from 'vitest';
 import { mergeCommit } from '../../src/git/merge.js';
 import { Repository } from '../../src/git/repository.js';
 import { gateBuild } from '../../src/packages/gate.js';
-import { packagesJob } from '../../src/packages/job.js';
 import { buildPackages } from '../../src/packages/work.js';
 import { appendLandings } from '../../src/state/landings.js';
 import {
@@ -12,6 +11,7 @@ import {
   loseCaches,
   makePackage,
   readRepoFile,
+  runPackagesJob,
   specOf,
   targetOf,
 } from '../support/distribution.js';
@@ -35,7 +35,7 @@ describe.skipIf(lacksTools('rpmbuild', 'createrepo_c', 'bwrap', 'dnf'))('buildin
     const lib = makePackage(folder, 'lib');
     const context = contextIn(folder, { projects: { app: app.project, lib: lib.project } });
 
-    expect(await packagesJob.work(context, {})).toEqual([]);
+    expect(await runPackagesJob(context)).toEqual([]);
 
     const dnf = new Dnf(join(folder, 'dnf'));
     writeFiles(dnf.reposDir, { 'delorean.repo': readRepoFile(context, 'current/delorean.repo') });
@@ -55,7 +55,7 @@ describe.skipIf(lacksTools('rpmbuild', 'createrepo_c', 'bwrap', 'dnf'))('buildin
 
     const before = await stateHead(context);
     loseCaches(context);
-    expect(await packagesJob.work(context, {})).toEqual([]);
+    expect(await runPackagesJob(context)).toEqual([]);
     expect(await stateHead(context)).toBe(before);
   });
 

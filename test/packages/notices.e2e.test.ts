@@ -5,10 +5,9 @@ import { text } from 'node:stream/consumers';
 import { SMTPServer } from 'smtp-server';
 import { afterAll, beforeAll, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { parseConfig } from '../../src/config/config.js';
-import { listPackages } from '../../src/packages/lists/list.js';
-import { deliverNotices } from '../../src/packages/notices/deliver.js';
 import { noticesFor } from '../../src/packages/notices/outbox.js';
 import { forgeOfDistgit } from '../../src/packages/notices/reviews.js';
+import { finishBuilds } from '../../src/packages/work.js';
 import { findBuild } from '../../src/repos/builds.js';
 import { handIn, hashOf, projectsNamed, specOf } from '../support/distribution.js';
 import { makeFolder } from '../support/folders.js';
@@ -18,7 +17,7 @@ import { lacksTools } from '../support/needs.js';
 import { buildRpms } from '../support/rpms.js';
 import { contextIn, tempFolder } from '../support/workspace.js';
 
-const deliver = async (context) => deliverNotices(context, (await listPackages(context)).packages);
+const deliver = (context) => finishBuilds(context);
 
 /** An SMTP server on loopback that knows nobody named `gone`, and is busy while `busy` is set. */
 async function mailServer(options = {}) {

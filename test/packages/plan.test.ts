@@ -1,7 +1,15 @@
 import { describe, expect, it } from 'vitest';
-import { planBuilds } from '../../src/packages/plan.js';
+import {
+  buildPool,
+  hasTimeForAnother,
+  planBuildItem,
+  planBuilds,
+  planListProblems,
+  remainingBuilds,
+} from '../../src/packages/plan.js';
 import { isNext } from '../../src/packages/request.js';
-import { drain } from '../../src/packages/schedule.js';
+import { Executor } from '../../src/work/executor.js';
+import { contextIn, tempFolder } from '../support/workspace.js';
 
 /** `s5` is a source commit made at time 5, and `d7` a distgit commit made at 7. */
 const revision = (commit) => ({ commit, time: Number(commit.slice(1)) });
@@ -56,34 +64,74 @@ describe('what is due', () => {
     expect([isNext(after('s2'), first), isNext(after('s2'), second)]).toEqual([false, true]);
     expect(isNext(after('s4'), second)).toBe(false);
   });
+
+  it('keeps of a plan what follows the last build', () => {
+    const planned = plan(built(), ['s2', 's3'], []);
+    const left = (attempts, commit) =>
+      remainingBuilds(planned, { attempts, success: { source: revision(commit) } }).length;
+    expect([left(4, 's1'), left(5, 's2'), left(6, 's3'), left(5, 's3')]).toEqual([2, 1, 0, 0]);
+  });
+});
+
+it('starts no build in a batch that would overrun it', () => {
+  expect([hasTimeForAnother(6, 3, 10), hasTimeForAnother(6, 5, 10), hasTimeForAnother(0, 0, 0)]).toEqual([
+    true,
+    false,
+    false,
+  ]);
+});
+
+it("gives each of a list's problems a key of its own, and the scope that it is about", () => {
+  const projects = [
+    { name: 'a', package: { name: 'lib' } },
+    { name: 'b', package: {} },
+  ];
+  const problems = ['lib', 'b', 'rdoinfo', 'rdoinfo'].map((subject) => ({ subject }));
+  expect(planListProblems(projects, new Map([['b', {}]]), problems)).toMatchObject([
+    { key: 'build lib', scope: 'lib', project: 'a' },
+    { key: 'list b 0', scope: 'b', project: 'b' },
+    { key: 'list rdoinfo 0', scope: 'rdoinfo', project: undefined },
+    { key: 'list rdoinfo 1', scope: 'rdoinfo' },
+  ]);
 });
 
 describe('the order of builds', () => {
   async function run(times, { needs = {}, workers = 1, fails = '' } = {}) {
-    const request = (name, time) => ({ package: name, source: { time }, distgit: { time: 0 } });
-    const queues = new Map(
-      Object.entries(times).map(([name, all]) => [name, all.map((time) => request(name, time))]),
-    );
     const events = [];
-    await drain(queues, new Map(Object.entries(needs)), workers, async ({ package: name, source }) => {
-      events.push(`${name}${source.time}`);
-      await new Promise((resolve) => setImmediate(resolve));
-      if (workers > 1) events.push('.');
-      return name !== fails;
-    });
+    const running = new Set();
+    function itemOf(name) {
+      const first = { package: name, source: { commit: name, time: times[name][0] }, distgit: { time: 0 } };
+      return {
+        ...planBuildItem(first, { after: needs[name] ?? [], pool: buildPool(workers) }),
+        lease: 'none',
+        async run() {
+          events.push(`${[...running].map((other) => `${other}|`).join('')}${name}${times[name].shift()}`);
+          running.add(name);
+          await new Promise((resolve) => setImmediate(resolve));
+          running.delete(name);
+          return { retryLater: name === fails };
+        },
+      };
+    }
+    const find = async (_context, scope) =>
+      (scope ? [scope] : Object.keys(times)).filter((name) => times[name].length > 0).map(itemOf);
+    const executor = new Executor(contextIn(tempFolder()), { find });
+    executor.wake();
+    await executor.idle();
     return events.join(' ');
   }
 
   it('is that of the commits', async () => {
     expect(await run({ a: [2, 5], b: [1, 3] })).toBe('b1 a2 b3 a5');
+    expect(await run({ a: [1, 2], b: [3] })).toBe('a1 a2 b3');
   });
 
   it('runs several packages at once, but never one package twice', async () => {
-    expect(await run({ a: [1, 2], b: [3] }, { workers: 3 })).toBe('a1 b3 . a2 . .');
+    expect(await run({ a: [1, 2], b: [3] }, { workers: 3 })).toMatch(/^a1 a\|b3 (b\|)?a2$/);
   });
 
   it('holds a package until those that it needs are done', async () => {
-    expect(await run({ a: [1], b: [2, 3] }, { needs: { a: ['b'] }, workers: 2 })).toBe('b2 . b3 . a1 .');
+    expect(await run({ a: [1], b: [2, 3] }, { needs: { a: ['b'] }, workers: 2 })).toBe('b2 b3 a1');
   });
 
   it('goes on with the others when one stops', async () => {

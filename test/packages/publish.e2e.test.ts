@@ -17,9 +17,9 @@ import { parse } from 'yaml';
 import { readRepo } from '../../src/builders/repodata.js';
 import { outbox } from '../../src/messages/outbox.js';
 import { auditBuilds } from '../../src/packages/diagnose.js';
-import { followUp, hasUnfinishedPublishing } from '../../src/packages/follow-up.js';
 import { packagesJob } from '../../src/packages/job.js';
 import { listPackages } from '../../src/packages/lists/list.js';
+import { isHalfPublished } from '../../src/packages/publish/lock.js';
 import { updateMirror } from '../../src/packages/publish/mirror.js';
 import { promote } from '../../src/packages/publish/promote.js';
 import { publishResult } from '../../src/packages/publish/publish.js';
@@ -27,6 +27,7 @@ import { purge } from '../../src/packages/publish/purge.js';
 import { startPublishing } from '../../src/packages/publish/start.js';
 import { recheck } from '../../src/packages/recheck.js';
 import { standings } from '../../src/packages/state/standings.js';
+import { finishBuilds } from '../../src/packages/work.js';
 import { createTag } from '../../src/repos/tag-settings.js';
 import { backUpState, restoreState } from '../../src/state/upkeep.js';
 import {
@@ -125,7 +126,7 @@ describe.skipIf(lacksTools('rpmbuild', 'createrepo_c', 'dnf'))('hashed repos', (
       'b-2-1.noarch.rpm',
     ]);
 
-    expect(await followUp(context, [])).toEqual([]);
+    expect(await finishBuilds(context)).toEqual([]);
     expect(readRepoFile(context, 'status_report.csv')).toContain(
       `\na,${failure.source.commit},${hashOf('a')},None,None,FAILED,${failure.time},None\n`,
     );
@@ -280,7 +281,7 @@ describe.skipIf(lacksTools('rpmbuild', 'createrepo_c', 'dnf'))('hashed repos', (
       expect((await auditBuilds(context)).filter(({ level }) => level === 'error')).toEqual([]);
       await start(context);
     }
-    expect(await hasUnfinishedPublishing(context)).toBe(false);
+    expect(await isHalfPublished(context)).toBe(false);
     expect(await auditBuilds(context)).toMatchObject([
       { level: 'ok', message: expect.stringContaining('2 builds') },
     ]);
@@ -295,9 +296,9 @@ describe.skipIf(lacksTools('rpmbuild', 'createrepo_c', 'dnf'))('hashed repos', (
     const { dir } = await pass(context, 'a1');
     for (const intent of ['\0\0\0', JSON.stringify({ id: 1, dir })]) {
       writeFiles(context.config.reposDir, { '.drafts/intent.json': intent });
-      expect(await hasUnfinishedPublishing(context)).toBe(true);
+      expect(await isHalfPublished(context)).toBe(true);
       await start(context);
-      expect([await hasUnfinishedPublishing(context), exists(context, dir)]).toEqual([false, true]);
+      expect([await isHalfPublished(context), exists(context, dir)]).toEqual([false, true]);
     }
   });
 
@@ -447,12 +448,12 @@ describe.skipIf(lacksTools('rpmbuild', 'createrepo_c', 'dnf'))('hashed repos', (
       vi.stubEnv('PATH', `${bin}:${process.env.PATH}`);
       await pass(context, 'a1');
       const failure = await handIn(context, 'b', { commit: 'b1' });
-      expect(await followUp(context, [])).toMatchObject([{ subject: 'publish.rsync', transient: true }]);
+      expect(await finishBuilds(context)).toMatchObject([{ subject: 'publish.rsync', transient: true }]);
       rmSync(join(bin, 'down'));
-      expect(await followUp(context, [])).toEqual([]);
+      expect(await finishBuilds(context)).toEqual([]);
       expect(existsSync(join(mirror, failure.dir.replace('_failed2', ''), 'rpmbuild.log'))).toBe(true);
       const { dir } = await pass(context, 'b1');
-      expect(await followUp(context, [])).toEqual([]);
+      expect(await finishBuilds(context)).toEqual([]);
 
       const seen = readFileSync(join(bin, 'seen'), 'utf8');
       const stages = seen.split('\n\n');
@@ -467,7 +468,7 @@ describe.skipIf(lacksTools('rpmbuild', 'createrepo_c', 'dnf'))('hashed repos', (
       expect(deadLinks(mirror)).toEqual([]);
       expect(existsSync(join(mirror, 'status_report.html'))).toBe(true);
       expect(await listedIn(join(mirror, 'current'))).toHaveLength(4);
-      await followUp(context, []);
+      await finishBuilds(context);
       expect(readFileSync(join(bin, 'seen'), 'utf8')).toBe(seen);
       vi.unstubAllEnvs();
     },

@@ -3,14 +3,20 @@ import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { buildDue } from '../../src/packages/build.js';
 import { findDue } from '../../src/packages/due.js';
-import { packagesJob } from '../../src/packages/job.js';
 import { listPackages } from '../../src/packages/lists/list.js';
 import { publishResult } from '../../src/packages/publish/publish.js';
 import { requestSchema } from '../../src/packages/request.js';
 import { builds } from '../../src/packages/state/builds.js';
 import { buildPackages } from '../../src/packages/work.js';
 import { LIGASE, ligase, start } from '../support/command.js';
-import { deadLinks, makePackage, readRepoFile, specOf, targetOf } from '../support/distribution.js';
+import {
+  deadLinks,
+  makePackage,
+  readRepoFile,
+  runPackagesJob,
+  specOf,
+  targetOf,
+} from '../support/distribution.js';
 import { writeFiles } from '../support/folders.js';
 import { TestRepo } from '../support/git.js';
 import { ligaseHere } from '../support/in-process.js';
@@ -85,7 +91,7 @@ describe.skipIf(lacksTools('rpmbuild', 'createrepo_c', 'bwrap'))('passes', () =>
     const lib = makePackage(folder, 'lib', undefined, { tags: ['f40'] });
     const context = contextIn(folder, { projects: { app: app.project, lib: lib.project } });
 
-    expect(await packagesJob.work(context, {})).toEqual([]);
+    expect(await runPackagesJob(context)).toEqual([]);
     expect(readRepoFile(context, 'current/rpmbuild.log')).toContain('\nlib 1\n');
 
     lib.upstream.commit('Change it', { message: 'lib 2\n' });

@@ -3,11 +3,13 @@ import { copyFileSync, existsSync, mkdirSync, mkdtempSync, readFileSync } from '
 import { readdirSync, realpathSync, rmSync, writeFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import type { Context } from '../../src/context.js';
+import { packagesJob } from '../../src/packages/job.js';
 import { listPackages } from '../../src/packages/lists/list.js';
 import { enrol } from '../../src/packages/publish/enrol.js';
 import { type PublishOptions, publishResult } from '../../src/packages/publish/publish.js';
 import { writeResult } from '../../src/packages/request.js';
 import { lastBuildOf, standings } from '../../src/packages/state/standings.js';
+import { runUntilIdle } from '../../src/work/pass.js';
 import { TestRepo } from './git.js';
 import { QUICK_SPEC } from './rpms.js';
 
@@ -56,6 +58,10 @@ export function projectsNamed(settings: Record<string, object>) {
     ]),
   );
 }
+
+/** The packages job's part of `ligase run`. */
+export const runPackagesJob = async (context: Context) =>
+  runUntilIdle(context, await packagesJob.open(context.config, {}));
 
 export const hashOf = (text: string) => createHash('sha1').update(text).digest('hex');
 

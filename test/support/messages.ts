@@ -5,7 +5,9 @@ import { text } from 'node:stream/consumers';
 import { Webhook } from 'standardwebhooks';
 import { onTestFinished } from 'vitest';
 import type { Context } from '../../src/context.js';
+import { messageWork } from '../../src/messages/deliver.js';
 import { emit } from '../../src/messages/emit.js';
+import { runUntilIdle } from '../../src/work/pass.js';
 
 const SECRET = `whsec_${btoa('the secret of the test hooks')}`;
 process.env.HOOK_SECRET = SECRET;
@@ -40,3 +42,5 @@ export function emitMany(context: Context, amount: number, topic = 'repo.state.c
     Promise.all(upTo(amount).map((n) => emit(context, transaction, topic, { n }))),
   );
 }
+
+export const deliverMessages = (context: Context) => runUntilIdle(context, messageWork());

@@ -111,7 +111,7 @@ export async function auditDisk(context: Context, findings: Findings): Promise<v
   const { config, store } = context;
   // In this order, each folder that is on its way is in the intent or in the view.
   const strays = new Set(await hashedFolders(config));
-  strays.delete((await readIntent(config))?.dir ?? '');
+  for (const { dir } of await readIntent(config)) strays.delete(dir);
   const view = await store.view();
   const allLinks = await view.list(links);
   const linked = new Map(allLinks.flatMap(({ name, targets }) => targets.map(({ build }) => [build, name])));

@@ -1,4 +1,5 @@
-import type { Endpoint } from '../../config/config.js';
+import type { Config, Endpoint } from '../../config/config.js';
+import { projectIndex } from '../../config/project-index.js';
 import type { PackageConfig } from '../../config/sections/package.js';
 import type { Context } from '../../context.js';
 import type { Problem } from '../../job.js';
@@ -34,6 +35,11 @@ export interface PackageDefinition {
   tags: string[];
   /** The tag whose repo is the buildroot. */
   buildTag?: string | undefined;
+}
+
+/** A package's project, if that is one of ligase.yaml. */
+export function configuredProject(config: Config, definition: PackageDefinition | undefined) {
+  return definition && projectIndex(config).byName.get(definition.project)?.name;
 }
 
 export interface ListOptions {

@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import type { Config } from '../../config/config.js';
+import { isPlainGit } from '../../forges/open.js';
 import { Collection } from '../../state/collection.js';
 import type { Transaction } from '../../state/transaction.js';
 import type { PackageDefinition } from '../lists/definition.js';
@@ -21,6 +22,12 @@ export const noticeKey = (name: string, { build, kind }: Notice) => [
   `${String(build).padStart(9, '0')}-${kind}`,
 ];
 
+/** What the last part of a notice's key says, so that finding notices reads no document. */
+export function parseNoticeKey(part: string): Notice | undefined {
+  const [, build, kind] = /^(\d+)-(.*)$/.exec(part) ?? [];
+  return noticeSchema.safeParse({ kind, build: Number(build) }).data;
+}
+
 /** `before` is where the package stood. People hear when it starts to fail and when it recovers, and not between. */
 export function noticesFor(
   config: Config,
@@ -35,9 +42,11 @@ export function noticesFor(
   );
   const broke = build.status === 'FAILED' && !before.failingSince;
   const recovered = build.status === 'SUCCESS' && before.failingSince !== undefined;
+  // A plain git host has nowhere to show a result.
+  const hasReviews = definition.replica !== undefined && !isPlainGit(config, definition.replica.endpoint);
   const wanted: Record<Notice['kind'], boolean> = {
     tag: build.status === 'SUCCESS' && definition.tags.length > 0,
-    'landed-review': build.status !== 'RETRY' && build.landing !== undefined,
+    'landed-review': build.status !== 'RETRY' && build.landing !== undefined && hasReviews,
     'distgit-review': broke && (failureReviews || asked),
     mail: (broke || recovered) && mail !== undefined,
   };

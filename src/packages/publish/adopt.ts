@@ -92,14 +92,19 @@ async function adopt(context: Context, list: PackageList, found: readonly FoundL
   return { builds, adopted };
 }
 
+const isNew = async ({ store }: Context) => (await lastBuildId(await store.view())) === 0;
+
+export async function findLinksToAdopt(context: Context, list: PackageList): Promise<FoundLink[]> {
+  return list.packages.length > 0 && (await isNew(context)) ? linksOnDisk(context.config) : [];
+}
+
 /** Before the first build, records the builds that the links on disk stand on, and changes none of their files. */
 export async function adoptRepos(context: Context, list: PackageList): Promise<void> {
   const { config, store, log } = context;
-  const isNew = async () => (await lastBuildId(await store.view())) === 0;
-  const found = list.packages.length > 0 && (await isNew()) ? await linksOnDisk(config) : [];
+  const found = await findLinksToAdopt(context, list);
   if (found.length === 0) return;
   await whilePublishing(context, async (lease) => {
-    if (!(await isNew())) return;
+    if (!(await isNew(context))) return;
     const { builds, adopted } = await log.task(`Taking over ${config.reposDir}`, () =>
       adopt(context, list, found),
     );

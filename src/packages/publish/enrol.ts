@@ -28,12 +28,8 @@ function isLeftOut(
   );
 }
 
-/**
- * Makes the state list exactly these packages. One that has left keeps its history, and leaves new repos.
- * While the list has problems it may be incomplete, so none leaves.
- */
-export async function enrol(context: Context, { packages, problems }: PackageList): Promise<void> {
-  const { config, store } = context;
+/** How the list differs from the state. While the list has problems it may be incomplete, so none leaves. */
+export async function findListChanges({ config, store }: Context, { packages, problems }: PackageList) {
   const listed = packages.map((definition) => listingOf(config, definition));
   const known = new Map((await readStandings(store)).map((standing) => [standing.name, standing]));
   const changed = listed.filter(({ name, project, component }) => {
@@ -42,8 +38,14 @@ export async function enrol(context: Context, { packages, problems }: PackageLis
   });
   const moves = changed.some(({ name }) => known.has(name));
   for (const { name } of listed) known.delete(name);
-  if (problems.length > 0) known.clear();
-  if (changed.length + known.size === 0) return;
+  return { changed, moves, leaving: problems.length > 0 ? [] : [...known.keys()] };
+}
+
+/** Makes the state list exactly these packages. One that has left keeps its history, and leaves new repos. */
+export async function enrol(context: Context, list: PackageList): Promise<void> {
+  const { store } = context;
+  const { changed, moves, leaving } = await findListChanges(context, list);
+  if (changed.length + leaving.length === 0) return;
   async function update(transaction: Transaction): Promise<void> {
     const last = await lastBuildId(transaction);
     await Promise.all([
@@ -58,7 +60,7 @@ export async function enrol(context: Context, { packages, problems }: PackageLis
           rebuild: old && isLeftOut(old, component, last) ? true : old?.rebuild,
         })),
       ),
-      ...[...known.keys()].map((name) =>
+      ...leaving.map((name) =>
         transaction.update(standings, [name], (old) =>
           old?.attempts ? { ...old, retired: last } : undefined,
         ),
@@ -67,5 +69,5 @@ export async function enrol(context: Context, { packages, problems }: PackageLis
   }
   const record = () => store.transact('Update the package list', update);
   // A repo that is being made may link to a package that leaves, and a purge has to learn that from `retired`.
-  await (moves || known.size > 0 ? whilePublishing(context, record) : record());
+  await (moves || leaving.length > 0 ? whilePublishing(context, record) : record());
 }

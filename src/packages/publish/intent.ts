@@ -11,33 +11,41 @@ import { removeFolder } from './folders.js';
 import { BUILD_DIR, DRAFTS } from './layout.js';
 import { readMemo } from './memo.js';
 
-const intentSchema = z.object({
+const placementSchema = z.object({
   id: z.int().positive(),
   dir: z.string().regex(new RegExp(`^${BUILD_DIR.source}$`)),
   aggregates: z.array(z.string().regex(/^\w+\/\w\w\/\w\w\/\w+$/)).optional(),
 });
+/** The folders of one build. */
+export type Placement = z.infer<typeof placementSchema>;
+
+/** Earlier versions wrote a single placement. */
+const intentSchema = z.union([z.array(placementSchema), placementSchema.transform((one) => [one])]);
 
 const intentFile = (config: Config) => join(config.reposDir, DRAFTS, 'intent.json');
 
 export const hasIntent = (config: Config) => existsSync(intentFile(config));
 
-export const readIntent = (config: Config) => readMemo(intentFile(config), intentSchema);
+export const readIntent = async (config: Config): Promise<Placement[]> =>
+  (await readMemo(intentFile(config), intentSchema)) ?? [];
 
-export function writeIntent(config: Config, intent: z.infer<typeof intentSchema>): Promise<void> {
-  return writeAtomically(intentFile(config), JSON.stringify(intent));
+export function writeIntent(config: Config, placements: readonly Placement[]): Promise<void> {
+  return writeAtomically(intentFile(config), JSON.stringify(placements));
 }
 
 /** Call it while publishing is locked. */
 export async function settleIntent({ config, store, signal }: Context): Promise<void> {
   if (!hasIntent(config)) return;
-  const intent = await readIntent(config);
-  if (intent) {
+  const placements = await readIntent(config);
+  const [first] = placements;
+  if (first) {
     const view = await store.view();
     // A worker that stalled and lost its lease may name a folder that another has since recorded under a later id.
-    const since = await buildsBetween(view, intent.id - 1, await lastBuildId(view));
-    if (!since.some(({ dir }) => dir === intent.dir)) {
+    const since = await buildsBetween(view, first.id - 1, await lastBuildId(view));
+    for (const { dir, aggregates = [] } of placements.toReversed()) {
+      if (since.some((build) => build.dir === dir)) continue;
       signal.throwIfAborted();
-      for (const dir of [...(intent.aggregates ?? []), intent.dir]) await removeFolder(config, dir);
+      for (const folder of [...aggregates, dir]) await removeFolder(config, folder);
     }
   }
   await rm(intentFile(config), { force: true });

@@ -1,6 +1,6 @@
 import pLimit, { type LimitFunction } from 'p-limit';
 import type { Context } from '../../context.js';
-import { type Lease, withLease } from '../../state/leases.js';
+import { type Lease, findHolder, withLease } from '../../state/leases.js';
 import type { Store } from '../../state/store.js';
 import { links } from '../state/links.js';
 import { hasIntent, settleIntent } from './intent.js';
@@ -22,8 +22,8 @@ async function settle(context: Context): Promise<void> {
 export function whilePublishing<T>(context: Context, work: (lease: Lease) => Promise<T>): Promise<T> {
   const { store, signal } = context;
   // Within one process, taking turns is quicker than polling for the lease.
-  const turn = turns.get(store) ?? pLimit(1);
-  turns.set(store, turn);
+  const turn = turns.get(store.forPass()) ?? pLimit(1);
+  turns.set(store.forPass(), turn);
   return turn(() =>
     withLease(store, PUBLISH_LEASE, { waitMs: WAIT_MS, signal }, async (lease) => {
       const leased = { ...context, signal: lease.signal };
@@ -36,8 +36,16 @@ export function whilePublishing<T>(context: Context, work: (lease: Lease) => Pro
   );
 }
 
+/** Completes or undoes what a killed process left half done. */
+export function finishPublishing(context: Context): Promise<undefined> {
+  return whilePublishing(context, () => Promise.resolve(undefined));
+}
+
 /** Whether the disk lags behind the state, as after a process was killed while it published or promoted. */
 export async function isHalfPublished({ config, store }: Context): Promise<boolean> {
-  if (hasIntent(config)) return true;
-  return (await staleSymlinks(config, await (await store.view()).list(links))).length > 0;
+  const lags = hasIntent(config);
+  const view = await store.view();
+  // Whoever holds the lease settles both.
+  if (await findHolder(view, PUBLISH_LEASE)) return false;
+  return lags || (await staleSymlinks(config, await view.list(links))).length > 0;
 }

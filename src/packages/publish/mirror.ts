@@ -8,6 +8,8 @@ import { type RsyncTarget, rsyncInOrder } from '../../host/rsync.js';
 import { withScratch } from '../../host/scratch.js';
 import { withLease } from '../../state/leases.js';
 import type { View } from '../../state/transaction.js';
+import { type WorkItem, versionOf } from '../../work/item.js';
+import { MIRROR_KEY, REPORTS_KEY, START_KEY } from '../plan.js';
 import { type Build, buildsBetween, getBuild, lastBuildId } from '../state/builds.js';
 import { links } from '../state/links.js';
 import { aggregateDirsOf } from './aggregates.js';
@@ -89,24 +91,47 @@ async function catchUp(context: Context, target: RsyncTarget): Promise<void> {
   await save();
 }
 
-/** Whether builds or links have yet to reach the server in `publish.rsync`. */
-export async function mirrorLags({ config, store }: Context): Promise<boolean> {
+/** Defined while builds or links have yet to reach the server in `publish.rsync`. */
+async function findLag({ config, store }: Context) {
   const target = config.publish.rsync;
-  if (!target) return false;
+  if (!target) return undefined;
   const view = await store.view();
   const { through, links: copied } = await readProgress(config, view, target.dest);
   const last = await lastBuildId(view);
-  return last > 0 && (through < last || copied !== ((await view.fingerprint(links)) ?? ''));
+  const linked = (await view.fingerprint(links)) ?? '';
+  const lags = last > 0 && (through < last || copied !== linked);
+  return lags ? { target, through, version: versionOf([last, linked]) } : undefined;
 }
 
-/** Brings that server up to date, in an order in which readers never see half a repo. */
+/** Copies in an order in which readers never see half a repo. */
+async function copyToMirror(context: Context, target: RsyncTarget): Promise<undefined> {
+  await context.log.task(`Copying repos to ${target.dest}`, () => catchUp(context, target));
+}
+
+/** The item that updates a mirror which lags, and the last build that the mirror has. */
+export async function findMirrorWork(
+  context: Context,
+): Promise<{ item: WorkItem; through: number } | undefined> {
+  const lag = await findLag(context);
+  if (!lag) return undefined;
+  const item: WorkItem = {
+    key: MIRROR_KEY,
+    version: lag.version,
+    subject: 'publish.rsync',
+    scope: '',
+    needs: [START_KEY, REPORTS_KEY],
+    waitMs: WAIT_MS,
+    run: (leased: Context) => copyToMirror(leased, lag.target),
+  };
+  return { item, through: lag.through };
+}
+
+/** Updates the mirror at once, for a command or a request that has moved a link. */
 export async function updateMirror(context: Context): Promise<void> {
-  const { config, store, signal } = context;
-  const target = config.publish.rsync;
-  if (!target || !(await mirrorLags(context))) return;
-  await withLease(store, 'mirror', { waitMs: WAIT_MS, signal }, (lease) =>
-    context.log.task(`Copying repos to ${target.dest}`, () =>
-      catchUp({ ...context, signal: lease.signal }, target),
-    ),
+  const { store, signal } = context;
+  const lag = await findLag(context);
+  if (!lag) return;
+  await withLease(store, MIRROR_KEY, { waitMs: WAIT_MS, signal }, (lease) =>
+    copyToMirror({ ...context, signal: lease.signal }, lag.target),
   );
 }

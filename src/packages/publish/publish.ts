@@ -1,5 +1,6 @@
 import { mkdir, rename, rm, writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
+import pLimit from 'p-limit';
 import type { Config } from '../../config/config.js';
 import type { Context } from '../../context.js';
 import { shortId } from '../../git/repository.js';
@@ -22,7 +23,7 @@ import { entryAt } from './folders.js';
 import { commitYaml } from './formats.js';
 import { type Draft, withoutLost, writeHashedRepo } from './hashed-repo.js';
 import { type Intake, takeIn } from './intake.js';
-import { writeIntent } from './intent.js';
+import { type Placement, writeIntent } from './intent.js';
 import { COMMIT_FILE, DRAFTS, failureDirOf, hashedDirOf, urlOf } from './layout.js';
 import { whilePublishing } from './lock.js';
 
@@ -30,6 +31,34 @@ export interface PublishOptions {
   /** Records the build and keeps its RPMs for later repos, but makes no repo of it and moves no link. */
   noRepo?: boolean | undefined;
 }
+
+/** A result folder, and the build that it is the result of. */
+export interface BuildOutput {
+  request: DueBuild;
+  folder: string;
+}
+
+interface Delivery extends Draft {
+  request: DueBuild;
+  reading: Promise<Intake>;
+}
+
+/** The builds of one package that are recorded together. Each is placed as if those before it were recorded. */
+interface Batch {
+  view: View;
+  /** Every listed package. */
+  all: Standing[];
+  /** The other packages of its component. */
+  others: Standing[];
+  standing: Standing;
+  lastId: number;
+  movedLinks: Map<string, Link>;
+  placements: Map<number, Placement>;
+  placed: { build: Build; before: Standing; bootstrap: boolean | undefined }[];
+}
+
+const readLink = async ({ view, movedLinks }: Batch, name: string): Promise<Link> =>
+  movedLinks.get(name) ?? (await view.get(links, [name])) ?? { name, targets: [] };
 
 function verdictOf(config: Config, standing: Standing, request: DueBuild, { status }: Intake) {
   const { failure } = standing;
@@ -60,7 +89,7 @@ async function placeOf(config: Config, view: View, build: Omit<Build, 'dir'>) {
 }
 
 /** Completes the draft and renames it into place. Nothing points to it until the build is recorded. */
-async function place(context: Context, prepared: Draft, build: Build, members: Standing[]): Promise<void> {
+async function place(context: Context, batch: Batch, prepared: Draft, build: Build, members: Standing[]) {
   const { config, signal } = context;
   const { draft } = prepared;
   const { id, dir } = build;
@@ -68,7 +97,8 @@ async function place(context: Context, prepared: Draft, build: Build, members: S
   if (build.status === 'SUCCESS') await writeHashedRepo(context, prepared, build, members);
   await writeFile(join(draft, COMMIT_FILE), commitYaml(build));
   signal.throwIfAborted();
-  await writeIntent(config, { id, dir });
+  batch.placements.set(id, { id, dir });
+  await writeIntent(config, [...batch.placements.values()]);
   await mkdir(dirname(folder), { recursive: true });
   if (entryAt(config, dir)?.isSymbolicLink()) await rm(folder);
   await rename(draft, folder);
@@ -77,20 +107,20 @@ async function place(context: Context, prepared: Draft, build: Build, members: S
   }
 }
 
-/** The links that move to a build which is in place, with their aggregates written. */
-async function movedLinks(config: Config, view: View, build: Build, packages: Standing[]): Promise<Link[]> {
+/** Notes the links that move to a build which is in place, and writes their aggregates. */
+async function advanceLinks(config: Config, batch: Batch, build: Build): Promise<void> {
   const { id, component, dir, repo, consistent } = build;
-  const live = new Set(packages.map((standing) => standing.component));
+  const live = new Set(batch.all.map((standing) => standing.component));
   const moved = await Promise.all(
-    [...(repo ? [CURRENT] : []), ...(consistent ? [CONSISTENT] : [])].map(async (name) => {
-      const link = (await view.get(links, [name])) ?? { name, targets: [] };
-      return retarget(config, link, [{ component, build: id, dir }], live);
-    }),
+    [...(repo ? [CURRENT] : []), ...(consistent ? [CONSISTENT] : [])].map(async (name) =>
+      retarget(config, await readLink(batch, name), [{ component, build: id, dir }], live),
+    ),
   );
   const aggregates = aggregateDirsOf(moved);
-  if (aggregates.length > 0) await writeIntent(config, { id, dir, aggregates });
+  batch.placements.set(id, { id, dir, aggregates });
+  if (aggregates.length > 0) await writeIntent(config, [...batch.placements.values()]);
   await writeAggregates(config, moved);
-  return moved;
+  for (const link of moved) batch.movedLinks.set(link.name, link);
 }
 
 function announcementOf(config: Config, build: Build) {
@@ -100,27 +130,34 @@ function announcementOf(config: Config, build: Build) {
   return { id, package: name, project, component, ...commits, ...result };
 }
 
-interface Delivery extends PublishOptions, Draft {
-  definition: PackageDefinition;
-  request: DueBuild;
-  reading: Promise<Intake>;
-}
-
-async function record(context: Context, lease: Lease, delivery: Delivery): Promise<Build | undefined> {
+async function openBatch(context: Context, definition: PackageDefinition): Promise<Batch> {
   const { config, store } = context;
-  const { definition, request, reading, noRepo } = delivery;
   const view = await store.view();
-  const standing = (await view.get(standings, [request.package])) ?? {
+  const standing = (await view.get(standings, [definition.name])) ?? {
     ...listingOf(config, definition),
     attempts: 0,
   };
-  const { component } = standing;
   const all = await readStandings(store, view);
   const others = withoutLost(
     context,
-    all.filter((other) => other.name !== standing.name && other.component === component),
+    all.filter(({ name, component }) => name !== standing.name && component === standing.component),
   );
-  const intake = await reading;
+  const lastId = await lastBuildId(view);
+  return { view, all, others, standing, lastId, movedLinks: new Map(), placements: new Map(), placed: [] };
+}
+
+/** Puts a build's folders in place. Undefined if it is not the package's next. */
+async function addToBatch(
+  context: Context,
+  batch: Batch,
+  delivery: Delivery,
+  { noRepo }: PublishOptions,
+): Promise<Build | undefined> {
+  const { config } = context;
+  const { view, standing, others } = batch;
+  const { component } = standing;
+  const { request } = delivery;
+  const intake = await delivery.reading;
   const last = lastBuildOf(standing);
   if (last?.run === intake.run) return last;
   if (!isNext(standing, request)) return undefined;
@@ -130,7 +167,7 @@ async function record(context: Context, lease: Lease, delivery: Delivery): Promi
   const unplaced = {
     ...inputsSchema.parse(request),
     ...verdict,
-    id: (await lastBuildId(view)) + 1,
+    id: ++batch.lastId,
     previous: last?.id,
     component,
     repo,
@@ -143,53 +180,74 @@ async function record(context: Context, lease: Lease, delivery: Delivery): Promi
     consistent: repo && others.every((other) => other.success && !other.failure),
   };
   const build: Build = { ...unplaced, ...(await placeOf(config, view, unplaced)) };
-  const members = [...others, standingAfter(standing, build)].sort((a, b) => (a.name < b.name ? -1 : 1));
-  const current = (await view.get(links, [CURRENT]))?.targets.find(
-    (target) => target.component === component,
-  );
-  await place(
-    { ...context, signal: lease.signal },
-    { ...delivery, predecessor: current?.dir },
-    build,
-    members,
-  );
-
-  const moved = await movedLinks(config, view, build, all);
-  await store.transact(
-    `Build ${build.package} ${shortId(build.source.commit)}: ${build.status}`,
-    async (transaction) => {
-      await lease.confirm(transaction);
-      await recordBuild(transaction, build);
-      await emit(context, transaction, 'package.build.change', announcementOf(config, build));
-      if (request.bootstrap && build.status === 'SUCCESS')
-        await recordRebuildWanted(transaction, build.package);
-      for (const link of moved) await transaction.put(links, [link.name], link);
-      await queueNotices(transaction, config, definition, standing, build);
-    },
-  );
+  batch.standing = standingAfter(standing, build);
+  const members = [...others, batch.standing].sort((a, b) => (a.name < b.name ? -1 : 1));
+  const current = (await readLink(batch, CURRENT)).targets.find((target) => target.component === component);
+  await place(context, batch, { ...delivery, predecessor: current?.dir }, build, members);
+  await advanceLinks(config, batch, build);
+  batch.placed.push({ build, before: standing, bootstrap: request.bootstrap });
   return build;
 }
 
+async function recordBatch(context: Context, lease: Lease, definition: PackageDefinition, batch: Batch) {
+  const { config, store } = context;
+  if (batch.placed.length === 0) return;
+  const results = batch.placed.map(({ build }) => `${shortId(build.source.commit)}: ${build.status}`);
+  await store.transact(`Build ${definition.name} ${results.join(', ')}`, async (transaction) => {
+    await lease.confirm(transaction);
+    for (const { build, before, bootstrap } of batch.placed) {
+      await recordBuild(transaction, build);
+      await emit(context, transaction, 'package.build.change', announcementOf(config, build));
+      if (bootstrap && build.status === 'SUCCESS') await recordRebuildWanted(transaction, build.package);
+      await queueNotices(transaction, config, definition, before, build);
+    }
+    for (const link of batch.movedLinks.values()) await transaction.put(links, [link.name], link);
+  });
+}
+
 /**
- * The third step of a build: records a result folder and publishes its repo. The folder is only read, and
- * handing it in again changes nothing. Gives `undefined` if the build is no longer, or not yet, the next.
+ * The third step of a build: publishes a repo of each of one package's results, and records them in one
+ * transaction. It stops after a build that did not succeed, and before one that is no longer, or not yet, the next.
+ * The folders are only read.
  */
-export function publishResult(
+export function publishResults(
+  context: Context,
+  definition: PackageDefinition,
+  outputs: readonly BuildOutput[],
+  options: PublishOptions = {},
+): Promise<Build[]> {
+  return withScratch(join(context.config.reposDir, DRAFTS), async (scratch) => {
+    const { signing } = context.config;
+    const signer = signing && (await Signer.open(signing, context.signal));
+    // Other programs read the RPMs while this one takes the lease and reads the state.
+    const inTurn = pLimit(1);
+    const deliveries = outputs.map(({ request, folder }, at): Delivery => {
+      const draft = join(scratch, `repo-${at}`);
+      return { request, draft, signer, reading: inTurn(() => takeIn(context, folder, draft, signer)) };
+    });
+    const finished = Promise.allSettled(deliveries.map(({ reading }) => reading));
+    return whilePublishing(context, async (lease) => {
+      const leased = { ...context, signal: lease.signal };
+      const batch = await openBatch(leased, definition);
+      const published: Build[] = [];
+      for (const delivery of deliveries) {
+        const build = await addToBatch(leased, batch, delivery, options);
+        if (build) published.push(build);
+        if (build?.status !== 'SUCCESS') break;
+      }
+      await recordBatch(leased, lease, definition, batch);
+      return published;
+    }).finally(() => finished);
+  });
+}
+
+/** Publishes one result. Handing it in again changes nothing. Gives `undefined` if the build is not the next. */
+export async function publishResult(
   context: Context,
   definition: PackageDefinition,
   request: DueBuild,
   folder: string,
   options: PublishOptions = {},
 ): Promise<Build | undefined> {
-  return withScratch(join(context.config.reposDir, DRAFTS), async (scratch) => {
-    const draft = join(scratch, 'repo');
-    const { signing } = context.config;
-    const signer = signing && (await Signer.open(signing, context.signal));
-    // Other programs read the RPMs while this one takes the lease and reads the state.
-    const reading = takeIn(context, folder, draft, signer);
-    const finished = reading.catch(() => undefined);
-    return whilePublishing(context, (lease) =>
-      record(context, lease, { ...options, definition, request, reading, draft, signer }),
-    ).finally(() => finished);
-  });
+  return (await publishResults(context, definition, [{ request, folder }], options))[0];
 }

@@ -1,4 +1,5 @@
 // DLRN's static reports. They hold no clock time, so a pass that changed nothing rewrites none of them.
+import { existsSync } from 'node:fs';
 import { readFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { Config } from '../../config/config.js';
@@ -100,11 +101,15 @@ function queuePage(config: Config, queue: readonly Inputs[]): string {
   return page(config, 'queue', ['Package', 'Committed (UTC)', 'Source', 'Distgit'], rows);
 }
 
-/** `queue` is what this process has yet to build. */
-export async function writeReports({ config, store }: Context, queue: readonly Inputs[]): Promise<void> {
+/** The reports that differ from those on disk, with their texts. `queue` is what has yet to be built. */
+export async function findStaleReports(
+  { config, store }: Context,
+  queue: readonly Inputs[],
+): Promise<{ path: string; text: string }[]> {
   const view = await store.view();
   const last = await lastBuildId(view);
-  if (last === 0 && queue.length === 0) return;
+  // A machine that only dispatches builds has no repos folder.
+  if (queue.length === 0 && (last === 0 || !existsSync(config.reposDir))) return [];
   const packages = await readStandings(store, view);
   const texts: Record<(typeof REPORT_FILES)[number], string> = {
     'report.html': buildsPage(config, await buildsBetween(view, last - RECENT_BUILDS, last)),
@@ -112,8 +117,14 @@ export async function writeReports({ config, store }: Context, queue: readonly I
     'status_report.csv': statusCsv(packages),
     'queue.html': queuePage(config, queue),
   };
+  const stale = [];
   for (const [file, text] of Object.entries(texts)) {
     const path = join(config.reposDir, file);
-    if ((await ifExists(readFile(path, 'utf8'))) !== text) await writeAtomically(path, text);
+    if ((await ifExists(readFile(path, 'utf8'))) !== text) stale.push({ path, text });
   }
+  return stale;
+}
+
+export async function writeReports(context: Context, queue: readonly Inputs[]): Promise<void> {
+  for (const { path, text } of await findStaleReports(context, queue)) await writeAtomically(path, text);
 }

@@ -1,26 +1,21 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
-import { projectIndex } from '../../config/project-index.js';
 import type { Context } from '../../context.js';
 import { UsageError, messageOf } from '../../errors.js';
-import { shortId } from '../../git/repository.js';
 import { type Problem, problemOf } from '../../job.js';
 import { buildDue } from '../../packages/build.js';
 import { withTagRepo } from '../../packages/buildroot.js';
-import { findDue } from '../../packages/due.js';
 import { problemOfBuild } from '../../packages/explain.js';
-import { followUp, hasUnfinishedPublishing } from '../../packages/follow-up.js';
 import type { PackageDefinition } from '../../packages/lists/definition.js';
 import { listPackages } from '../../packages/lists/list.js';
-import { notices } from '../../packages/notices/outbox.js';
-import { orderQueues } from '../../packages/ordering.js';
+import { type Queues, orderQueues } from '../../packages/ordering.js';
+import { taskOf } from '../../packages/plan.js';
 import { startPublishing } from '../../packages/publish/start.js';
 import { publishResult } from '../../packages/publish/publish.js';
 import { type DueBuild, requestSchema } from '../../packages/request.js';
-import type { Queues } from '../../packages/schedule.js';
-import { selectPackages } from '../../packages/select.js';
 import { type Build, nvrOfBuild } from '../../packages/state/builds.js';
-import { buildPackages } from '../../packages/work.js';
+import { finishBuilds, packageWork } from '../../packages/work.js';
+import { runUntilIdle } from '../../work/pass.js';
 import type { Finding } from '../due.js';
 import type { Task } from '../runs.js';
 import { type TaskKind, noResult } from './kinds.js';
@@ -28,11 +23,6 @@ import { type TaskKind, noResult } from './kinds.js';
 const MAX_TASKS = 200;
 
 const requestOf = (task: Task) => requestSchema.parse(task.input);
-
-const taskOf = (request: DueBuild): Task => ({
-  label: `${request.package} ${shortId(request.source.commit)}`,
-  input: request,
-});
 
 function definitionOf(packages: readonly PackageDefinition[], request: DueBuild): PackageDefinition {
   const definition = packages.find(({ name }) => name === request.package);
@@ -49,29 +39,15 @@ async function problemsOf({ config }: Context, builds: readonly Build[]): Promis
 
 export const buildTasks: TaskKind = {
   async find(context, selection) {
-    const list = await listPackages(context, selection);
-    const packages = selectPackages(context.config, list, selection);
-    const { due, problems } = await findDue(context, packages);
-    const view = await context.store.view();
-    const isProject = (name: string) => projectIndex(context.config).byName.has(name);
-    const owed = new Set(await view.children(notices));
-    const found: Finding[] = [];
-    for (const { name, project: owner } of packages) {
-      const project = isProject(owner) ? owner : undefined;
-      // A package's builds are recorded in order, so only its first can start.
-      const first = due.find((request) => request.package === name);
-      if (first) found.push({ project, what: first, task: taskOf(first) });
-      if (owed.has(name)) found.push({ project, what: await view.fingerprint(notices, [name]) });
-    }
-    // A run that was killed while it published may have left the links or the mirror behind the state.
-    if (await hasUnfinishedPublishing(context)) found.push({ what: 'publishing' });
-    return { found, problems: [...list.problems, ...problems] };
+    const items = await packageWork({ ...selection, order: false }).find(context);
+    const found = items.flatMap((item): Finding[] => {
+      const { project, key, version, tasks } = item;
+      return 'problem' in item ? [] : [{ project, what: [key, version], task: tasks?.[0] }];
+    });
+    return { found, problems: items.flatMap((item) => ('problem' in item ? item.problem : [])) };
   },
 
-  async workHere(context, selection) {
-    const { builds, problems } = await buildPackages(context, { ...selection, order: true });
-    return [...problems, ...(await problemsOf(context, builds))];
-  },
+  workHere: (context, selection) => runUntilIdle(context, packageWork({ ...selection, order: true })),
 
   async pick(context, tasks) {
     const { packages } = await listPackages(context);
@@ -112,7 +88,7 @@ export const buildTasks: TaskKind = {
   async accept(context, results) {
     const list = await listPackages(context);
     await startPublishing(context, list);
-    const problems = [...list.problems];
+    const problems: Problem[] = [];
     for (const { task, folder } of results) {
       if (!existsSync(join(folder, 'result.json'))) {
         problems.push(noResult(task));
@@ -128,6 +104,6 @@ export const buildTasks: TaskKind = {
         problems.push(problemOf(task.label, error));
       }
     }
-    return [...problems, ...(await followUp(context, list.packages))];
+    return [...problems, ...(await finishBuilds(context))];
   },
 };
