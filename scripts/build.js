@@ -32,11 +32,12 @@ function licenseOf(folder) {
 // File by file, for tests and benchmarks that start a process on inner modules. These are not packed.
 await build({ ...common, entryPoints: ['src/**/*.ts', 'src/**/*.tsx'] });
 
-// The command, the Action and the library. Their chunks lie as deep as the sources that find the package's root from their own place.
+// The command, the Action, the library and the server's thread.
+// Their chunks lie as deep as the sources that find the package's root from their own place.
 rmSync(join(root, 'dist/chunks'), { recursive: true, force: true });
 const { metafile } = await build({
   ...common,
-  entryPoints: ['src/cli/main.ts', 'src/action/main.ts', 'src/index.ts'],
+  entryPoints: ['src/cli/main.ts', 'src/action/main.ts', 'src/index.ts', 'src/server/background-main.ts'],
   bundle: true,
   splitting: true,
   chunkNames: 'chunks/[name]-[hash]',

@@ -28,6 +28,7 @@ export const unitTests = [
   'test/recombine/queue.test.ts',
   'test/recombine/rules/merging.test.ts',
   'test/recombine/testing/junit.test.ts',
+  'test/repos/plan.test.ts',
   'test/rpm/names.test.ts',
   'test/rpm/spec.test.ts',
   'test/server/dlrn-requests.test.ts',

@@ -1,5 +1,7 @@
 import { readFileSync, readlinkSync } from 'node:fs';
 import { hostname, userInfo } from 'node:os';
+import { basename } from 'node:path';
+import { isMainThread } from 'node:worker_threads';
 
 /** Names one process for good, where a pid alone would be reused. */
 export interface ProcessIdentity {
@@ -29,11 +31,21 @@ function currentScope(): string {
   }
 }
 
+/** A worker thread goes by its own id, which Linux treats as a pid, so that what it holds is free once it dies. */
+function currentPid(): number {
+  try {
+    return isMainThread ? process.pid : Number(basename(readlinkSync('/proc/thread-self')));
+  } catch {
+    return process.pid;
+  }
+}
+
 let self: ProcessIdentity | undefined;
 
 export function thisProcess(): ProcessIdentity {
-  self ??= { host: hostname(), scope: currentScope(), pid: process.pid, started: startOf(process.pid) ?? '' };
-  return self;
+  if (self) return self;
+  const pid = currentPid();
+  return (self = { host: hostname(), scope: currentScope(), pid, started: startOf(pid) ?? '' });
 }
 
 /** Who runs this command, for the record. */

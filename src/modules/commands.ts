@@ -6,7 +6,7 @@ import { isLocalPath } from '../git/remote.js';
 import { readTextFile } from '../host/files.js';
 import { localUser } from '../host/identity.js';
 import { table } from '../host/text.js';
-import { type Problem, problemOf } from '../job.js';
+import type { Problem } from '../job.js';
 import { readTag } from '../repos/tags.js';
 import { nsvcOf } from './identity.js';
 import { MAX_IMPORT_BYTES, importModules } from './import.js';
@@ -68,23 +68,20 @@ export async function expandModule(context: Context, request: Request) {
   return { data, lines };
 }
 
+async function finishBuilds(context: Context, ids: readonly number[]): Promise<Problem[]> {
+  const { buildScope, runModules } = await import('./work.js');
+  return runModules(context, {}, { only: new Set(ids.map(buildScope)), waitMs: Infinity });
+}
+
 export async function buildModule(context: Context, request: Request, wait: boolean) {
   const { builds, isNew } = await submit(context, await sourceOf(context, request), request, localUser());
   // The same command, run again after a crash, finishes what it had begun.
   if (!isNew && builds[0] && !(wait && builds.some(nextStep))) throw duplicateOf(builds[0]);
   const ids = builds.map(({ id }) => id);
-  const problems: Problem[] = [];
-  if (wait) {
-    const { advanceBuild } = await import('./worker.js');
-    const finish = (id: number) =>
-      advanceBuild(context, id, Infinity).catch((error: unknown) =>
-        problems.push(problemOf(`module build ${id}`, error)),
-      );
-    await Promise.all(ids.map(finish));
-    context.signal.throwIfAborted();
-  }
+  const errors = wait ? await finishBuilds(context, ids) : [];
   const shown = await showBuilds(context, ids);
-  problems.push(...(await problemsOfBuilds(context.config, shown.builds)));
+  const all = [...errors, ...(await problemsOfBuilds(context.config, shown.builds))];
+  const problems = [...new Map(all.map((problem) => [problem.subject, problem])).values()];
   return {
     data: shown.data,
     lines: [...shown.lines, ...(wait ? [] : ['`ligase run` builds what is submitted.'])],

@@ -119,6 +119,12 @@ export function apply(build: ModuleBuild, event: BuildEvent, at: string): Module
   }
 }
 
+/** Changes with every step that a build completes, and when it is resubmitted. */
+export function progressOf({ trace, components }: ModuleBuild): number[] {
+  const ended = components.filter(({ state }) => state !== 'waiting' && state !== 'building');
+  return [trace.length, ended.length];
+}
+
 /** When it was submitted, last changed its state, and ended. */
 export function timesOf({ trace, state }: ModuleBuild) {
   const hasEnded = state === 'done' || state === 'ready' || state === 'failed';

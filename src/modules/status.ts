@@ -77,16 +77,18 @@ export function problemsOfBuilds(config: Config, builds: readonly ModuleBuild[])
   );
 }
 
-async function readBranchSubmissions(config: Config, view: View) {
-  const lists = await Promise.all(
-    config.modules.repositories.map((one) => view.list(moduleSubmissions, [keyOf(one)])),
-  );
+async function readBranchSubmissions(config: Config, view: View, repositories = config.modules.repositories) {
+  const lists = await Promise.all(repositories.map((one) => view.list(moduleSubmissions, [keyOf(one)])));
   return lists.flat().filter(({ subject }) => subject.startsWith('branch/'));
 }
 
 /** What keeps the branches of configured repositories from having a build. */
-export async function problemsOfBranches(config: Config, view: View): Promise<Problem[]> {
-  const branches = await readBranchSubmissions(config, view);
+export async function problemsOfBranches(
+  config: Config,
+  view: View,
+  repositories = config.modules.repositories,
+): Promise<Problem[]> {
+  const branches = await readBranchSubmissions(config, view, repositories);
   return [
     ...branches.flatMap(({ repository, subject, refusal }) =>
       refusal === undefined ? [] : { subject: `${subject} of ${repository}`, message: refusal },

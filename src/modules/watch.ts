@@ -13,7 +13,7 @@ import { Refusal } from './errors.js';
 import { isIdentifier } from './identity.js';
 import { getBuilds, applyEvent } from './ledger.js';
 import { nextStep } from './machine.js';
-import { type Submission, moduleSubmissions } from './records.js';
+import { type Submission, moduleCatalog, moduleSubmissions } from './records.js';
 import { reportOf } from './report.js';
 import { forgeOf, keyOf, labelOf, remoteOn } from './repositories.js';
 import { lacksFile, readScmFile, scmSource } from './source.js';
@@ -123,7 +123,9 @@ async function vote(
   submission: Submission | undefined,
 ) {
   if (submission?.reported) return;
-  const report = reportOf(submission, await getBuilds(await store.view(), submission?.builds ?? []));
+  const ids = submission?.builds ?? [];
+  // An older view could put "pending" over the result that another process has shown.
+  const report = reportOf(submission, ids.length > 0 ? await getBuilds(await store.reload(), ids) : []);
   await forge.report(proposal, STATUS_NAME, report);
   if (!submission || submission.refusal !== undefined || report.outcome === 'pending') return;
   const { subject, commit } = submission;
@@ -134,12 +136,13 @@ async function vote(
   );
 }
 
+const mayBuild = ({ proposal }: Wanted) => !proposal || proposal.trusted || proposal.approvedBy.length > 0;
+
 async function serve(watched: Watched, wanted: Wanted, known: Submission | undefined): Promise<void> {
   const { proposal, commit } = wanted;
-  const mayBuild = !proposal || proposal.trusted || proposal.approvedBy.length > 0;
   // A refused commit is tried again, since what it buildrequires may have arrived.
   const submission =
-    mayBuild && (!known || known.refusal !== undefined) ? await submitWanted(watched, wanted) : known;
+    mayBuild(wanted) && (!known || known.refusal !== undefined) ? await submitWanted(watched, wanted) : known;
   if (proposal && (submission?.commit ?? commit) === commit) await vote(watched, proposal, submission);
 }
 
@@ -172,17 +175,28 @@ export async function catchUp(context: Context, repository: ModuleRepository): P
   if (faults.length > 0) throw faults[0];
 }
 
-/** What `catchUp` would work on: commits without builds or a final vote, and submissions no longer wanted. */
-export async function outstanding(context: Context, repository: ModuleRepository): Promise<unknown[]> {
-  const known = await (await context.store.view()).list(moduleSubmissions, [keyOf(repository)]);
+/**
+ * What `catchUp` would work on: commits without builds or a final vote, and submissions that are no longer wanted.
+ * `inputs` changes when it could have another result, and not through what it does itself.
+ */
+export async function outstanding(context: Context, repository: ModuleRepository) {
+  const view = await context.store.view();
+  const known = await view.list(moduleSubmissions, [keyOf(repository)]);
   const all = await listWanted({ context, repository, forge: await forgeOf(context, repository) });
-  return [
-    ...all.filter(
-      (wanted) =>
-        !known.some(
-          (one) => same(one, wanted) && (wanted.proposal ? one.reported : one.refusal === undefined),
-        ),
-    ),
-    ...known.filter((submission) => !all.some((wanted) => same(submission, wanted))),
-  ];
+  const due = all.filter(
+    (wanted) =>
+      !known.some((one) => same(one, wanted) && (wanted.proposal ? one.reported : one.refusal === undefined)),
+  );
+  const ended = [];
+  for (const submission of known) {
+    if (!all.some((wanted) => wanted.proposal && same(submission, wanted))) continue;
+    const builds = await getBuilds(view, submission.builds);
+    if (!builds.some(nextStep)) ended.push(...builds.map(({ id, state }) => [id, state]));
+  }
+  const commits = all.map((wanted) => [wanted.subject, wanted.commit, mayBuild(wanted)]);
+  return {
+    due,
+    outdated: known.filter((submission) => !all.some((wanted) => same(submission, wanted))),
+    inputs: { commits, ended, catalog: await view.fingerprint(moduleCatalog) },
+  };
 }

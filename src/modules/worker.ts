@@ -1,8 +1,7 @@
 import { setMaxListeners } from 'node:events';
-import pRetry from 'p-retry';
 import type { Context } from '../context.js';
-import { TransientError, messageOf } from '../errors.js';
-import { type Lease, withLease } from '../state/leases.js';
+import { TransientError } from '../errors.js';
+import type { Lease } from '../state/leases.js';
 import { nsvcOf } from './identity.js';
 import { getBuild, applyEvent } from './ledger.js';
 import { type Step, nextStep } from './machine.js';
@@ -10,7 +9,6 @@ import type { ModuleBuild } from './records.js';
 import { type Turn, reasonFor, takeStep } from './steps.js';
 
 const CANCEL_POLL_MS = { local: 500, remote: 5000 };
-const MAX_RETRY_PAUSE_MS = 5 * 60_000;
 
 /** Takes one step. If somebody else changes the build's state meanwhile, the step stops and records nothing more. */
 async function takeTurn(outer: Context, lease: Lease, build: ModuleBuild, step: Step): Promise<void> {
@@ -32,7 +30,7 @@ async function takeTurn(outer: Context, lease: Lease, build: ModuleBuild, step: 
       const event = await work(transaction);
       if (event) await applyEvent(context, transaction, current, event);
     });
-  const look = async () => notice(await getBuild(await store.view(), build.id));
+  const look = async () => notice(await getBuild(await store.reload(), build.id));
   const pause = CANCEL_POLL_MS[config.state.url === undefined ? 'local' : 'remote'];
   // One look at a time, or they would pile up on a state whose host hangs.
   let looking: Promise<unknown> | undefined;
@@ -54,35 +52,14 @@ async function takeTurn(outer: Context, lease: Lease, build: ModuleBuild, step: 
   }
 }
 
-/**
- * Moves a build on until it has no step left, from wherever an earlier process left it.
- * Throws `LeaseHeldError` if another process is still at it after `waitMs`.
- */
-export async function advanceBuild(context: Context, id: number, waitMs = 0): Promise<ModuleBuild> {
-  const { store, log, signal } = context;
-  const first = await getBuild(await store.view(), id);
-  if (!nextStep(first)) return first;
-  return withLease(store, `module-build-${id}`, { waitMs, signal }, async (lease) => {
-    for (let shown; ;) {
-      const build = await getBuild(await store.view(), id);
-      if (build.state !== shown) log.info(`Module build ${id}, ${nsvcOf(build)}: ${(shown = build.state)}`);
-      const step = nextStep(build);
-      if (!step) return build;
-      await takeTurn(context, lease, build, step);
-    }
-  });
-}
-
-/** For a server: returns at once, and tries again after a fault until the build has ended or the server stops. */
-export function buildInBackground(context: Context, id: number): void {
-  const { signal, log } = context;
-  pRetry(() => advanceBuild(context, id, Infinity), {
-    retries: Infinity,
-    maxTimeout: MAX_RETRY_PAUSE_MS,
-    signal,
-    onFailedAttempt({ error }) {
-      if (!signal.aborted) log.warn(`Module build ${id} is held up: ${messageOf(error)}`);
-    },
-    // Only the server's own end or a bug gets past this, and the next run takes the build up.
-  }).catch(() => undefined);
+/** Moves a build on until it has no step left, from wherever an earlier process left it. */
+export async function advanceBuild(context: Context, lease: Lease, id: number): Promise<ModuleBuild> {
+  for (let shown; ;) {
+    const build = await getBuild(await context.store.view(), id);
+    if (build.state !== shown)
+      context.log.info(`Module build ${id}, ${nsvcOf(build)}: ${(shown = build.state)}`);
+    const step = nextStep(build);
+    if (!step) return build;
+    await takeTurn(context, lease, build, step);
+  }
 }

@@ -1,21 +1,15 @@
 // What a pipeline's `if` can name. Each only reads.
 import { findDueComments } from '../comments/poll.js';
+import type { Context } from '../context.js';
 import { type Repository, withClone } from '../git/repository.js';
-import { type Problem, problemOf } from '../job.js';
-import { moduleCatalog, moduleQueue } from '../modules/records.js';
-import { labelOf } from '../modules/repositories.js';
+import { moduleWork } from '../modules/work.js';
 import { cleanup, staleTestFolders } from '../recombine/cleanup.js';
 import { planBranch } from '../recombine/plan.js';
 import { type Scope, policyOf } from '../recombine/policy.js';
 import { scopes } from '../recombine/polls.js';
 import { replicatedProjects } from '../recombine/replication.js';
-import { collectRepos } from '../repos/gc.js';
-import { unlinkedPlaces } from '../repos/latest.js';
-import { isRunning } from '../repos/queue.js';
-import { hasSettled } from '../repos/regenerate.js';
-import { latestRepo } from '../repos/repo.js';
-import { readQueue } from '../repos/requests.js';
-import { allTags, lastChange } from '../repos/tags.js';
+import { repoCollectionWork, repoWork } from '../repos/work.js';
+import type { WorkSource } from '../work/item.js';
 import type { ConditionName } from './definition.js';
 import type { Finder, Finding } from './due.js';
 import { observeProjects } from './observations.js';
@@ -60,43 +54,17 @@ const leftovers: Finder = async (context, selection) => {
   return { found, problems };
 };
 
-const modulesDue: Finder = async (context) => {
-  const view = await context.store.view();
-  const found: Finding[] = (await view.children(moduleQueue)).map((id) => ({ what: id }));
-  const problems: Problem[] = [];
-  for (const repository of context.config.modules.repositories) {
-    const { outstanding } = await import('../modules/watch.js');
-    const label = labelOf(repository);
-    try {
-      // A refused module is worth another try once the known modules have changed.
-      const known = await view.fingerprint(moduleCatalog);
-      found.push(...(await outstanding(context, repository)).map((one) => ({ what: [label, one, known] })));
-    } catch (error) {
-      problems.push(problemOf(label, error));
-    }
-  }
-  return { found, problems };
-};
+async function findItems(context: Context, source: WorkSource): ReturnType<Finder> {
+  const items = await source.find(context);
+  return {
+    found: items.flatMap((item) => ('problem' in item ? [] : { what: [item.key, item.version] })),
+    problems: items.flatMap((item) => ('problem' in item ? item.problem : [])),
+  };
+}
 
-const reposDue: Finder = async ({ config, store }) => {
-  const view = await store.view();
-  const waiting = (await readQueue(view)).filter((request) => !isRunning(request));
-  const found: Finding[] = waiting.map(({ id, tries }) => ({ what: [id, tries] }));
-  for (const tag of (await allTags(view)).filter(({ auto }) => auto)) {
-    const changed = await lastChange(view, tag.name);
-    const made = (await latestRepo(view, tag.name, false))?.createEvent ?? 0;
-    if (made < changed && (await hasSettled(view, config, tag))) found.push({ what: [tag.name, changed] });
-  }
-  // A worker may have been killed between making a repo and moving `latest`.
-  for (const place of await unlinkedPlaces(config, view))
-    found.push({ what: [place, (await latestRepo(view, place.tag, place.dist !== undefined))?.id] });
-  return { found, problems: [] };
-};
-
-const reposExpired: Finder = async (context) => {
-  const { expired, deleted, problems } = await collectRepos(context, { dryRun: true });
-  return { found: [...expired, ...deleted].map(({ id, state }) => ({ what: [id, state] })), problems };
-};
+const modulesDue: Finder = (context) => findItems(context, moduleWork({}));
+const reposDue: Finder = (context) => findItems(context, repoWork());
+const reposExpired: Finder = (context) => findItems(context, repoCollectionWork());
 
 export const conditions: Record<ConditionName, Finder> = {
   'original-ahead': stepsDue(scopes.original),

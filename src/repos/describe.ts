@@ -3,7 +3,7 @@ import type { Config } from '../config/config.js';
 import type { View } from '../state/transaction.js';
 import { eventTime } from './events.js';
 import { repoPath, repoUrl } from './layout.js';
-import { isRunning } from './queue.js';
+import { findWorker } from './queue.js';
 import { REPO_STATES, type Repo } from './repo.js';
 import type { RepoRequest } from './requests.js';
 import { lastChange, nextChange, readTag } from './tags.js';
@@ -55,14 +55,14 @@ export async function repoReport(view: View, config: Config, repo: Repo) {
 }
 export type RepoReport = Awaited<ReturnType<typeof repoReport>>;
 
-function taskState(request: RepoRequest): number | null {
-  if (request.active) return isRunning(request) ? TASK.open : null;
+async function taskState(view: View, request: RepoRequest): Promise<number | null> {
+  if (request.active) return (await findWorker(view, request)) ? TASK.open : null;
   return request.repo === undefined ? TASK.failed : TASK.closed;
 }
 
 /** Ligase has no tasks apart from requests, so a request's id stands for its task's. */
 export async function describeRequest(view: View, request: RepoRequest) {
-  const state = taskState(request);
+  const state = await taskState(view, request);
   return {
     id: request.id,
     tag_id: (await readTag(view, request.tag)).id,

@@ -8,11 +8,13 @@ import { ifExists, removeTree } from '../host/files.js';
 import { count } from '../host/text.js';
 import { type Problem, problemOf } from '../job.js';
 import { numberKey } from '../state/collection.js';
+import { leases } from '../state/leases.js';
 import type { Transaction, View } from '../state/transaction.js';
 import { eventTime } from './events.js';
-import { sweepHolds } from './holds.js';
+import { readHolds } from './holds.js';
 import { type Place, isLinked, linkLatest, placesHere } from './latest.js';
 import { tagFolder } from './layout.js';
+import { nextStateOf } from './plan.js';
 import { type Repo, findRepo, latestRepo, listRepos, moveRepo, readRepo, tagRepos } from './repo.js';
 import { repoRequests } from './requests.js';
 import { nextChange } from './tags.js';
@@ -27,13 +29,6 @@ interface Collected {
 /** A worker that was killed leaves its draft. None takes this long. */
 const DRAFT_MS = 86_400_000;
 
-/** `endedAt` is when its tag changed, if it has. */
-function fateOf(repo: Repo, endedAt: number, now: number, { expireAfter, deleteAfter }: ReposConfig) {
-  const since = Date.parse(repo.changedAt);
-  if (repo.state === 'READY') return now - Math.max(since, endedAt) >= expireAfter ? 'EXPIRED' : undefined;
-  return repo.state !== 'INIT' && now - since >= deleteAfter ? 'DELETED' : undefined;
-}
-
 /** The repos of one tag that are due for their next state. A tag always keeps a usable one. */
 async function dueRepos(view: View, config: Config, tag: string) {
   const now = Date.now();
@@ -43,55 +38,82 @@ async function dueRepos(view: View, config: Config, tag: string) {
   const kept = [usable?.id, (await latestRepo(view, tag, true))?.id];
   const due = [];
   for (const repo of all) {
-    if (kept.includes(repo.id) || !fateOf(repo, 0, now, config.repos)) continue;
+    if (kept.includes(repo.id) || !nextStateOf(repo, 0, now, config.repos)) continue;
     const end = await nextChange(view, tag, repo.createEvent);
-    const fate = fateOf(repo, end ? await eventTime(view, end) : 0, now, config.repos);
+    const fate = nextStateOf(repo, end ? await eventTime(view, end) : 0, now, config.repos);
     if (fate) due.push({ repo, fate } as const);
   }
   return due;
 }
 
-async function dropOldRequests(transaction: Transaction, { deleteAfter }: ReposConfig): Promise<void> {
+async function findOldRequests(view: View, { deleteAfter }: ReposConfig): Promise<number[]> {
   // A client that polls needs its request to outlive the work by a while.
   const before = Date.now() - Math.max(deleteAfter, DRAFT_MS);
-  for (const thousand of await transaction.children(repoRequests)) {
-    const requests = await transaction.list(repoRequests, [thousand]);
+  const ids = [];
+  for (const thousand of await view.children(repoRequests)) {
+    const requests = await view.list(repoRequests, [thousand]);
     const old = requests.filter(({ changedAt }) => Date.parse(changedAt) < before);
-    for (const { id } of old) await transaction.delete(repoRequests, numberKey(id));
-    if (old.length === 0) return;
+    if (old.length === 0) break;
+    ids.push(...old.map(({ id }) => id));
   }
+  return ids;
+}
+
+/** What is due in the state. */
+async function findExpired(view: View, config: Config) {
+  const holds = await readHolds(view);
+  const names = await view.children(tagRepos);
+  const all = (await Promise.all(names.map((tag) => dueRepos(view, config, tag)))).flat();
+  return {
+    due: all.filter(({ repo }) => !holds.repos.has(repo.id)),
+    held: all.flatMap(({ repo }) => (holds.repos.has(repo.id) ? repo : [])),
+    deadHolds: holds.dead,
+    oldRequests: await findOldRequests(view, config.repos),
+  };
 }
 
 async function retire(transaction: Transaction, config: Config, dryRun: boolean): Promise<Collected> {
-  const collected: Collected = { expired: [], deleted: [], held: [] };
-  const held = await sweepHolds(transaction);
-  const names = await transaction.children(tagRepos);
-  for (const { repo, fate } of (
-    await Promise.all(names.map((tag) => dueRepos(transaction, config, tag)))
-  ).flat()) {
-    if (held.has(repo.id)) collected.held.push(repo);
-    else
-      collected[fate === 'EXPIRED' ? 'expired' : 'deleted'].push(
-        await moveRepo(transaction, config, repo, fate),
-      );
-  }
-  await dropOldRequests(transaction, config.repos);
+  const { due, held, deadHolds, oldRequests } = await findExpired(transaction, config);
+  const collected: Collected = { expired: [], deleted: [], held };
+  for (const { repo, fate } of due)
+    collected[fate === 'EXPIRED' ? 'expired' : 'deleted'].push(
+      await moveRepo(transaction, config, repo, fate),
+    );
+  for (const name of deadHolds) await transaction.delete(leases, [name]);
+  for (const id of oldRequests) await transaction.delete(repoRequests, numberKey(id));
   if (dryRun) transaction.staged.clear();
   return collected;
 }
 
-/** Makes one folder agree with the state, whoever changed the state and wherever they stopped. */
-async function tidy(context: Context, view: View, place: Place): Promise<void> {
-  const folder = tagFolder(context.config, place);
-  // Reading the state anew for each of thousands of tags would ask its host as often.
-  if (!(await isLinked(context.config, view, place))) await linkLatest(context, place);
+/** The folders of deleted repos, and old drafts, in one tag's folder. */
+async function findLeftovers(config: Config, view: View, place: Place): Promise<string[]> {
+  const folder = tagFolder(config, place);
+  const paths = [];
   for (const name of await readdir(folder)) {
     const path = join(folder, name);
     const repo = /^\d+$/.test(name) ? await findRepo(view, Number(name)) : undefined;
     const draft = name.startsWith('.tmp-') ? await ifExists(lstat(path)) : undefined;
     const deleted = repo?.tag === place.tag && repo.state === 'DELETED';
-    if (deleted || (draft && Date.now() - draft.mtimeMs > DRAFT_MS)) await removeTree(path);
+    if (deleted || (draft && Date.now() - draft.mtimeMs > DRAFT_MS)) paths.push(path);
   }
+  return paths;
+}
+
+/** Makes one folder agree with the state, whoever changed the state and wherever they stopped. */
+async function tidy(context: Context, view: View, place: Place): Promise<void> {
+  // Reading the state anew for each of thousands of tags would ask its host as often.
+  if (!(await isLinked(context.config, view, place))) await linkLatest(context, place);
+  for (const path of await findLeftovers(context.config, view, place)) await removeTree(path);
+}
+
+/** Everything that `collectRepos` would change, in the state and on this machine. It only reads. */
+export async function findGarbage(config: Config, view: View): Promise<unknown[]> {
+  const { due, deadHolds, oldRequests } = await findExpired(view, config);
+  const found: unknown[] = [...due.map(({ repo, fate }) => [repo.id, fate]), ...deadHolds, ...oldRequests];
+  // A folder that cannot be read is due too, so that the collection reports it.
+  for (const place of await placesHere(config, view))
+    found.push(...(await findLeftovers(config, view, place).catch(() => [place])));
+  return found;
 }
 
 /** Expires and deletes the repos whose time has come. The state goes first, then the files. */

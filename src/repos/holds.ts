@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import type { Context } from '../context.js';
 import { TransientError } from '../errors.js';
 import { isLive, leases, withLease } from '../state/leases.js';
-import type { Transaction } from '../state/transaction.js';
+import type { View } from '../state/transaction.js';
 import { type Repo, readRepo } from './repo.js';
 
 const HOLD = /^repo-(\d+)-hold-/;
@@ -22,14 +22,14 @@ export function holdRepo<T>(
   });
 }
 
-/** The ids of the repos in use. Holds whose holders are gone are dropped. */
-export async function sweepHolds(transaction: Transaction): Promise<Set<number>> {
-  const held = new Set<number>();
-  for (const name of await transaction.children(leases)) {
+/** The ids of the repos in use, and the names of the holds whose holders are gone. */
+export async function readHolds(view: View): Promise<{ repos: Set<number>; dead: string[] }> {
+  const [repos, dead] = [new Set<number>(), new Array<string>()];
+  for (const name of await view.children(leases)) {
     const id = HOLD.exec(name)?.[1];
     if (id === undefined) continue;
-    if (isLive(await transaction.get(leases, [name]))) held.add(Number(id));
-    else await transaction.delete(leases, [name]);
+    if (isLive(await view.get(leases, [name]))) repos.add(Number(id));
+    else dead.push(name);
   }
-  return held;
+  return { repos, dead };
 }

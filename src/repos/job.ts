@@ -9,12 +9,7 @@ import { requestAgain } from './worker.js';
 const MAX_ROWS = 10;
 
 export const reposJob: Job = {
-  async work(context) {
-    const { regenerateRepos } = await import('./regenerate.js');
-    const { collectRepos } = await import('./gc.js');
-    const { problems } = await regenerateRepos(context, { now: true });
-    return [...problems, ...(await collectRepos(context)).problems];
-  },
+  open: async () => (await import('./work.js')).allRepoWork(),
 
   async status({ store }) {
     const view = await store.view();

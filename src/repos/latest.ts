@@ -22,10 +22,15 @@ export async function isLinked(config: Config, view: View, place: Place): Promis
   return (await ifExists(readlink(link))) === latest?.id.toString() && (!latest || existsSync(link));
 }
 
-/** Makes `latest` agree with the state. It looks again after a change, in case a newer repo got in between. */
-export async function linkLatest(context: Context, place: Place): Promise<void> {
+/**
+ * Makes `latest` agree with the state. It looks again after a change, in case a newer repo got in between.
+ * `current` is the state, if the caller has just read or written it: an older view could move the link back.
+ */
+export async function linkLatest(context: Context, place: Place, current?: View): Promise<void> {
   const { config, store } = context;
-  for (let view = await store.view(); !(await isLinked(config, view, place)); view = await store.view()) {
+  if (!current && (await isLinked(config, await store.view(), place))) return;
+  let view = current ?? (await store.reload());
+  for (; !(await isLinked(config, view, place)); view = await store.reload()) {
     const latest = await latestRepo(view, place.tag, place.dist !== undefined);
     if (latest) {
       await writeRepo(context, latest);
@@ -35,14 +40,18 @@ export async function linkLatest(context: Context, place: Place): Promise<void> 
 }
 
 /** The folders of tags' repos, and of their dist repos, that this machine has. */
-export async function placesHere(config: Config, view: View): Promise<Place[]> {
-  const places = (await view.children(tags)).flatMap((tag) => [{ tag }, { tag, dist: {} }]);
+export async function placesHere(config: Config, view: View, names?: readonly string[]): Promise<Place[]> {
+  const places = (names ?? (await view.children(tags))).flatMap((tag) => [{ tag }, { tag, dist: {} }]);
   return places.filter((place) => existsSync(tagFolder(config, place)));
 }
 
 /** Where `latest` is behind, as after a worker died between making a repo READY and linking it. */
-export async function unlinkedPlaces(config: Config, view: View): Promise<Place[]> {
-  const places = await placesHere(config, view);
+export async function unlinkedPlaces(
+  config: Config,
+  view: View,
+  names?: readonly string[],
+): Promise<Place[]> {
+  const places = await placesHere(config, view, names);
   const linked = await Promise.all(places.map((place) => isLinked(config, view, place)));
   return places.filter((_, at) => !linked[at]);
 }

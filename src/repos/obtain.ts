@@ -1,42 +1,38 @@
 // What builds and commands call to get a repo.
+import { existsSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
+import type { Config } from '../config/config.js';
 import type { Context } from '../context.js';
 import { LigaseError, TransientError, UsageError } from '../errors.js';
 import { parseNvr } from '../rpm/rpm.js';
+import type { View } from '../state/transaction.js';
+import { Executor } from '../work/executor.js';
+import { withPass } from '../work/pass.js';
 import { packageOf } from './builds.js';
 import { contentOf } from './content.js';
 import { writeRepo } from './generate.js';
-import { linkLatest } from './latest.js';
-import { type Task, startTask } from './queue.js';
+import { isLinked, linkLatest } from './latest.js';
+import { repoPath } from './layout.js';
+import { requestToRunFor } from './plan.js';
+import { QueueItems } from './queue-items.js';
+import { readQueueState } from './queue.js';
 import { type Repo, readRepo } from './repo.js';
 import { type Answer, type Ask, fileRequest, findRequest } from './requests.js';
-import { claimTask, problemOfRequest, runTask } from './worker.js';
+import { problemOfRequest } from './worker.js';
 
-/** Files a request. With `start`, the same transaction claims a task, which the caller must run. */
-export function requestRepo(
-  { store, config }: Context,
-  ask: Ask,
-  { start = false } = {},
-): Promise<Answer & { task?: Task | undefined }> {
-  return store.transact(`Request a repo of ${ask.tag}`, async (transaction) => {
-    const answer = await fileRequest(transaction, config, ask);
-    if (!start || !answer.request) return answer;
-    return { ...answer, task: await startTask(transaction, config, answer.request.id) };
-  });
+/** The longest delay that a timer takes. */
+const MAX_TIMER_MS = 2 ** 31 - 1;
+
+/** Files a request, and leaves the work to others. */
+export function requestRepo({ store, config }: Context, ask: Ask): Promise<Answer> {
+  return store.transact(`Request a repo of ${ask.tag}`, (transaction) =>
+    fileRequest(transaction, config, ask),
+  );
 }
 
-/** Calls `look` until it finds something. The pauses grow, as a distant state is costly to read. */
-async function poll<T>(context: Context, what: string, look: () => Promise<T | undefined>): Promise<T> {
-  const { config, signal, log } = context;
-  const deadline = Date.now() + config.repos.waitTimeout;
-  for (let round = 0; ; round++) {
-    const found = await look();
-    if (found !== undefined) return found;
-    if (Date.now() > deadline)
-      throw new TransientError(`Gave up waiting for ${what}`, { next: 'See repos.wait-timeout.' });
-    if (round === 10) log.info(`Waiting for ${what}`);
-    await sleep(Math.min(20 * 1.3 ** round, 2000), undefined, { signal });
-  }
+/** Whether `ensureFiles` has nothing to do. */
+export async function hasFiles(config: Config, view: View, repo: Repo): Promise<boolean> {
+  return existsSync(repoPath(config, repo)) && isLinked(config, view, repo);
 }
 
 /** Another machine may have made the repo, or its maker may have died before it moved `latest`. */
@@ -46,57 +42,90 @@ export async function ensureFiles(context: Context, repo: Repo): Promise<Repo> {
   return repo;
 }
 
-/** Waits for the outcome of `fileRequest` or `requestRepo`, and does the work if nobody else is doing it. */
-export async function waitForRepo(
-  context: Context,
-  answer: Answer & { task?: Task | undefined },
-): Promise<Repo> {
-  if (answer.repo) return ensureFiles(context, answer.repo);
-  const { id, tag } = answer.request;
-  let { task } = answer;
-  const repo = await poll(context, `a repo of ${tag}`, async () => {
-    do {
-      if (task) await runTask(context, task);
-      const view = await context.store.view();
-      const request = await findRequest(view, id);
-      if (request?.repo) return readRepo(view, request.repo);
-      if (!request?.active) {
-        const { message, next } = problemOfRequest(request ?? answer.request);
-        throw new LigaseError(message, { next });
-      }
-      task = await claimTask(context, id);
-    } while (task);
-    return undefined;
+const gaveUp = (what: string) =>
+  new TransientError(`Gave up waiting for ${what}`, { next: 'See repos.wait-timeout.' });
+
+/** Runs the queue until the request `currentId()` has ended or the wait is too long, or until an error, which it returns. */
+async function serveRequest(context: Context, currentId: () => number | undefined) {
+  const items = new QueueItems();
+  let waitMs = Infinity;
+  const executor: Executor = new Executor(context, {
+    async find({ config, store }) {
+      const [view, id] = [await store.view(), currentId()];
+      return id === undefined || executor.firstError ? [] : items.findFor(config, view, id, waitMs);
+    },
   });
-  return ensureFiles(context, repo);
+  function stopWaiting(): void {
+    waitMs = 0;
+    executor.wake();
+  }
+  const timer = setTimeout(stopWaiting, Math.min(context.config.repos.waitTimeout, MAX_TIMER_MS));
+  executor.wake();
+  await executor.idle();
+  clearTimeout(timer);
+  await executor.stop();
+  context.signal.throwIfAborted();
+  return executor.firstError;
 }
 
-/** Waits until these builds are in a tag or its ancestors. */
-async function waitForBuilds(context: Context, tag: string, nvrs: readonly string[]): Promise<void> {
-  const wrong = nvrs.find((nvr) => !parseNvr(nvr));
-  if (wrong !== undefined) throw new UsageError(`"${wrong}" is not NAME-VERSION-RELEASE`);
-  for (const nvr of nvrs) {
-    const winner = await poll(context, `${nvr} in the tag ${tag}`, async () => {
-      const { builds } = await contentOf(await context.store.view(), tag, {
-        package: packageOf(nvr),
-        latest: Infinity,
-      });
-      return builds.some(({ entry }) => entry.nvr === nvr) ? builds[0]?.entry.nvr : undefined;
-    });
-    if (winner !== nvr) context.log.warn(`${nvr} is in the tag ${tag}, but ${winner} takes precedence`);
+/** Files a request and sees it through. A request that can start at once shares the commit that starts it. */
+async function requestAndWait(context: Context, ask: Ask): Promise<Repo> {
+  const { config, store } = context;
+  // If another process commits first, the transaction runs again and may give another answer.
+  const filed: { answer?: Answer | undefined } = {};
+  const first = await store.defer(`Request a repo of ${ask.tag}`, async (transaction) => {
+    filed.answer = undefined;
+    return (filed.answer = await fileRequest(transaction, config, ask));
+  });
+  if (first.repo) return first.repo;
+  const next = requestToRunFor(await readQueueState(await store.view()), config.repos, first.request.id);
+  if (!next) await store.flush();
+  const failure = await serveRequest(context, () => filed.answer?.request?.id);
+
+  if (filed.answer?.repo) return filed.answer.repo;
+  const view = await store.view();
+  const request = filed.answer && (await findRequest(view, filed.answer.request.id));
+  if (request?.repo !== undefined) return readRepo(view, request.repo);
+  if (failure) throw failure.error;
+  if (!request) throw new TransientError(`The request for a repo of ${ask.tag} could not be recorded`);
+  if (request.active) throw gaveUp(`a repo of ${ask.tag}`);
+  const problem = problemOfRequest(request);
+  throw new LigaseError(problem.message, { next: problem.next });
+}
+
+/** Waits until a build is in a tag or its ancestors. The pauses grow, as a distant state is costly to read. */
+async function waitForBuild(
+  { config, store, log, signal }: Context,
+  tag: string,
+  nvr: string,
+): Promise<void> {
+  const what = `${nvr} in the tag ${tag}`;
+  const deadline = Date.now() + config.repos.waitTimeout;
+  for (let round = 0, view = await store.view(); ; round++, view = await store.reload()) {
+    const { builds } = await contentOf(view, tag, { package: packageOf(nvr), latest: Infinity });
+    const nvrs = builds.map(({ entry }) => entry.nvr);
+    if (nvrs.indexOf(nvr) > 0) log.warn(`${nvr} is in the tag ${tag}, but ${nvrs[0] ?? ''} takes precedence`);
+    if (nvrs.includes(nvr)) return;
+    if (Date.now() > deadline) throw gaveUp(what);
+    if (round === 10) log.info(`Waiting for ${what}`);
+    await sleep(Math.min(20 * 1.3 ** round, 2000), undefined, { signal });
   }
 }
 
 /**
- * A READY repo whose files are on this machine, in two transactions at most. `minEvent: 'last'` is a build's
- * `--wait-repo`, and `builds` its `--wait-build`: those are waited for, and then a current repo.
+ * A READY repo whose files are on this machine, in two commits if the queue has room. `minEvent: 'last'` is a
+ * build's `--wait-repo`, and `builds` its `--wait-build`: those are waited for, and then a current repo.
  */
-export async function obtainRepo(
+export function obtainRepo(
   context: Context,
   ask: Ask & { builds?: readonly string[] | undefined },
 ): Promise<Repo> {
-  const { builds = [] } = ask;
-  await waitForBuilds(context, ask.tag, builds);
-  const minEvent = builds.length > 0 ? 'last' : ask.minEvent;
-  return waitForRepo(context, await requestRepo(context, { ...ask, minEvent }, { start: true }));
+  return withPass(context, async (pass) => {
+    const { builds = [] } = ask;
+    const wrong = builds.find((nvr) => !parseNvr(nvr));
+    if (wrong !== undefined) throw new UsageError(`"${wrong}" is not NAME-VERSION-RELEASE`);
+    for (const nvr of builds) await waitForBuild(pass, ask.tag, nvr);
+    const minEvent = builds.length > 0 ? 'last' : ask.minEvent;
+    return ensureFiles(pass, await requestAndWait(pass, { ...ask, minEvent }));
+  });
 }

@@ -1,49 +1,32 @@
-// How a request moves through the queue. Each step runs inside a transaction.
+// How a request moves through the queue. Each step runs inside a transaction, under the request's lease.
 import { existsSync } from 'node:fs';
 import type { Config } from '../config/config.js';
-import type { ReposConfig } from '../config/sections/repos.js';
 import { nextNumber } from '../state/counters.js';
-import { isLive, newClaim } from '../state/leases.js';
-import type { Transaction } from '../state/transaction.js';
+import { type Claim, isLive, leases } from '../state/leases.js';
+import type { Transaction, View } from '../state/transaction.js';
 import { lastEvent } from './events.js';
 import { repoPath } from './layout.js';
-import { resolveOptions, sameOptions } from './options.js';
-import { type Repo, moveRepo, readRepo, sameKind, satisfies, suitsEvent } from './repo.js';
+import { resolveOptions } from './options.js';
+import { type QueueState, mayStart } from './plan.js';
+import { type Repo, moveRepo, readRepo, satisfies } from './repo.js';
 import { type RepoRequest, findRequest, readQueue, saveRequest } from './requests.js';
 import { readTag } from './tags.js';
 
-/** One try at one request, which this process has claimed. */
-export interface Task {
-  repo: Repo;
-  token: string;
+export const requestLeaseName = (id: number): string => `repo-request-${id}`;
+
+/** The claim of the living worker that is making a request's repo, if there is one. */
+export async function findWorker(view: View, { id, task }: RepoRequest): Promise<Claim | undefined> {
+  if (!task) return undefined;
+  if (task.claim) return isLive(task.claim) ? task.claim : undefined;
+  const lease = await view.get(leases, [requestLeaseName(id)]);
+  return isLive(lease) && lease.token === task.token ? lease : undefined;
 }
 
-export const isRunning = (request: RepoRequest): boolean => isLive(request.task?.claim);
-
-/** The earliest time of a request's next try. */
-export function dueAt({ failures, changedAt }: RepoRequest, { retryDelay }: ReposConfig): number {
-  return failures === 0 ? 0 : Date.parse(changedAt) + retryDelay * 2 ** (failures - 1);
-}
-
-/** The requests to start now: as many as there is room for, and none that another's repo will satisfy. */
-function startable(
-  queue: readonly RepoRequest[],
-  settings: ReposConfig,
-  now: { time: number; event: number; running: readonly RepoRequest[] },
-): RepoRequest[] {
-  const coming = now.running.map((request) => ({ request, event: request.task?.event ?? 0 }));
-  for (const request of queue) {
-    if (coming.length >= settings.capacity) break;
-    const covered = coming.some(
-      (other) =>
-        sameKind(other.request, request) &&
-        sameOptions(other.request.options, request.options) &&
-        suitsEvent(request, other.event),
-    );
-    if (covered || dueAt(request, settings) > now.time) continue;
-    coming.push({ request, event: request.atEvent ?? now.event });
-  }
-  return coming.slice(now.running.length).map(({ request }) => request);
+export async function readQueueState(view: View): Promise<QueueState> {
+  const [running, waiting]: [RepoRequest[], RepoRequest[]] = [[], []];
+  for (const request of await readQueue(view))
+    (request.task && (await findWorker(view, request)) ? running : waiting).push(request);
+  return { running, waiting, event: await lastEvent(view), time: Date.now() };
 }
 
 async function abandonRepo(
@@ -66,19 +49,17 @@ async function freeId(transaction: Transaction, config: Config, { tag, dist }: R
 
 const WORKER_LOST = 'Its worker stopped before it was complete';
 
-/** Claims the request `preferred` if its turn has come, else the next one, and makes its repo INIT. */
+/** Makes a request's repo INIT, unless another worker has meanwhile taken the room or made it needless. */
 export async function startTask(
   transaction: Transaction,
   config: Config,
-  preferred?: number,
-): Promise<Task | undefined> {
-  const queue = await readQueue(transaction);
-  const event = await lastEvent(transaction);
-  const due = startable(queue, config.repos, { time: Date.now(), event, running: queue.filter(isRunning) });
-  const request = due.find(({ id }) => id === preferred) ?? due[0];
-  if (!request) return undefined;
+  id: number,
+): Promise<Repo | undefined> {
+  const queue = await readQueueState(transaction);
+  const request = queue.waiting.find((one) => one.id === id);
+  if (!request || !mayStart(queue, config.repos, request)) return undefined;
   await abandonRepo(transaction, config, request, WORKER_LOST);
-  const createEvent = request.atEvent ?? event;
+  const createEvent = request.atEvent ?? queue.event;
   const tag = await readTag(transaction, request.tag, createEvent);
   const born = {
     id: await freeId(transaction, config, request),
@@ -87,41 +68,34 @@ export async function startTask(
     arches: tag.arches,
     ...resolveOptions(tag.options, request.options),
     dist: request.dist,
-    request: request.id,
+    request: id,
     createdAt: new Date().toISOString(),
   };
-  const task = { claim: newClaim(), repo: born.id, event: createEvent };
+  const token = (await transaction.get(leases, [requestLeaseName(id)]))?.token;
+  const task = { token, repo: born.id, event: createEvent };
   await saveRequest(transaction, { ...request, tries: request.tries + 1, task });
-  return { repo: await moveRepo(transaction, config, born, 'INIT'), token: task.claim.token };
+  return moveRepo(transaction, config, born, 'INIT');
 }
 
-/** Undefined once another worker has taken the request over. */
-async function requestOf(transaction: Transaction, { repo, token }: Task): Promise<RepoRequest | undefined> {
+/** Releases the lease in this commit, which saves one. Returns the request, unless another repo has ended it. */
+async function endTask(transaction: Transaction, repo: Repo): Promise<RepoRequest | undefined> {
+  await transaction.delete(leases, [requestLeaseName(repo.request)]);
   const request = await findRequest(transaction, repo.request);
-  return request?.task?.claim.token === token ? request : undefined;
-}
-
-export async function renewTask(transaction: Transaction, task: Task): Promise<void> {
-  const request = await requestOf(transaction, task);
-  if (!request?.task) return;
-  await saveRequest(transaction, {
-    ...request,
-    task: { ...request.task, claim: newClaim(undefined, task.token) },
-  });
+  return request?.task?.repo === repo.id ? request : undefined;
 }
 
 /** Makes the repo READY, and ends every request that it satisfies. */
-export async function finishTask(
-  transaction: Transaction,
-  config: Config,
-  task: Task,
-): Promise<Repo | undefined> {
-  if (!(await requestOf(transaction, task))) return undefined;
-  const repo = await moveRepo(transaction, config, task.repo, 'READY');
+export async function finishTask(transaction: Transaction, config: Config, made: Repo): Promise<void> {
+  if (!(await endTask(transaction, made))) return;
+  const repo = await moveRepo(transaction, config, made, 'READY');
   for (const request of await readQueue(transaction)) {
     if (request.id !== repo.request) {
-      if (isRunning(request) || !satisfies(repo, request)) continue;
+      if (!satisfies(repo, request) || (await findWorker(transaction, request))) continue;
       await abandonRepo(transaction, config, request, WORKER_LOST);
+      // Nobody will take the lease again, so nobody else would remove one that a dead worker left.
+      await transaction.update(leases, [requestLeaseName(request.id)], (held) =>
+        isLive(held) ? held : undefined,
+      );
     }
     await saveRequest(transaction, {
       ...request,
@@ -131,17 +105,16 @@ export async function finishTask(
       repo: repo.id,
     });
   }
-  return repo;
 }
 
 /** Makes the repo a PROBLEM. The request ends when it is out of retries, and an interrupted try uses up none. */
 export async function failTask(
   transaction: Transaction,
   config: Config,
-  task: Task,
+  repo: Repo,
   { fault, interrupted }: { fault: string; interrupted: boolean },
 ): Promise<RepoRequest | undefined> {
-  const request = await requestOf(transaction, task);
+  const request = await endTask(transaction, repo);
   if (!request) return undefined;
   await abandonRepo(transaction, config, request, fault);
   const failures = request.failures + (interrupted ? 0 : 1);

@@ -26,7 +26,12 @@ const requestSchema = z.object({
   failures: z.int().nonnegative().describe('The tries that failed, which interrupted ones did not.'),
   fault: z.string().optional().describe('Why the last try failed.'),
   task: z
-    .object({ claim: claimSchema, repo: z.int().positive(), event: eventId })
+    .object({
+      token: z.string().optional().describe('Of the lease `repo-request-ID` that it runs under.'),
+      claim: claimSchema.optional().describe('What earlier versions wrote in place of a lease.'),
+      repo: z.int().positive(),
+      event: eventId,
+    })
     .optional()
     .describe('The try that is under way.'),
   repo: z.int().positive().optional().describe('The repo that satisfied it.'),
@@ -100,6 +105,16 @@ async function needOf(view: View, config: Config, ask: Ask) {
   return { tag, minEvent: Math.min(last, Math.max(settled, created)), options, dist };
 }
 
+/** Whether a queued request will bring what is needed. */
+export function sharesRequest(request: RepoRequest, need: Need): boolean {
+  return (
+    sameKind(request, need) &&
+    sameOptions(request.options, need.options ?? {}) &&
+    request.atEvent === need.atEvent &&
+    (request.minEvent ?? 0) >= (need.minEvent ?? 0)
+  );
+}
+
 /** Answers with a repo that exists, or shares an equal request, or queues a new one. */
 export async function fileRequest(transaction: Transaction, config: Config, ask: Ask): Promise<Answer> {
   const need = await needOf(transaction, config, ask);
@@ -107,13 +122,7 @@ export async function fileRequest(transaction: Transaction, config: Config, ask:
   if (repo) return { repo, duplicate: false };
   const { priority = 0, owner = 'ligase' } = ask;
   const queue = await readQueue(transaction);
-  const equal = queue.find(
-    (other) =>
-      sameKind(other, need) &&
-      sameOptions(other.options, need.options) &&
-      other.atEvent === need.atEvent &&
-      (other.minEvent ?? 0) >= (need.minEvent ?? 0),
-  );
+  const equal = queue.find((other) => sharesRequest(other, need));
   if (equal) {
     const request =
       equal.priority > priority ? await saveRequest(transaction, { ...equal, priority }) : equal;

@@ -2,6 +2,7 @@ import { Hono } from 'hono';
 import { Registry } from 'prom-client';
 import type { Context } from '../context.js';
 import { refuseOtherSites, requireUser } from './auth.js';
+import { type Background, withoutThread } from './background-calls.js';
 import { dashboardRoutes } from './dashboard/routes.js';
 import { dlrnRoutes } from './dlrn/routes.js';
 import { answerFault } from './fault.js';
@@ -16,10 +17,12 @@ export interface AppOptions {
   /** The metrics of this process. */
   registry?: Registry | undefined;
   webhooks?: Hono | undefined;
+  background?: Background | undefined;
 }
 
 /** Each group of routes limits its own request bodies and answers errors in its own protocol's shape. */
-export function createApp(context: Context, { registry = new Registry(), webhooks }: AppOptions = {}): Hono {
+export function createApp(context: Context, options: AppOptions = {}): Hono {
+  const { registry = new Registry(), webhooks, background = withoutThread(context) } = options;
   const app = new Hono();
   app.use(observeRequests(context, registry));
   app.onError(answerFault(context));
@@ -31,8 +34,8 @@ export function createApp(context: Context, { registry = new Registry(), webhook
   app.get('/metrics', metrics(context, registry));
   app.route('/', dashboardRoutes(context));
   app.route('/', fileRoutes(context.config));
-  app.route('/api', dlrnRoutes(context));
-  app.route('/module-build-service', mbsRoutes(context));
-  app.route('/', kojiRoutes(context));
+  app.route('/api', dlrnRoutes(context, background));
+  app.route('/module-build-service', mbsRoutes(context, background));
+  app.route('/', kojiRoutes(context, background));
   return app;
 }

@@ -7,7 +7,12 @@ import { run } from '../support/command.js';
 it('packs the code that its entry points reach, and no other', async () => {
   const [{ files }] = (await run('npm', ['pack', '--dry-run', '--json', '--ignore-scripts'])).json();
   const { bin, exports, dependencies } = JSON.parse(readFileSync('package.json', 'utf8'));
-  const reached = new Set([bin.ligase, join(exports['.'].default), 'dist/action/main.js']);
+  const reached = new Set([
+    bin.ligase,
+    join(exports['.'].default),
+    'dist/action/main.js',
+    'dist/server/background-main.js',
+  ]);
   const packages = new Set<string>();
   for (const file of reached) {
     for (const [, name] of readFileSync(file, 'utf8').matchAll(

@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest';
-import { modulesJob } from '../../src/modules/job.js';
+import { runModules } from '../../src/modules/work.js';
 import { gerritReplica, useGerrit } from '../support/gerrit-fixture.js';
 import { lacksGerrit } from '../support/gerrit.js';
 import { ModuleSite, modulemd } from '../support/modules.js';
@@ -22,7 +22,7 @@ describe.skipIf(lacksGerrit())('a module repository on a real Gerrit', () => {
       commit(data);
       const id = await propose(work, 'main', 'change');
       work.git('reset', '--quiet', '--hard', 'HEAD^');
-      expect(await modulesJob.work(context, {})).toEqual([]);
+      expect(await runModules(context, {})).toEqual([]);
       const { labels } = await gerrit.rest('admin', 'GET', `changes/${id}/detail`);
       return labels.Verified.all.find(({ username }) => username === 'ligase').value;
     }

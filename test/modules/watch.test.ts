@@ -5,6 +5,8 @@ import { buildModule } from '../../src/modules/commands.js';
 import { modulesJob } from '../../src/modules/job.js';
 import { allBuilds } from '../../src/modules/lookup.js';
 import { catchUp, outstanding } from '../../src/modules/watch.js';
+import { moduleWork, runModules } from '../../src/modules/work.js';
+import { withLease } from '../../src/state/leases.js';
 import { githubReplica } from '../support/github/fixture.js';
 import { ModuleSite } from '../support/modules.js';
 import { contextIn, tempFolder } from '../support/workspace.js';
@@ -21,7 +23,7 @@ function setUp(...names: string[]) {
   return {
     site,
     context,
-    work: () => modulesJob.work(context, {}),
+    work: () => runModules(context, {}),
     lastReport: () => reports.mock.lastCall?.[2],
     stateHead: async () => (await context.store.branch()).head(),
     builds: async () =>
@@ -95,6 +97,32 @@ it('keeps naming a branch whose build failed, until a person resumes it', async 
   ]);
 });
 
+it('runs the given scopes alone, and reports on no other', async () => {
+  const { site, context, builds } = setUp('broken', 'app');
+  site.module('broken', 'nonsense');
+  site.module('app', { components: { rpms: { absent: {} } } });
+  site.repo('modules/app').git('checkout', '--quiet', '-b', 'next');
+  site.module('app');
+  const scopes = async () => (await moduleWork({}).find(context)).map(({ scope }) => scope);
+  const runOnly = (scope: string) => runModules(context, {}, { only: new Set([scope]) });
+  const [broken, app] = await scopes();
+  expect(await runOnly(broken)).toMatchObject([{ message: expect.stringMatching(/^broken.yaml/) }]);
+  expect(await runOnly(app)).toEqual([]);
+  expect(await scopes()).toEqual([broken, 'module-build-1', 'module-build-2']);
+  expect(await runOnly('module-build-1')).toMatchObject([{ message: expect.stringMatching(/^Build 1/) }]);
+  expect(await builds()).toEqual(['app:main failed', 'app:next init']);
+  expect(await runOnly('module-build-2')).toEqual([]);
+});
+
+it('leaves a build to the process that holds it, and reports no problem', async () => {
+  const { site, context, work, builds } = setUp('app');
+  site.module('app');
+  await withLease(context.store, 'module-build-1', {}, async () => expect(await work()).toEqual([]));
+  expect(await builds()).toEqual(['app:main init']);
+  await work();
+  expect(await builds()).toEqual(['app:main ready']);
+});
+
 it('gives each revision of a proposal a scratch build and a vote', async () => {
   const { site, work, builds, propose, lastReport } = setUp('app');
   site.module('app');
@@ -125,7 +153,7 @@ it('cancels the scratch build of a revision that is outdated', async () => {
 
 it('still owes the vote when the forge failed after the build had ended', async () => {
   const { site, context, work, builds, propose, lastReport } = setUp('app');
-  const owed = () => outstanding(context, context.config.modules.repositories[0]);
+  const owed = async () => (await outstanding(context, context.config.modules.repositories[0])).due;
   site.module('app');
   propose({});
   vi.mocked(EmbeddedForge.prototype.report).mockResolvedValueOnce().mockRejectedValueOnce(new Error('Down'));
@@ -153,7 +181,7 @@ it("on GitHub, builds a stranger's pull request only after a maintainer approves
   );
   const work = site.repo('modules/replica');
   const scratchBuildsAfterPass = async () => {
-    expect(await modulesJob.work(context, {})).toEqual([]);
+    expect(await runModules(context, {})).toEqual([]);
     return (await allBuilds(context.store, await context.store.view())).filter(({ scratch }) => scratch);
   };
   site.module('replica');

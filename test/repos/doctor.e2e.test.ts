@@ -14,6 +14,7 @@ import { createTag, withParents } from '../../src/repos/tag-settings.js';
 import { tags } from '../../src/repos/tags.js';
 import { numberKey } from '../../src/state/collection.js';
 import { counters } from '../../src/state/counters.js';
+import { runUntilIdle } from '../../src/work/pass.js';
 import { lacksTools } from '../support/needs.js';
 import { buildRpms } from '../support/rpms.js';
 import { contextIn, tempFolder } from '../support/workspace.js';
@@ -114,7 +115,7 @@ it.skipIf(lacksTools('rpmbuild', 'createrepo_c'))(
     fs.rmSync(pooled);
     relink('f40/latest', '9')();
     await importFiles(context, rpms, { tags: [] });
-    await reposJob.work(context, {});
+    await runUntilIdle(context, await reposJob.open(context.config, {}));
     expect((await reposJob.diagnose(context)).map(({ level }) => level)).toEqual(['ok', 'ok']);
   },
 );

@@ -1,6 +1,7 @@
 import * as fs from 'node:fs';
 import { join } from 'node:path';
 import { afterEach, describe, expect, it, onTestFinished, vi } from 'vitest';
+import { openContext } from '../../src/context.js';
 import { TransientError } from '../../src/errors.js';
 import { outbox } from '../../src/messages/outbox.js';
 import { describeRepo } from '../../src/repos/describe.js';
@@ -11,13 +12,15 @@ import { unlinkedPlaces } from '../../src/repos/latest.js';
 import { repoPath } from '../../src/repos/layout.js';
 import { setBlocked, tagBuilds } from '../../src/repos/listings.js';
 import { obtainRepo, requestRepo } from '../../src/repos/obtain.js';
-import { regenerateRepos } from '../../src/repos/regenerate.js';
+import { startTask } from '../../src/repos/queue.js';
 import { registerBuilds } from '../../src/repos/register.js';
 import { repos } from '../../src/repos/repo.js';
-import { findRequest, readQueue } from '../../src/repos/requests.js';
+import { findRequest, readQueue, saveRequest } from '../../src/repos/requests.js';
 import { createTag, editTag, ensureTag } from '../../src/repos/tag-settings.js';
-import { claimTask, runTask, workQueue } from '../../src/repos/worker.js';
+import { regenerateRepos, repoCollectionWork, repoWork } from '../../src/repos/work.js';
+import { leases, newClaim } from '../../src/state/leases.js';
 import { Transaction } from '../../src/state/transaction.js';
+import { runUntilIdle } from '../../src/work/pass.js';
 import { HOSTILE } from '../support/hostile.js';
 import { paperBuild } from '../support/tags.js';
 import { contextIn, tempFolder } from '../support/workspace.js';
@@ -30,6 +33,21 @@ afterEach(() => vi.useRealTimers());
 function passTime(ms: number): void {
   const now = Date.now();
   vi.useFakeTimers({ toFake: ['Date'], shouldAdvanceTime: true, now: now + ms });
+}
+
+const workQueue = (context) => runUntilIdle(context, repoWork());
+const runJob = async (context) => runUntilIdle(context, await reposJob.open(context.config, {}));
+const eventually = (check: () => unknown) => vi.waitFor(check, { timeout: 150_000 });
+
+/** Another worker, which waits before it writes each repo. `gates` lets them go on, by tag. */
+function gatedWorker(context, signal = context.signal) {
+  const gates = new Map<string, () => void>();
+  const task = (label, work) =>
+    new Promise<void>((open) => gates.set(label.split(' ').at(-1), open)).then(work);
+  const other = openContext(context.config, { ...context.log, task }, signal);
+  onTestFinished(() => other.store.close());
+  const reaches = (...tags: string[]) => eventually(() => expect([...gates.keys()]).toEqual(tags));
+  return { other, gates, reaches, done: workQueue(other) };
 }
 
 /** Tags that hold no RPM make real, empty repos, and need no RPM tool. */
@@ -154,22 +172,64 @@ describe('requests', () => {
   });
 
   it('starts requests by priority, as far as there is capacity', async () => {
-    const { context, ask } = await world({ capacity: 2 }, { a: {}, b: {}, c: {} });
+    const { context, ask, states } = await world({ capacity: 2 }, { a: {}, b: {}, c: {} });
     for (const [tag, priority] of Object.entries({ a: 5, b: 0, c: -5 })) await ask({ tag, priority });
-    const tasks = [await claimTask(context), await claimTask(context), await claimTask(context)];
-    expect(tasks.map((task) => task?.repo.tag)).toEqual(['c', 'b', undefined]);
-    await runTask(context, tasks[0]);
-    expect((await claimTask(context)).repo.tag).toBe('a');
+    const { gates, reaches, done } = gatedWorker(context);
+    await reaches('c', 'b');
+    // The capacity is shared, and what another worker holds is no problem.
+    expect([await workQueue(context), await states()]).toEqual([[], ['INIT', 'INIT']]);
+    gates.get('c')();
+    await reaches('c', 'b', 'a');
+    gates.forEach((open) => open());
+    expect([await done, await states()]).toEqual([[], ['READY', 'READY', 'READY']]);
+  });
+
+  it("waits for another worker's repo or for room, and gives up in time", async () => {
+    const { context, ask, current, states } = await world({ capacity: 1 }, { f40: {}, other: {} });
+    await ask();
+    const { gates, reaches, done } = gatedWorker(context);
+    await reaches('f40');
+    const config = { ...context.config, repos: { ...context.config.repos, waitTimeout: 50 } };
+    await expect(obtainRepo({ ...context, config }, { tag: 'f40' })).rejects.toThrow(/Gave up waiting/);
+    const waiting = Promise.all([current(), current({ tag: 'other' })]);
+    await eventually(async () => expect(await readQueue(await context.store.view())).toHaveLength(2));
+    expect(await states()).toEqual(['INIT']);
+    const opening = setInterval(() => gates.forEach((open) => open()), 10);
+    onTestFinished(() => clearInterval(opening));
+    expect([await waiting, await done]).toMatchObject([[{ id: 1 }, { id: 2 }], []]);
+  });
+
+  it('makes a repo in two commits, and leaves no lease', async () => {
+    const { context, current } = await world();
+    const move = vi.spyOn(await context.store.branch(), 'move');
+    await current();
+    expect(move).toHaveBeenCalledTimes(2);
+    expect(await (await context.store.view()).children(leases)).toEqual([]);
   });
 
   it('takes over from a worker that vanished, whose late result is dropped', async () => {
     const { context, ask, current, states, latest } = await world();
     await ask();
-    const stalled = await claimTask(context);
+    const stalled = gatedWorker(context);
+    await stalled.reaches('f40');
     passTime(11 * MINUTE);
     expect((await current()).id).toBe(2);
-    await runTask(context, stalled);
+    stalled.gates.get('f40')();
+    expect(await stalled.done).toEqual([]);
     expect([await states(), latest()]).toEqual([['PROBLEM', 'READY'], '2']);
+  });
+
+  it('respects a claim that is written in the request, and resumes its work when it has expired', async () => {
+    const { context, write, ask, states } = await world();
+    await ask();
+    await write(async (t) => {
+      const { id, createEvent } = await startTask(t, context.config, 1);
+      const task = { claim: newClaim(), repo: id, event: createEvent };
+      await saveRequest(t, { ...(await findRequest(t, 1)), task });
+    });
+    expect([await workQueue(context), await states()]).toEqual([[], ['INIT']]);
+    passTime(11 * MINUTE);
+    expect([await workQueue(context), await states()]).toEqual([[], ['PROBLEM', 'READY']]);
   });
 
   it('gives a request back when its worker is stopped, and counts no failure', async () => {
@@ -179,10 +239,14 @@ describe('requests', () => {
       await tagBuilds(t, 'f40', ['any-1-1']);
     });
     await ask();
-    const stopped = { ...context, signal: AbortSignal.abort(new Error('Stopped')) };
-    await expect(runTask(stopped, await claimTask(context))).rejects.toThrow('Stopped');
+    const stop = new AbortController();
+    const stopped = gatedWorker(context, stop.signal);
+    await stopped.reaches('f40');
+    stop.abort(new Error('Stopped'));
+    stopped.gates.get('f40')();
+    await expect(stopped.done).rejects.toThrow('Stopped');
     expect(await readQueue(await context.store.view())).toMatchObject([{ tries: 1, failures: 0 }]);
-    expect((await claimTask(context)).repo.id).toBe(2);
+    expect(await repoWork().find(context)).toMatchObject([{ key: 'repo-request-1' }]);
   });
 
   it('keeps a request through a temporary error, however few retries it has', async () => {
@@ -197,14 +261,28 @@ describe('requests', () => {
   });
 
   it('gives a request back once the state can be reached again', async () => {
-    const { context, ask, states } = await world();
+    const { context, ask, current, states } = await world();
     await ask();
-    const task = await claimTask(context);
+    const { other, gates, reaches, done } = gatedWorker(context);
+    await reaches('f40');
     const cutOff = new TransientError('Cut off');
-    vi.spyOn(context.store, 'transact').mockRejectedValueOnce(cutOff).mockRejectedValueOnce(cutOff);
-    await expect(runTask(context, task)).rejects.toBe(cutOff);
-    await vi.waitFor(async () => expect(await states()).toEqual(['PROBLEM']), { timeout: 150_000 });
-    expect((await claimTask(context)).repo.id).toBe(2);
+    const move = vi.spyOn(await other.store.branch(), 'move').mockRejectedValue(cutOff);
+    gates.get('f40')();
+    await expect(done).rejects.toBe(cutOff);
+    move.mockRestore();
+    expect([(await current()).id, await states()]).toEqual([2, ['PROBLEM', 'READY']]);
+  });
+
+  it('serves the others while one request has a temporary error', async () => {
+    const { context, ask, states } = await world({ capacity: 1 }, { f40: {}, good: {} });
+    const task = (label, work) =>
+      label.endsWith('f40') ? Promise.reject(new TransientError('503')) : work();
+    await ask();
+    await ask({ tag: 'good' });
+    expect(await workQueue({ ...context, log: { ...context.log, task } })).toMatchObject([
+      { message: '503' },
+    ]);
+    expect(await states()).toEqual(['PROBLEM', 'READY']);
   });
 
   it('replaces no published repo after the state has gone back to a backup', async () => {
@@ -297,7 +375,7 @@ describe('auto tags', () => {
     const view = await context.store.view();
     expect(await view.list(repos)).toMatchObject([{ state: 'READY', createEvent: 102 }]);
     const before = await head();
-    expect(await reposJob.work(context, {})).toEqual([]);
+    expect(await runJob(context)).toEqual([]);
     expect(await head()).toBe(before);
   });
 
@@ -307,7 +385,7 @@ describe('auto tags', () => {
     await change();
     await regenerateRepos(context);
     await change();
-    await reposJob.work(context, {});
+    await runJob(context);
     expect(await states()).toEqual(['READY', 'READY']);
     expect(await readQueue(await context.store.view())).toEqual([]);
   });
@@ -333,6 +411,21 @@ describe('gc', () => {
     expect(await after(100)).toEqual(['DELETED', 'READY']);
     expect([fs.readdirSync(join(context.config.reposDir, 'f40')), latest()]).toEqual([['2', 'latest'], '2']);
     expect(await findRequest(await context.store.view(), 1)).toBeUndefined();
+  });
+
+  it('is due only while there is something to collect, and runs after the repos are made', async () => {
+    const { context, current, change, states } = await world(
+      { 'expire-after': '0s' },
+      { f40: { auto: true } },
+    );
+    await current();
+    await change();
+    expect(await repoCollectionWork().find(context)).toEqual([]);
+    expect([await runJob(context), await states()]).toEqual([[], ['EXPIRED', 'READY']]);
+    passTime(100 * DAY);
+    expect(await repoCollectionWork().find(context)).toHaveLength(1);
+    await runUntilIdle(context, repoCollectionWork());
+    expect([await repoCollectionWork().find(context), await states()]).toEqual([[], ['DELETED', 'READY']]);
   });
 
   it('reads the state no more often for more tags', async () => {

@@ -5,6 +5,7 @@ import { afterEach, describe, expect, it, vi } from 'vitest';
 import { findTool } from '../../src/host/tools.js';
 import { obtainRepo } from '../../src/repos/obtain.js';
 import { createTag } from '../../src/repos/tag-settings.js';
+import { withoutThread } from '../../src/server/background-calls.js';
 import { kojiRoutes } from '../../src/server/koji/routes.js';
 import { Encoded, Fault, decodeCall, encodeResponse } from '../../src/server/koji/xmlrpc.js';
 import { HOSTILE } from '../support/hostile.js';
@@ -73,7 +74,7 @@ describe('/kojihub', () => {
       server: { users: { ann: { 'password-env': 'HUB_PASSWORD' } } },
     });
     await context.store.transact('Tag', (t) => createTag(t, context.config, 'f40', tag));
-    const routes = kojiRoutes(context);
+    const routes = kojiRoutes(context, withoutThread(context));
     const headers = {};
     const post = (body) => routes.request('/kojihub', { method: 'POST', body, headers });
     async function call(name, ...params) {

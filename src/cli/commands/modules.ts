@@ -107,10 +107,11 @@ export function registerModules(program: Command): void {
     .description('submit what the module repositories lack, and finish every unfinished module build')
     .action(
       action(async (invocation) => {
-        const { modulesJob } = await import('../../modules/job.js');
+        const { moduleStatus } = await import('../../modules/status.js');
+        const { runModules } = await import('../../modules/work.js');
         const context = await invocation.context();
-        const problems = (await modulesJob.work?.(context, invocation.selection)) ?? [];
-        const { data, lines } = await modulesJob.status(context, invocation.selection);
+        const problems = await runModules(context, invocation.selection);
+        const { data, lines } = await moduleStatus(context, invocation.selection);
         return { data: { ...data, problems }, lines, problems };
       }),
     );

@@ -2,7 +2,7 @@ import { resolve } from 'node:path';
 import type { Context } from '../../context.js';
 import { localUser } from '../../host/identity.js';
 import { describeRequest, repoReport } from '../../repos/describe.js';
-import { obtainRepo, requestRepo, waitForRepo } from '../../repos/obtain.js';
+import { ensureFiles, obtainRepo, requestRepo } from '../../repos/obtain.js';
 import type { Repo } from '../../repos/repo.js';
 import type { Ask } from '../../repos/requests.js';
 import type { Invocation, Outcome } from '../invocation.js';
@@ -42,7 +42,7 @@ export async function request(
   const ask: Ask = { ...askOf(invocation), minEvent: current || builds ? 'last' : minEvent };
   if (wait || builds) return outcomeOf(context, ask, await obtainRepo(context, { ...ask, builds }));
   const answer = await requestRepo(context, ask);
-  if (answer.repo) return outcomeOf(context, ask, await waitForRepo(context, answer));
+  if (answer.repo) return outcomeOf(context, ask, await ensureFiles(context, answer.repo));
   const { request: queued, duplicate } = answer;
   return {
     data: { repo: null, request: await describeRequest(await context.store.view(), queued), duplicate },

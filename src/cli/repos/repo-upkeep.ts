@@ -4,8 +4,8 @@ import { type RepoReport, describeRequest, repoReport } from '../../repos/descri
 import { diffRepos } from '../../repos/diff.js';
 import { collectRepos, expireRepo } from '../../repos/gc.js';
 import { optionNames } from '../../repos/options.js';
-import { isRunning } from '../../repos/queue.js';
-import { regenerateRepos } from '../../repos/regenerate.js';
+import { findWorker } from '../../repos/queue.js';
+import { regenerateRepos } from '../../repos/work.js';
 import { type Repo, bestRepo, listRepos, readRepo, repos } from '../../repos/repo.js';
 import { readQueue } from '../../repos/requests.js';
 import { readTag } from '../../repos/tags.js';
@@ -83,10 +83,12 @@ export async function diff(invocation: Invocation<object>): Promise<Outcome> {
 export async function queue(invocation: Invocation<object>): Promise<Outcome> {
   const { view } = await open(invocation);
   const requests = await readQueue(view);
-  const rows = requests.map((request) => [
-    ...[request.id, request.tag, request.priority, request.tries].map(String),
-    isRunning(request) ? `running on ${request.task?.claim.holder.host ?? ''}` : (request.fault ?? 'waiting'),
-  ]);
+  const rows = [];
+  for (const request of requests) {
+    const worker = await findWorker(view, request);
+    const state = worker ? `running on ${worker.holder.host}` : (request.fault ?? 'waiting');
+    rows.push([String(request.id), request.tag, String(request.priority), String(request.tries), state]);
+  }
   return {
     data: await Promise.all(requests.map((request) => describeRequest(view, request))),
     lines:

@@ -5,7 +5,7 @@ import { NotFoundError } from '../../builders/download.js';
 import type { Context } from '../../context.js';
 import { TransientError, UsageError, messageOf } from '../../errors.js';
 import { problemOf } from '../../job.js';
-import { ImportRefusedError, importBuild } from '../../packages/import.js';
+import { ImportRefusedError } from '../../packages/import.js';
 import { updateMirror } from '../../packages/publish/mirror.js';
 import { LinkNameError, PurgedError, promote } from '../../packages/publish/promote.js';
 import { recheck } from '../../packages/recheck.js';
@@ -16,6 +16,7 @@ import { type Vote, aggregateKey, aggregateVotes, lastTested } from '../../packa
 import { voteOnAggregate, voteOnBuild, votesOn } from '../../packages/state/votes.js';
 import type { View } from '../../state/transaction.js';
 import { authenticate } from '../auth.js';
+import type { Background } from '../background-calls.js';
 import { briefVoteReply, buildReply, promotionReply, voteReply } from './replies.js';
 import * as requests from './requests.js';
 import { hashesIn, read, refuse } from './requests.js';
@@ -42,9 +43,10 @@ async function lastTestedFor(view: View, request: z.infer<typeof requests.lastTe
 
 function httpStatusOf(error: Error): HTTPException['status'] {
   if (error instanceof HTTPException) return error.status;
-  if (error instanceof LinkNameError || error instanceof ImportRefusedError) return 403;
+  // An import's error comes from another thread, which keeps only the name of its class.
+  if (error instanceof LinkNameError || error.name === ImportRefusedError.name) return 403;
   if (error instanceof PurgedError) return 410;
-  if (error instanceof NotFoundError) return 404;
+  if (error.name === NotFoundError.name) return 404;
   return error instanceof UsageError ? 400 : error instanceof TransientError ? 503 : 500;
 }
 
@@ -96,7 +98,7 @@ function addReads(api: Hono, { config, store }: Context): void {
   });
 }
 
-function addWrites(api: Hono, context: Context): void {
+function addWrites(api: Hono, context: Context, background: Background): void {
   const { config, store } = context;
 
   function write<T>(path: string, schema: z.ZodType<T>, work: (request: T, user: string) => Promise<object>) {
@@ -148,7 +150,7 @@ function addWrites(api: Hono, context: Context): void {
   });
 
   write('/remote/import', requests.importRequest, async ({ repo_url }) => {
-    await importBuild(context, repo_url);
+    await background.call({ name: 'importBuild', url: repo_url });
     return { repo_url };
   });
 
@@ -168,7 +170,7 @@ function userOf({ config }: Context, exchange: Exchange): string {
 }
 
 /** DLRN's API, to be mounted at `/api`. */
-export function dlrnRoutes(context: Context): Hono {
+export function dlrnRoutes(context: Context, background: Background): Hono {
   const api = new Hono();
   api.onError((error, c) => {
     const status = httpStatusOf(error);
@@ -183,6 +185,6 @@ export function dlrnRoutes(context: Context): Hono {
     });
   });
   addReads(api, context);
-  addWrites(api, context);
+  addWrites(api, context, background);
   return api;
 }

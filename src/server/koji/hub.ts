@@ -4,6 +4,7 @@ import { LigaseError, messageOf } from '../../errors.js';
 import { showable } from '../../host/secrets.js';
 import type { View } from '../../state/transaction.js';
 import { signIn } from '../auth.js';
+import type { Background } from '../background-calls.js';
 import { buildMethods } from './build-methods.js';
 import { type Method, flag, method } from './method.js';
 import { repoMethods } from './repo-methods.js';
@@ -56,7 +57,14 @@ export class Hub {
     }),
   );
 
-  constructor(private readonly context: Context) {}
+  readonly #background: Background;
+
+  constructor(
+    private readonly context: Context,
+    background: Background,
+  ) {
+    this.#background = background;
+  }
 
   /** Answers one XML-RPC request. Every error becomes a fault. */
   async answer(body: string, headers: Headers): Promise<string> {
@@ -73,7 +81,13 @@ export class Hub {
   #call({ methodName, params }: Call, headers: Headers, view: View): unknown {
     const run = this.#methods.get(methodName);
     if (!run) throw new Fault(FaultCode.generic, `Invalid method: ${methodName}`);
-    return run(params, { context: this.context, view, headers, user: () => this.#sessions.require(headers) });
+    return run(params, {
+      context: this.context,
+      background: this.#background,
+      view,
+      headers,
+      user: () => this.#sessions.require(headers),
+    });
   }
 
   /** Anyone may send it, so it cannot multiply guesses of a password, reads of the state or the answer's size. */

@@ -4,11 +4,13 @@ import type { Context } from '../../context.js';
 import { tagNameOf, findTag, type Tag } from '../../repos/tags.js';
 import type { View } from '../../state/transaction.js';
 import type { User } from '../auth.js';
+import type { Background } from '../background-calls.js';
 import { Fault, FaultCode } from './xmlrpc.js';
 
 /** What a method is given beside its arguments. */
 export interface Caller {
   context: Context;
+  background: Background;
   view: View;
   headers: Headers;
   /** The user who has logged in. It throws the fault for a caller who has not. */

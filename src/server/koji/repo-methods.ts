@@ -1,16 +1,14 @@
 import { z } from 'zod';
-import type { Context } from '../../context.js';
-import { UsageError, messageOf } from '../../errors.js';
+import { UsageError } from '../../errors.js';
 import { describeRepo, describeRequest } from '../../repos/describe.js';
-import { ensureFiles, requestRepo } from '../../repos/obtain.js';
+import { hasFiles, requestRepo } from '../../repos/obtain.js';
 import { type SomeOptions, optionsSchema } from '../../repos/options.js';
-import { type Task, isRunning } from '../../repos/queue.js';
+import { findWorker } from '../../repos/queue.js';
 import { REPO_STATES, type Repo, bestRepo, findRepo, listRepos, repos } from '../../repos/repo.js';
 import { findRequest, readQueue, repoRequests } from '../../repos/requests.js';
 import { readTag } from '../../repos/tags.js';
-import { workQueue } from '../../repos/worker.js';
 import type { View } from '../../state/transaction.js';
-import { type Method, flag, integer, method, orFault, requireTag, tagInfo } from './method.js';
+import { type Caller, type Method, flag, integer, method, orFault, requireTag, tagInfo } from './method.js';
 import { mayMeet, queryShape, runQuery } from './query.js';
 import { Fault, FaultCode } from './xmlrpc.js';
 
@@ -23,23 +21,9 @@ const repoOptions = z
 
 const describe = (view: View, repo: Repo | undefined) => repo && describeRepo(view, repo);
 
-/** The server makes repos itself, after it has answered. It never rejects. */
-async function workInBackground(context: Context, task?: Task): Promise<void> {
-  try {
-    for (const { subject, message } of await workQueue(context, task))
-      context.log.warn(`${subject}: ${message}`);
-  } catch (error) {
-    if (!context.signal.aborted) context.log.warn(`The repo queue stopped: ${messageOf(error)}`);
-  }
-}
-
-/** Anyone may poll, so polls start one pass over the queue at a time. */
-const resuming = new WeakSet<Context>();
-
-function resumeQueue(context: Context): void {
-  if (resuming.has(context)) return;
-  resuming.add(context);
-  void workInBackground(context).then(() => resuming.delete(context));
+/** A client that is told of a repo fetches it next, and another machine may have made it. */
+async function provideFiles({ context, background, view }: Caller, repo: Repo): Promise<void> {
+  if (!(await hasFiles(context.config, view, repo))) await background.call({ name: 'ensureFiles', repo });
 }
 
 const request = method(
@@ -59,11 +43,11 @@ const request = method(
     }
     const { name } = await requireTag(caller.view, tag);
     const ask = { tag: name, minEvent, atEvent, options, priority, force, owner: user.name };
-    const answer = await requestRepo(context, ask, { start: true }).catch((error: unknown) => {
+    const answer = await requestRepo(context, ask).catch((error: unknown) => {
       throw error instanceof UsageError ? new Fault(FaultCode.parameter, error.message) : error;
     });
-    if (answer.repo) await ensureFiles(context, answer.repo);
-    else if (answer.task || !answer.duplicate) void workInBackground(context, answer.task);
+    if (answer.repo) await provideFiles(caller, answer.repo);
+    else caller.background.wake({ name: 'repos' });
     const view = await context.store.view();
     return {
       repo: await describe(view, answer.repo),
@@ -73,12 +57,13 @@ const request = method(
   },
 );
 
-const checkRequest = method({ req_id: integer }, async ({ req_id: id }, { context, view }) => {
+const checkRequest = method({ req_id: integer }, async ({ req_id: id }, caller) => {
+  const { background, view } = caller;
   const found = orFault(await findRequest(view, id), true, 'No such request');
   const repo = found.repo === undefined ? undefined : await findRepo(view, found.repo);
-  if (repo?.state === 'READY') await ensureFiles(context, repo);
+  if (repo?.state === 'READY') await provideFiles(caller, repo);
   // Its worker may have died, or a command may have queued it.
-  if (found.active && !isRunning(found)) resumeQueue(context);
+  if (found.active && !(await findWorker(view, found))) background.wake({ name: 'repos' });
   return { repo: await describe(view, repo), request: await describeRequest(view, found) };
 });
 

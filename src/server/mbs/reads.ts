@@ -6,11 +6,13 @@ import { getBuild } from '../../modules/ledger.js';
 import { allBuilds, buildJson, verboseJson } from '../../modules/lookup.js';
 import { MODULE_STATES, type ModuleBuild } from '../../modules/records.js';
 import type { View } from '../../state/transaction.js';
+import type { Background } from '../background-calls.js';
 import { type Row, fieldTests, isTrue, ordered, paged, stateTests, timeTests } from './listing.js';
 
 /** One request to one version of the API. */
 export interface Call {
   context: Context;
+  background: Background;
   url: URL;
   apiVersion: number;
 }

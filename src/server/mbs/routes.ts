@@ -10,6 +10,7 @@ import { version } from '../../host/version.js';
 import { inOneLine, problemOf } from '../../job.js';
 import { type Ground, Refusal } from '../../modules/errors.js';
 import { type User, authenticate } from '../auth.js';
+import type { Background } from '../background-calls.js';
 import type { Call } from './reads.js';
 
 const MAX_BODY_BYTES = 2 * 1024 * 1024;
@@ -39,7 +40,7 @@ function failure(c: Http, status: ContentfulStatusCode, message: string): Respon
 }
 
 /** MBS's REST API, to be mounted at /module-build-service. */
-export function mbsRoutes(context: Context): Hono {
+export function mbsRoutes(context: Context, background: Background): Hono {
   const reads = () => import('./reads.js');
   const writes = () => import('./writes.js');
   const idOf = (c: Http) => Number(c.req.param('id'));
@@ -47,7 +48,7 @@ export function mbsRoutes(context: Context): Hono {
   function callOf(c: Http): Call {
     const url = new URL(c.req.url);
     if (c.req.header('x-forwarded-proto') === 'https') url.protocol = 'https:';
-    return { context, url, apiVersion: Number(c.req.param('api')) };
+    return { context, background, url, apiVersion: Number(c.req.param('api')) };
   }
 
   function userOf(c: Http): User {

@@ -9,7 +9,6 @@ import { buildJson } from '../../modules/lookup.js';
 import { readModulemd } from '../../modules/modulemd/read.js';
 import { type Source, fetchScmUrl, scmSource, uploadedSource } from '../../modules/source.js';
 import { duplicateOf, submit } from '../../modules/submit.js';
-import { buildInBackground } from '../../modules/worker.js';
 import type { User } from '../auth.js';
 import { isTrue } from './listing.js';
 import { type Call, verbose } from './reads.js';
@@ -89,7 +88,7 @@ export async function submitBuild(call: Call, request: Request, user: User) {
   };
   const { builds, isNew } = await submit(context, await sourceOf(call, body), options, user.name);
   if (!isNew && builds[0]) throw duplicateOf(builds[0]);
-  for (const { id } of builds) buildInBackground(context, id);
+  for (const { id } of builds) call.background.wake({ name: 'module', id });
   const view = await context.store.view();
   const shown = await Promise.all(builds.map((build) => verbose(call, view, build)));
   return call.apiVersion === 1 ? shown[0] : shown;
