@@ -1,9 +1,11 @@
 // Parses YAML in time and memory that follow the size of the text, whatever the text is.
-import type { CST, Document, Node, SchemaOptions, YAMLMap, YAMLSeq } from 'yaml';
-import { Composer, Lexer, Parser, YAMLParseError, isAlias, isNode, isPair, isScalar } from 'yaml';
+import type { Document, Node, SchemaOptions, YAMLMap, YAMLSeq } from 'yaml';
+import { CST, Composer, Lexer, Parser, YAMLParseError, isAlias, isNode, isPair, isScalar } from 'yaml';
 
 const MAX_DEPTH = 100;
 const MAX_TOKENS = 4_000_000;
+/** Each takes most of a kilobyte to parse. 20,000 projects have about 300,000. */
+const MAX_ENTRIES = 1_000_000;
 /** The most values that aliases may add to a file. A long text counts as several. */
 const MAX_ALIAS_VALUES = 3_000_000;
 const CHARACTERS_PER_VALUE = 32;
@@ -15,9 +17,32 @@ const overLimit = (offset: number, message: string) =>
 
 const offsetOf = (node: Node) => node.range?.[0] ?? 0;
 
+/** Each starts a key, an item of a list, or a list or map in brackets. */
+const ENTRY_MARKS = new Set(['-', '?', ':', ',', '[', '{']);
+/** What the lexer gives that is not in the text. */
+const SIGNALS = new Set<string>([CST.DOCUMENT, CST.FLOW_END, CST.SCALAR]);
+
+/** Throws before any of the text is parsed, since the lexer alone keeps nothing in memory. */
+function checkEntries(source: string, onNewLine?: (offset: number) => void): void {
+  // Few files have so many of these characters, even with those inside texts.
+  let marks = 0;
+  for (const character of source) if (ENTRY_MARKS.has(character)) marks++;
+  if (marks <= MAX_ENTRIES) return;
+  let [entries, offset] = [0, 0];
+  for (const lexeme of new Lexer().lex(source)) {
+    if (ENTRY_MARKS.has(lexeme) && ++entries > MAX_ENTRIES) break;
+    if (!SIGNALS.has(lexeme)) offset += lexeme.length;
+  }
+  if (entries <= MAX_ENTRIES) return;
+  for (let at = source.indexOf('\n'); at >= 0 && at < offset; at = source.indexOf('\n', at + 1))
+    onNewLine?.(at + 1);
+  throw overLimit(offset, `the file has more than ${MAX_ENTRIES} keys, items and brackets`);
+}
+
 function* tokensOf(source: string, onNewLine?: (offset: number) => void): Generator<CST.Token> {
   const parser = new Parser(onNewLine);
   onNewLine?.(0);
+  checkEntries(source, onNewLine);
   let count = 0;
   for (const lexeme of new Lexer().lex(source)) {
     for (const token of parser.next(lexeme)) {

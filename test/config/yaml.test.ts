@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import fc from 'fast-check';
-import { describe, expect, it } from 'vitest';
-import { parse, stringify } from 'yaml';
+import { describe, expect, it, onTestFinished, vi } from 'vitest';
+import { Parser, parse, stringify } from 'yaml';
 import { YamlFile } from '../../src/config/document.js';
 import { YamlSource } from '../../src/modules/modulemd/yaml.js';
 import { readCommitFile } from '../../src/packages/publish/commit-file.js';
@@ -43,6 +43,21 @@ describe.each(Object.entries(OVER_A_LIMIT))('%s beyond the limit', (_name, text)
 it('reports the first of very many syntax errors', () => {
   expect(() => new YamlFile('a.yaml', ']'.repeat(4_000_000))).toThrow('a.yaml:1: Unexpected flow-seq-end');
   expect(() => new YamlFile('a.yaml', `\n[${','.repeat(100_000)}]`)).toThrow('a.yaml:2: Unexpected ,');
+});
+
+it.each(['[],', '\n- '])('refuses 1.3 million of %j before it parses any', (entry) => {
+  const parsing = vi.spyOn(Parser.prototype, 'next');
+  onTestFinished(() => parsing.mockRestore());
+  parsing.mockImplementation(() => expect.unreachable());
+  const text = `a: b\nc: ${entry.endsWith(',') ? '[' : ''}${entry.repeat(1_300_000)}`;
+  expect(() => new YamlFile('a.yaml', text)).toThrow(
+    /^a\.yaml:(2|\d{6,}): the file has more than 1000000 keys/,
+  );
+});
+
+it('does not count the punctuation inside a text', () => {
+  const text = '[],'.repeat(600_000);
+  expect(new YamlFile('a.yaml', `a: "${text}"`).data).toEqual({ a: text });
 });
 
 it('loads a large file whose entries all use one anchor', () => {
