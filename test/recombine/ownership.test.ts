@@ -1,4 +1,4 @@
-import { cpSync, writeFileSync } from 'node:fs';
+import { cpSync, readdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
 import { readStatus } from '../../src/pipelines/jobs.js';
@@ -12,6 +12,7 @@ import { takeOver } from '../../src/setup/projects/take-over.js';
 import { backUpState, compactState, restoreState } from '../../src/state/upkeep.js';
 import { writeFiles } from '../support/folders.js';
 import { Fork } from '../support/fork.js';
+import { contextIn, tempFolder } from '../support/workspace.js';
 import { secondState, stopped } from './ownership-scenario.js';
 
 const MARK = 'refs/ligase/owner';
@@ -25,6 +26,18 @@ it('lets one of two states that start at once have the replica, and tells the ot
   expect((await readStatus(third)).problems).toMatchObject(stopped('another state'));
   expect(await diagnoseOwners(third)).toMatchObject([{ level: 'error' }]);
   expect(await (await third.store.branch()).head()).toBeUndefined();
+});
+
+it('asks only a few of many new replicas for status, and all that are named', async () => {
+  const folder = tempFolder();
+  const names = Array.from({ length: 40 }, (_, at) => `p${at}`);
+  const project = { original: { url: join(folder, 'upstream') }, replica: join(folder, 'replica.git') };
+  const context = contextIn(folder, { projects: Object.fromEntries(names.map((name) => [name, project])) });
+  const clones = () => readdirSync(join(context.config.baseDir, 'clones'));
+  await readStatus(context);
+  expect(clones()).toHaveLength(8);
+  await readStatus(context, { projects: ['p1'] });
+  expect(clones()).toContain('p1.git');
 });
 
 it('marks a replica from before marks, and knows a backup of that time', async () => {

@@ -16,7 +16,10 @@ export async function checkNewProjects(context: Context, selection: Selection): 
   if (selection.noFetch) return [];
   const view = await context.store.view();
   const seen = new Set([...(await view.children(standings)), ...(await view.children(faults))]);
-  const projects = replicatedProjects(context.config, selection).filter(({ name }) => !seen.has(name));
+  const unseen = replicatedProjects(context.config, selection).filter(({ name }) => !seen.has(name));
+  // Each costs a clone and a fetch, and a few are enough to show a wrong state. `run` and `doctor` ask about all.
+  const step = selection.projects ? 1 : Math.ceil(unseen.length / PROJECTS_AT_ONCE);
+  const projects = unseen.filter((_project, at) => at % step === 0);
   if (projects.length === 0) return [];
   const signal = AbortSignal.any([context.signal, AbortSignal.timeout(STATUS_TIMEOUT_MS)]);
   const problems = await mapLimited(projects, PROJECTS_AT_ONCE, async (project) => {
