@@ -17,7 +17,7 @@ import { requestToRunFor } from './plan.js';
 import { QueueItems } from './queue-items.js';
 import { readQueueState } from './queue.js';
 import { type Repo, readRepo } from './repo.js';
-import { type Answer, type Ask, fileRequest, findRequest } from './requests.js';
+import { type Answer, type Ask, fileRequest, findRequest, sharesRequest } from './requests.js';
 import { problemOfRequest } from './worker.js';
 
 /** The longest delay that a timer takes. */
@@ -84,10 +84,16 @@ async function requestAndWait(context: Context, ask: Ask): Promise<Repo> {
 
   if (filed.answer?.repo) return filed.answer.repo;
   const view = await store.view();
-  const request = filed.answer && (await findRequest(view, filed.answer.request.id));
+  const wanted = filed.answer?.request;
+  const found = wanted && (await findRequest(view, wanted.id));
+  // Until a request is published, its number may go to another.
+  const request = found && sharesRequest(found, wanted) ? found : undefined;
   if (request?.repo !== undefined) return readRepo(view, request.repo);
   if (failure) throw failure.error;
-  if (!request) throw new TransientError(`The request for a repo of ${ask.tag} could not be recorded`);
+  if (!request) {
+    await store.flush();
+    return requestAndWait(context, ask);
+  }
   if (request.active) throw gaveUp(`a repo of ${ask.tag}`);
   const problem = problemOfRequest(request);
   throw new LigaseError(problem.message, { next: problem.next });

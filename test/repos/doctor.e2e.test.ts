@@ -8,6 +8,7 @@ import { reposJob } from '../../src/repos/job.js';
 import { listings, setBlocked } from '../../src/repos/listings.js';
 import { obtainRepo, requestRepo } from '../../src/repos/obtain.js';
 import { poolPath } from '../../src/repos/pool.js';
+import { startTask } from '../../src/repos/queue.js';
 import { repos, tagRepos } from '../../src/repos/repo.js';
 import { repoQueue } from '../../src/repos/requests.js';
 import { createTag, withParents } from '../../src/repos/tag-settings.js';
@@ -40,7 +41,8 @@ it.skipIf(lacksTools('rpmbuild', 'createrepo_c'))(
     await obtainRepo(context, { tag: 'f40', minEvent: 'last', dist: {} });
     // Repo 4 is being made, and an import has not reached the state yet.
     await store.transact('Change', (t) => setBlocked(t, 'f40', ['b'], true));
-    await requestRepo(context, { tag: 'f40', minEvent: 'last' }, { start: true });
+    const { request } = await requestRepo(context, { tag: 'f40', minEvent: 'last' });
+    await store.transact('Start', (t) => startTask(t, config, request.id));
     const at = (path) => join(config.reposDir, path);
     for (const path of ['f40/.tmp-1', 'f40/4', 'packages/b/1']) fs.mkdirSync(at(path), { recursive: true });
     expect(await reposJob.diagnose(context)).toMatchObject([

@@ -207,6 +207,22 @@ describe('requests', () => {
     expect(await (await context.store.view()).children(leases)).toEqual([]);
   });
 
+  it('gives each caller a repo of its own tag, though another process took the number of their request', async () => {
+    const { context, current } = await world({}, { f40: {}, other: {} });
+    const branch = await context.store.branch();
+    const move = branch.move;
+    const other = openContext(context.config, context.log);
+    onTestFinished(() => other.store.close());
+    vi.spyOn(branch, 'move').mockImplementationOnce(async (from, to) => {
+      await obtainRepo(other, { tag: 'other' });
+      return move(from, to);
+    });
+    expect(await Promise.all([current(), current()])).toMatchObject([
+      { tag: 'f40', id: 2 },
+      { tag: 'f40', id: 2 },
+    ]);
+  });
+
   it('takes over from a worker that vanished, whose late result is dropped', async () => {
     const { context, ask, current, states, latest } = await world();
     await ask();
