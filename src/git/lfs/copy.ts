@@ -1,9 +1,13 @@
+import { mapLimited } from '../../host/concurrency.js';
 import { GitError } from '../errors.js';
 import type { Remote } from '../remote.js';
 import type { Repository } from '../repository.js';
 import { type LfsPointer, listLfsFiles, listLfsPointers, usesLfs } from './pointers.js';
 import { type LfsPolicy, tolerateLfsError } from './policy.js';
 import { downloadLfsObjects, hasLfsObject, requireGitLfs, uploadLfsObjects } from './transport.js';
+
+/** Reads that go to git together share one wait. */
+const COMMITS_AT_ONCE = 64;
 
 /**
  * Gives the replica the LFS objects of these commits, and of their history as far as it lacks that.
@@ -16,8 +20,9 @@ export async function copyLfsObjectsToReplica(
   policy: LfsPolicy,
 ): Promise<void> {
   if (policy.mode === 'off') return;
-  const tips: string[] = [];
-  for (const commit of new Set(commits)) if (await usesLfs(clone, commit)) tips.push(commit);
+  const distinct = [...new Set(commits)];
+  const withLfs = await mapLimited(distinct, COMMITS_AT_ONCE, (commit) => usesLfs(clone, commit));
+  const tips = distinct.filter((_commit, at) => withLfs[at]);
   const newest = tips.at(-1);
   if (newest === undefined) return;
   await tolerateLfsError(policy, 'The replica lacks files that are in Git LFS', async () => {
