@@ -2,15 +2,18 @@ import { execSync } from 'node:child_process';
 import { existsSync, readdirSync, rmSync, utimesSync } from 'node:fs';
 import { join } from 'node:path';
 import { globSync } from 'tinyglobby';
-import { describe, expect, it, onTestFinished } from 'vitest';
+import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import type { Context } from '../../src/context.js';
 import { maintenanceJob, maintenanceWork } from '../../src/maintenance/job.js';
 import { lastNumber, nextNumber } from '../../src/state/counters.js';
-import { archiveHistory, restoreState } from '../../src/state/upkeep.js';
+import { archiveHistory, pruneState, restoreState } from '../../src/state/upkeep.js';
 import { TestRepo } from '../support/git.js';
 import { hostState } from '../support/state-host.js';
 import { contextIn, tempFolder } from '../support/workspace.js';
 import { maintained, pass, skipDays } from './support.js';
+
+// Once days are skipped, the temporary pack of a running git would look abandoned.
+vi.mock('../../src/maintenance/steps/scratch.js', () => ({ findScratchRemoval: () => [] }));
 
 const maintenance = { 'compact-state-after': 10 };
 const counted = async ({ store }: Context) => lastNumber(await store.view(), 'n');
@@ -81,6 +84,26 @@ it('frees the space of the old commits later, under a writer', async () => {
   repo.git('fsck', '--connectivity-only');
   expect(await counted(context)).toBe(22);
   expect(await maintained(context)).toEqual([]);
+});
+
+it('brings back an object that a writer came to rely on while it was pruned', async () => {
+  const context = contextIn(tempFolder());
+  const repo = new TestRepo(join(context.config.baseDir, 'state.git'));
+  await bump(context, 12);
+  const oldBlob = repo.git('rev-parse', 'state~11:counters/n.json');
+  await archiveHistory(context.store, tempFolder(), 2);
+  repo.git('repack', '-d', '--geometric=2', '--quiet');
+  for (const file of globSync('objects/pack/*', { cwd: repo.path, absolute: true }))
+    utimesSync(file, 1e9, 1e9);
+  const pruning = pruneState(context.store);
+  await expect
+    .poll(() => repo.git('cat-file', '--batch-all-objects', '--batch-check'), { timeout: 60_000 })
+    .not.toContain(oldBlob);
+  const input = `100644 blob ${oldBlob}\tagain.json\n`;
+  const tree = execSync('git mktree --missing', { cwd: repo.path, input, encoding: 'utf8' }).trim();
+  repo.git('update-ref', 'refs/heads/state', repo.git('commit-tree', '-p', 'state', '-m', 'Again', tree));
+  await pruning;
+  expect(JSON.parse(repo.show('state', 'again.json'))).toEqual({ last: 1 });
 });
 
 describe('with a host', () => {
