@@ -15,6 +15,7 @@ import { TestRepo } from '../support/git.js';
 import { githubReplica } from '../support/github/fixture.js';
 import { lacksTools } from '../support/needs.js';
 import { buildRpms } from '../support/rpms.js';
+import { hostState } from '../support/state-host.js';
 import { contextIn, tempFolder } from '../support/workspace.js';
 
 const deliver = (context) => finishBuilds(context);
@@ -114,6 +115,26 @@ describe.skipIf(lacksTools('rpmbuild', 'createrepo_c'))('notices', () => {
     expect(await findBuild(await context.store.view(), 'app-1.0-1')).toBeDefined();
   });
 
+  it('on a review cost a remote state one claim, beside the last push of the pass', async () => {
+    const folder = tempFolder();
+    const hub = await githubReplica(folder);
+    const host = await hostState(TestRepo.bare(join(folder, 'state.git')).path);
+    onTestFinished(host.close);
+    const work = TestRepo.create(join(folder, 'work'));
+    work.commit('Start');
+    work.git('push', '--quiet', hub.url, 'main');
+    const revision = work.commit('Patch it');
+    const review = { id: await hub.propose(work, 'main', 'patch'), revision };
+    const app = { ...projectsNamed({ app: { branch: 'main' } }).app, replica: hub.replica };
+    const context = contextIn(folder, { state: { url: host.url }, forges: hub.forges, projects: { app } });
+    const landing = { number: 1, base: revision, patches: revision, review };
+    for (const outcome of [{}, { rpms }]) await handIn(context, 'app', { landing, ...outcome });
+    host.takeCounts();
+    expect(await deliver(context)).toEqual([]);
+    expect(host.takeCounts().pushes).toBe(2);
+    expect(await hub.people.botText(review.id)).toContain('Built app-1.0-1');
+  });
+
   it('open one review on the distgit, and show the result on the review that landed', async () => {
     const folder = tempFolder();
     const hub = await githubReplica(folder);
@@ -158,6 +179,12 @@ it("opens no review at a list's own review site unless the operator asks for it"
       ({ kind }) => kind,
     );
   expect([kinds(''), kinds('publish: { failure-reviews: true }')]).toEqual([[], ['distgit-review']]);
+});
+
+it('queues no notice for a landing on a plain git host', () => {
+  const definition = { project: 'app', tags: [], replica: { endpoint: { url: '/srv/app.git' } } };
+  const build = { status: 'SUCCESS', landing: {} };
+  expect(noticesFor(parseConfig('', 'ligase.yaml'), definition, {}, build)).toEqual([]);
 });
 
 it.each([
