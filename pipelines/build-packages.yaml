@@ -4,6 +4,7 @@ after: [poll-original, merge-recombinations, poll-comments]
 timer: 10m
 # One run sees every package, so that it can order them by their BuildRequires.
 per: all
+concurrent: true
 tasks: builds
 timeout: 24h
 publishes: true

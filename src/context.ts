@@ -12,6 +12,12 @@ export interface Context {
   signal: AbortSignal;
 }
 
+/** The pipeline run that this process is a step of. */
+export function currentRunId(): number | undefined {
+  const id = process.env['LIGASE_RUN'] ?? '';
+  return /^\d{1,9}$/.test(id) ? Number(id) : undefined;
+}
+
 /** Touches neither disk nor network. Close `store` when done. */
 export function openContext(
   config: Config,
@@ -19,5 +25,6 @@ export function openContext(
   signal: AbortSignal = new AbortController().signal,
 ): Context {
   configureSigning(new CommitSigner(config.baseDir, config.git, (message) => log.warn(message)));
-  return { config, log, signal, store: new Store({ baseDir: config.baseDir, ...config.state }) };
+  const store = new Store({ baseDir: config.baseDir, ...config.state, run: currentRunId()?.toString() });
+  return { config, log, signal, store };
 }

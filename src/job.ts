@@ -41,9 +41,7 @@ export interface JobStatus {
 
 /** What `run`, `status` and `doctor` ask of each job. */
 export interface Job {
-  /** Does everything that is due, until nothing is left. */
-  work?(context: Context, selection: Selection): Promise<Problem[]>;
-  /** Loads what one pass needs to find the job's work. */
+  /** Loads what one pass needs to find the job's work, which the executor runs. */
   open?(config: Config, selection: Selection): Promise<WorkSource>;
   /** Reads the state alone. */
   status(context: Context, selection: Selection): Promise<JobStatus>;

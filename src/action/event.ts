@@ -1,12 +1,12 @@
 // Does for the workflow's own event what the bot does for a webhook or a timer.
 import { z } from 'zod';
 import type { Outcome } from '../cli/invocation.js';
-import { outcomeOfShift } from '../cli/pipelines/stages.js';
+import { outcomeOfPass } from '../cli/pipelines/stages.js';
 import type { Context } from '../context.js';
 import { UsageError, messageOf } from '../errors.js';
 import { readWebhook } from '../forges/github/handlers.js';
 import { readTextFile } from '../host/files.js';
-import { pipelinesOn, standIn } from '../pipelines/botless.js';
+import { pipelinesOn, runOnce } from '../pipelines/serverless.js';
 import { isConditional } from '../pipelines/definition.js';
 import { type Hint, hintsOf } from '../pipelines/hints.js';
 import { loadPipelines } from '../pipelines/load.js';
@@ -50,6 +50,6 @@ export async function handleEvent(context: Context): Promise<Outcome> {
   const scheduled = pipelines.filter(({ timer }) => timer && cronOf(timer) === schedule);
   // A schedule that is nobody's timer, like a start by hand, asks for whatever is due.
   const general = ['schedule', 'workflow_dispatch', 'repository_dispatch'].includes(name);
-  const ring = general && scheduled.length === 0 ? pipelines.filter(isConditional) : scheduled;
-  return outcomeOfShift(context, await standIn(context, { pipelines, ring }, requestsFor(pipelines, hints)));
+  const fire = general && scheduled.length === 0 ? pipelines.filter(isConditional) : scheduled;
+  return outcomeOfPass(context, await runOnce(context, { pipelines, fire }, requestsFor(pipelines, hints)));
 }

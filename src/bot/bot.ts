@@ -4,17 +4,16 @@ import { Counter, Gauge, type Registry } from 'prom-client';
 import type { Context } from '../context.js';
 import { TransientError } from '../errors.js';
 import { driverOf } from '../forges/registry.js';
-import { keepDoing } from '../host/repeat.js';
 import { count } from '../host/text.js';
 import { deliveryOptions, messageWork } from '../messages/deliver.js';
 import { type Scheduler, startScheduler } from '../pipelines/scheduler.js';
 import { Executor } from '../work/executor.js';
-import { digest, eventsInGap } from './dispatch.js';
+import { eventsInGap } from './dispatch.js';
+import { eventWork } from './events.js';
 import { type Fate, Intake } from './intake.js';
 import { webhookRoutes } from './webhooks.js';
 
-/** Events that come within this time go to the scheduler together. */
-const BURST_MS = 250;
+const EVENT_RETRY = { firstMs: 1000, maxMs: 5 * 60_000 };
 
 /** Hears of events, runs the pipelines and delivers messages. */
 export interface Bot {
@@ -53,7 +52,11 @@ export async function openBot(outer: Context, registry: Registry): Promise<Bot> 
     labelNames: ['forge', 'fate'],
     registers: [registry],
   });
-  const note = (forge: string, fate: Fate) => events.inc({ forge, fate });
+  let feed: Executor | undefined;
+  function note(forge: string, fate: Fate): void {
+    events.inc({ forge, fate });
+    if (fate === 'recorded') feed?.wake();
+  }
   const intake = await Intake.open(config, note);
   const { journal } = intake;
   new Gauge({
@@ -65,29 +68,27 @@ export async function openBot(outer: Context, registry: Registry): Promise<Bot> 
     },
   });
 
-  const feed = (scheduler: Scheduler) =>
-    keepDoing({ what: 'Events', pauseMs: BURST_MS, log, signal }, () =>
-      journal.handOver(async (arrivals) => {
-        const hints = await digest(context, arrivals, (forge) => note(forge, 'echo'));
-        await scheduler.trigger(hints);
-        log.debug(`${count(arrivals.length, 'event')} gave ${count(hints.length, 'hint')}`);
-      }),
-    ).finally(() => scheduler.stop());
-
   const messages = new Executor(context, messageWork(), deliveryOptions(config));
-  let running: Promise<unknown> | undefined;
+  let scheduler: Scheduler | undefined;
+  let streams: Promise<void> | undefined;
   return {
     webhooks: await webhookRoutes(context, intake),
     async start() {
       if (journal.waiting > 0) log.info(`Taking up ${count(journal.waiting, 'event')} from the journal`);
-      const scheduler = await startScheduler(context);
-      running = Promise.all([feed(scheduler), followStreams(context, intake)]);
+      scheduler = await startScheduler(context);
+      feed = new Executor(
+        context,
+        eventWork(intake, scheduler, (forge) => note(forge, 'echo')),
+        { retry: EVENT_RETRY },
+      );
+      feed.wake();
+      streams = followStreams(context, intake);
       messages.wake();
     },
     async stop() {
       ending.abort(new TransientError('The bot was stopped'));
-      await running;
-      await messages.stop();
+      await Promise.all([streams, feed?.stop(), messages.stop()]);
+      await scheduler?.stop();
       await journal.close();
     },
   };

@@ -1,12 +1,15 @@
 // A comment goes through three stages, each on record before the next: begun, done and answered.
+import type { Config } from '../config/config.js';
 import type { Context } from '../context.js';
 import { ExitStatus, LigaseError, messageOf } from '../errors.js';
 import type { ForgeEvent } from '../forges/event.js';
 import type { Forge, Paragraph } from '../forges/forge.js';
 import { openForge } from '../forges/open.js';
 import { type Problem, type Selection, problemOf } from '../job.js';
-import type { Replicated } from '../recombine/replication.js';
-import { type Lease, withLease } from '../state/leases.js';
+import { type Replicated, replicatedProject } from '../recombine/replication.js';
+import type { Lease } from '../state/leases.js';
+import { type WorkItem, type WorkSource, failedItem, versionOf } from '../work/item.js';
+import { runUntilIdle } from '../work/pass.js';
 import { type Entry, type Role, changeLedger, entryOf, forgetOld, ledgers } from './ledger.js';
 import { putEntries, watches } from './ledger.js';
 import { marksOf, obey } from './obey.js';
@@ -125,64 +128,67 @@ class Sitting {
   }
 }
 
-async function eachProject(
-  context: Context,
-  selection: Selection,
-  work: (project: Replicated, forge: Forge, found: { since: string; unread: Unread[] }) => Promise<Problem[]>,
-): Promise<Problem[]> {
-  const problems: Problem[] = [];
-  for (const project of commentedProjects(context.config, selection)) {
-    try {
-      const forge = await openForge(context, project.name, project.replica);
-      const found = await findUnread(context, project, forge, selection);
-      problems.push(...found.problems, ...(await work(project, forge, found)));
-    } catch (error) {
-      context.signal.throwIfAborted();
-      problems.push(problemOf(project.name, error));
-    }
+async function answerAll(sitting: Sitting, project: string, unread: readonly Unread[], lease: Lease) {
+  const answers: Answer[] = [];
+  // Within a thread, order matters: after an error its later comments wait too.
+  const errors = new Map<string, Problem>();
+  for (const one of unread) {
+    lease.signal.throwIfAborted();
+    if (errors.has(one.thread.id)) continue;
+    await sitting.hear(one).then(
+      (answer) => answer && answers.push(answer),
+      (error: unknown) => errors.set(one.thread.id, problemOf(project, error)),
+    );
   }
-  return problems;
+  return { answers, problems: [...errors.values()] };
 }
 
 /** Carries out and answers each new command once, whatever crashes, and however many workers do this at a time. */
-export async function pollComments(context: Context, selection: Selection = {}) {
-  const { store, signal } = context;
-  const answers: Answer[] = [];
-  const problems = await eachProject(context, selection, async (project, forge, { since, unread }) => {
-    await store.transact(`Start to read the comments of ${project.name}`, (transaction) =>
-      transaction.update(watches, [project.name], (watch) => watch ?? { since }),
-    );
-    if (unread.length === 0) return [];
-    return withLease(store, `comments ${project.name}`, { waitMs: LEASE_WAIT_MS, signal }, async (lease) => {
-      const sitting = new Sitting({ ...context, signal: lease.signal }, project, forge, lease);
-      // Within a thread, order matters: after a fault its later comments wait too.
-      const faults = new Map<string, Problem>();
-      for (const one of unread) {
-        lease.signal.throwIfAborted();
-        if (faults.has(one.thread.id)) continue;
-        await sitting.hear(one).then(
-          (answer) => answer && answers.push(answer),
-          (error: unknown) => faults.set(one.thread.id, problemOf(project.name, error)),
-        );
-      }
+export function commentWork(
+  config: Config,
+  selection: Selection,
+  onAnswer?: (answer: Answer, context: Context) => void,
+): WorkSource {
+  async function find(outer: Context, name = ''): Promise<WorkItem[]> {
+    const project = replicatedProject(config, name);
+    const forgeFor = (context: Context) => openForge(context, name, project.replica);
+    const { since, unread, problems } = await findUnread(outer, project, await forgeFor(outer), selection);
+    const facts = { subject: name, scope: name, project: name };
+    const items = problems.map((problem) => failedItem({ ...facts, key: `read comments ${name}` }, problem));
+    const watchKey = `watch comments ${name}`;
+    if (!(await (await outer.store.view()).get(watches, [name]))) {
+      const run = ({ store }: Context) =>
+        store.transact(`Start to read the comments of ${name}`, async (transaction) => {
+          await transaction.update(watches, [name], (watch) => watch ?? { since });
+          return undefined;
+        });
+      items.push({ ...facts, key: watchKey, version: '', lease: 'none', run });
+    }
+    if (unread.length === 0) return items;
+    const branches = [...new Set(unread.map(({ thread }) => thread.branch))].map((branch) => ({
+      branch,
+      version: versionOf(
+        unread.flatMap(({ thread, comment }) => (thread.branch === branch ? comment.id : [])),
+      ),
+    }));
+    async function run(context: Context, lease: Lease) {
+      const sitting = new Sitting(context, project, await forgeFor(context), lease);
+      const { answers, problems } = await answerAll(sitting, name, unread, lease);
+      for (const answer of answers) onAnswer?.(answer, context);
       await sitting.close();
-      return [...faults.values()];
-    });
-  });
-  return { answers, problems };
+      return { problems, retryLater: problems.length > 0 };
+    }
+    const key = `comments ${name}`;
+    const version = versionOf(branches);
+    return [...items, { ...facts, key, version, branches, needs: [watchKey], waitMs: LEASE_WAIT_MS, run }];
+  }
+  return { scopes: commentedProjects(config, selection).map(({ name }) => name), find };
 }
 
-/** What `pollComments` would do, for a pipeline's condition. */
-export async function findDueComments(context: Context, selection: Selection) {
-  const found: { project: string; branch?: string; what: unknown }[] = [];
-  const problems = await eachProject(context, selection, async ({ name: project }, _forge, { unread }) => {
-    if (!(await (await context.store.view()).get(watches, [project]))) found.push({ project, what: 'start' });
-    found.push(
-      ...unread.map(({ thread, comment }) => ({ project, branch: thread.branch, what: comment.id })),
-    );
-    return [];
-  });
-  return { found, problems };
+export async function pollComments(context: Context, selection: Selection = {}) {
+  const answers: Answer[] = [];
+  const work = commentWork(context.config, selection, (answer) => answers.push(answer));
+  return { answers, problems: await runUntilIdle(context, work) };
 }
 
 /**

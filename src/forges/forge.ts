@@ -2,6 +2,7 @@ import type { Remote } from '../git/remote.js';
 import type { Repository } from '../git/repository.js';
 import type { Heads } from '../git/transport.js';
 import type { Diagnosis } from '../job.js';
+import type { Transaction } from '../state/transaction.js';
 
 /** One revision of a review or of a proposal. */
 export interface Subject {
@@ -117,6 +118,8 @@ export interface Forge {
   openReviews(clone: Repository, drafts: readonly ReviewDraft[]): Promise<Subject[]>;
   /** Casts the bot's vote on that revision; `pending` withdraws it. If the revision is outdated, does nothing. */
   vote(review: Subject & { branch: string }, report: Report): Promise<void>;
+  /** For a forge that keeps its votes in the state: `vote`, as part of a transaction. */
+  voteIn?(transaction: Transaction, review: Subject & { branch: string }, report: Report): Promise<void>;
   /**
    * Closes reviews as merged or as abandoned, and moves no branch but their `recomb-*`. The caller deletes
    * their branches afterwards.

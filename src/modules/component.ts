@@ -2,7 +2,7 @@
 import { mkdir, rm, writeFile } from 'node:fs/promises';
 import { basename, join } from 'node:path';
 import { BuildFailure, type BuildRequest, type BuildResult } from '../builders/builder.js';
-import { openBuilder } from '../builders/open.js';
+import { openBuilder } from '../builders/registry.js';
 import { findSpec } from '../builders/spec.js';
 import type { Context } from '../context.js';
 import { LigaseError } from '../errors.js';

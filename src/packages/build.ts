@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { join } from 'node:path';
 import { BuildFailure, type BuildResult } from '../builders/builder.js';
 import { note } from '../builders/log.js';
-import { openBuilder } from '../builders/open.js';
+import { openBuilder } from '../builders/registry.js';
 import type { Context } from '../context.js';
 import { withScratch } from '../host/scratch.js';
 import { parseNvr } from '../rpm/rpm.js';

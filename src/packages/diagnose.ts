@@ -1,5 +1,5 @@
 import { projectIndex } from '../config/project-index.js';
-import { openBuilder } from '../builders/open.js';
+import { openBuilder } from '../builders/registry.js';
 import type { Context } from '../context.js';
 import { mapLimited } from '../host/concurrency.js';
 import { count } from '../host/text.js';

@@ -13,6 +13,7 @@ export const CONDITIONS = [
   'modules-due',
   'repos-due',
   'repos-expired',
+  'maintenance-due',
 ] as const;
 export type ConditionName = (typeof CONDITIONS)[number];
 
@@ -63,6 +64,7 @@ export const definitionSchema = section({
   timer: timerSchema.optional(),
   per: choice('branch', 'project', 'all').default('all'),
   lock: pipelineName().optional(),
+  concurrent: flag().default(false),
   if: choice('always', ...CONDITIONS).default('always'),
   tasks: choice('none', ...TASK_KINDS).default('none'),
   steps: list(stepSchema).default([]),
@@ -75,6 +77,8 @@ export const definitionSchema = section({
     return reject(context, ['if'], 'does not go with `tasks`: such a pipeline runs when it has tasks.');
   if (tasks === 'none' && rest.publishes && (rest.runner ?? 'embedded') !== 'embedded')
     return reject(context, ['runner'], 'must be embedded: the steps write to the repos on this machine.');
+  if (rest.concurrent && tasks !== 'builds' && condition !== 'modules-due')
+    return reject(context, ['concurrent'], 'needs `tasks: builds` or `if: modules-due`.');
   return {
     ...rest,
     condition: condition === 'always' ? undefined : condition,
@@ -84,6 +88,8 @@ export const definitionSchema = section({
 
 export interface Pipeline extends Omit<z.infer<typeof definitionSchema>, 'runner'> {
   name: string;
+  /** Whether a pipeline of this name ships with Ligase. */
+  isShipped: boolean;
   /** The user's file, if there is one. */
   file: string | undefined;
   runner: RunnerName;

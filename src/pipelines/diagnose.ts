@@ -6,7 +6,7 @@ import { secretIn } from '../host/secrets.js';
 import { count } from '../host/text.js';
 import { type Diagnosis, diagnose } from '../job.js';
 import { Findings, type Flaw } from '../findings.js';
-import { checkSharedState, hasBot } from './botless.js';
+import { checkSharedState, hasBot } from './serverless.js';
 import type { Pipeline } from './definition.js';
 import { loadPipelines } from './load.js';
 import { missingPart } from './plan.js';

@@ -61,11 +61,18 @@ export async function readReceipt(folder: string): Promise<Ending> {
   }
 }
 
-/** Removes what attempts that are over have left. */
-export async function sweepInbox({ config, store }: Context, seen: View): Promise<void> {
-  for (const name of (await ifExists(readdir(inboxOf(config)))) ?? []) {
-    if (!TICKET.test(name) || (await runOfTicket(seen, name))) continue;
-    // The attempt may have begun since `seen`.
-    if (!(await runOfTicket(await store.view(), name))) await removeTree(inboxOf(config, name));
-  }
+/** The tickets in the inbox whose attempt is over. */
+export async function findStaleInboxes(config: Config, view: View): Promise<string[]> {
+  const stale = [];
+  for (const name of (await ifExists(readdir(inboxOf(config)))) ?? [])
+    if (TICKET.test(name) && !(await runOfTicket(view, name))) stale.push(name);
+  return stale;
+}
+
+export async function sweepInbox({ config, store }: Context): Promise<void> {
+  const stale = await findStaleInboxes(config, await store.view());
+  // An attempt may have begun since that view, and the end of another may not be published yet.
+  await store.flush();
+  const view = await store.reload();
+  for (const name of stale) if (!(await runOfTicket(view, name))) await removeTree(inboxOf(config, name));
 }

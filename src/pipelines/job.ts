@@ -4,10 +4,8 @@ import { activeRuns, describeRun } from './runs.js';
 
 const LISTED = 10;
 
-/** Runs are the scheduler's to start, so `ligase run` leaves them be. */
+/** Its work follows from that of the other jobs: see own-pipelines.ts. */
 export const pipelinesJob: Job = {
-  work: () => Promise.resolve([]),
-
   async status({ store }) {
     const runs = await (await store.view()).list(activeRuns);
     const lines = runs.slice(0, LISTED).map((run) => {

@@ -1,9 +1,7 @@
 import type { Context } from '../context.js';
-import { type Job, type JobStatus, type Problem, type Selection, problemOf } from '../job.js';
-import { runUntilIdle } from '../work/pass.js';
+import type { Job, JobStatus, Selection } from '../job.js';
 
-/** In the order in which one's results feed the next. */
-export const jobs: Record<string, () => Promise<Job>> = {
+const table = {
   comments: async () => (await import('../comments/job.js')).commentsJob,
   recombine: async () => (await import('../recombine/job.js')).recombinationJob,
   packages: async () => (await import('../packages/job.js')).packagesJob,
@@ -13,25 +11,11 @@ export const jobs: Record<string, () => Promise<Job>> = {
   maintenance: async () => (await import('../maintenance/job.js')).maintenanceJob,
   messages: async () => (await import('../messages/job.js')).messagesJob,
 };
+export type JobName = keyof typeof table;
 
-/** Does everything that is due on this machine. One job's fault does not stop the next. */
-export async function runJobs(context: Context, selection: Selection = {}): Promise<Problem[]> {
-  // A state that cannot be read stops every job alike, so it is said once.
-  await context.store.view();
-  const problems: Problem[] = [];
-  for (const [name, load] of Object.entries(jobs)) {
-    context.signal.throwIfAborted();
-    const job = await load();
-    problems.push(
-      ...(await (
-        job.open
-          ? runUntilIdle(context, await job.open(context.config, selection))
-          : (job.work?.(context, selection) ?? Promise.resolve([]))
-      ).catch((error: unknown) => [problemOf(name, error)])),
-    );
-  }
-  return problems;
-}
+/** In the order in which one's results feed the next. */
+export const jobs: Record<JobName, () => Promise<Job>> = table;
+export const JOB_NAMES = Object.keys(table) as JobName[];
 
 export async function readStatus(context: Context, selection: Selection = {}): Promise<JobStatus> {
   const all: JobStatus = { data: {}, lines: [], problems: [] };

@@ -28,10 +28,21 @@ async function readFolder(folder: string): Promise<Map<string, YamlFile>> {
 
 function define(config: Config, name: string, file: YamlFile, shipped: YamlFile | undefined): Pipeline {
   const own = file.data ?? {};
-  const data = isMap(own) && isMap(shipped?.data) ? { ...shipped.data, ...own } : own;
+  // Whoever changes what a pipeline does, or locks it, may count on one run at a time.
+  const serial = isMap(own) && file !== shipped && ['steps', 'lock', 'tasks', 'if'].some((key) => key in own);
+  const data =
+    isMap(own) && isMap(shipped?.data)
+      ? { ...shipped.data, ...(serial && { concurrent: false }), ...own }
+      : own;
   const definition = file.parse(definitionSchema, data);
   const runner = definition.runner ?? (definition.tasks ? config.pipelines.runner : 'embedded');
-  return { ...definition, name, runner, file: file === shipped ? undefined : file.name };
+  return {
+    ...definition,
+    name,
+    runner,
+    isShipped: shipped !== undefined,
+    file: file === shipped ? undefined : file.name,
+  };
 }
 
 /** Pipelines that start each other, with no condition among them, would never rest. */

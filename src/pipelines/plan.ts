@@ -2,6 +2,8 @@
 import type { Config } from '../config/config.js';
 import type { PipelinesConfig } from '../config/sections/pipelines.js';
 import type { Problem, Selection } from '../job.js';
+import { backoffDelay } from '../work/backoff.js';
+import { type Pool, type WorkItem, versionOf } from '../work/item.js';
 import type { Pipeline } from './definition.js';
 import { type Hint, type Target, canSelect } from './hints.js';
 import type { Run, Stall, Task } from './runs.js';
@@ -9,9 +11,13 @@ import type { Run, Stall, Task } from './runs.js';
 /** One piece of work that is due. `digest` changes when the work does. */
 export interface Due extends Target {
   digest: string;
+  /** The item's. Without one, any run may do the work. */
+  scope?: string | undefined;
   task?: Task | undefined;
   /** What kept the work from being found. */
-  fault?: Problem | undefined;
+  problem?: Problem | undefined;
+  /** Another process has its lease. */
+  isHeld: boolean;
 }
 
 /** A wish for a run. */
@@ -27,6 +33,30 @@ export const covers = (wide: Target, narrow: Target): boolean =>
 
 export const overlaps = (a: Target, b: Target): boolean =>
   (a.project ?? b.project) === (b.project ?? a.project) && (a.branch ?? b.branch) === (b.branch ?? a.branch);
+
+/** A run that has scopes of its own is busy with those, also while it waits to try them again. */
+export const takesRequests = ({ status, scopes }: Run): boolean => status === 'pending' && !scopes;
+
+/** An item as pipelines see it: one piece for each task or branch, since runs may take those apart. */
+export function dueOf(item: WorkItem, target: Target, isHeld: boolean): Due[] {
+  const {
+    key,
+    version,
+    project = target.project,
+    branch,
+    tasks = [],
+    branches = [{ branch, version }],
+  } = item;
+  const facts = { project, scope: item.scope === '' ? undefined : item.scope, isHeld };
+  if ('problem' in item) return [{ ...facts, digest: versionOf([key, version]), problem: item.problem }];
+  if (tasks.length > 0)
+    return tasks.map((task) => ({ ...facts, branch, digest: versionOf(task.input), task }));
+  return branches.map((one) => ({
+    ...facts,
+    branch: one.branch,
+    digest: versionOf([key, one.branch, one.version]),
+  }));
+}
 
 export function selectionOf({ project, branch }: Target): Selection {
   return {
@@ -72,43 +102,77 @@ export function unattended(
     ...known.runs.flatMap((run) => run.due ?? []),
     ...known.stalls.flatMap(({ digest, at }) => (Date.parse(at) > known.since ? digest : [])),
   ]);
-  const pending = known.runs.filter(({ status }) => status === 'pending');
+  const pending = known.runs.filter(takesRequests);
   return due.filter((one) => !attended.has(one.digest) && !pending.some((run) => covers(run, one)));
 }
 
-/** The pending runs to start now, oldest first. `here` are the runs that take up this machine's workers. */
-export function startable(
+/** The pending runs that no other is in the way of, oldest first. Those that wait for their time are among them. */
+export function unblocked(
   pipelines: ReadonlyMap<string, Pipeline>,
   runs: readonly Run[],
-  { here, workers, now }: { here: readonly Run[]; workers: number; now: number },
+  now: number,
 ): Run[] {
   const lockOf = (run: Run) => pipelines.get(run.pipeline)?.lock ?? run.pipeline;
-  const isLong = (run: Run) => {
-    const pipeline = pipelines.get(run.pipeline);
-    return pipeline?.runner === 'embedded' && (pipeline.tasks !== undefined || pipeline.publishes);
-  };
-  const working = [...here];
-  const ahead = [...here, ...runs.filter(({ status }) => status === 'running')];
-  const started: Run[] = [];
-  for (const run of runs) {
-    if (run.status !== 'pending' || !pipelines.has(run.pipeline) || Date.parse(run.notBefore ?? '') > now)
-      continue;
-    const blocked = ahead.some((other) => lockOf(other) === lockOf(run) && overlaps(other, run));
+  const conflict = (a: Run, b: Run) =>
+    lockOf(a) === lockOf(b) &&
+    overlaps(a, b) &&
+    !(a.pipeline === b.pipeline && pipelines.get(a.pipeline)?.concurrent);
+  const ahead = runs.filter(({ status }) => status === 'running');
+  return runs.filter((run) => {
+    if (run.status !== 'pending' || !pipelines.has(run.pipeline)) return false;
+    if (Date.parse(run.notBefore ?? '') > now) return true;
+    const blocked = ahead.some((other) => conflict(other, run));
     // Even while it waits it keeps its place, or narrow runs could keep a wide one out for ever.
     ahead.push(run);
-    // One worker is kept for short runs, so that comments and landings never wait for builds.
-    const crowded = isLong(run) && working.filter(isLong).length >= Math.max(workers - 1, 1);
-    if (blocked || crowded || working.length >= workers) continue;
-    working.push(run);
-    started.push(run);
+    return !blocked;
+  });
+}
+
+/** One worker is kept for short runs, so that comments and landings never wait for builds. */
+export function poolsOf({ runner, tasks, publishes }: Pipeline, workers: number): Pool[] {
+  const all = { name: 'runs', size: workers };
+  const isLong = runner === 'embedded' && (tasks !== undefined || publishes);
+  return isLong ? [all, { name: 'long runs', size: Math.max(workers - 1, 1) }] : [all];
+}
+
+export const scopesOf = (due: readonly Due[]): string[] => [
+  ...new Set(due.flatMap(({ scope }) => scope ?? [])),
+];
+
+/**
+ * How a run of a concurrent pipeline shares the due work with the others. What cannot even be found is set
+ * `apart`, for a run of its own, so that its errors and its backoff hold up nothing else.
+ */
+export function shareWork(run: Run, others: readonly Run[], due: readonly Due[], stalls: readonly Stall[]) {
+  const digestsOf = (status: Run['status']) =>
+    new Set(others.flatMap((other) => (other.status === status ? (other.due ?? []) : [])));
+  const [running, waiting] = [digestsOf('running'), digestsOf('pending')];
+  const owned = new Set(others.flatMap(({ status, scopes = [] }) => (status === 'running' ? scopes : [])));
+  // A run that is still at one package may long have finished another.
+  const isBusy = ({ scope, digest, isHeld }: Due) =>
+    scope !== undefined && owned.has(scope) && (isHeld || running.has(digest));
+  const elsewhere = due.filter(isBusy);
+  const free = due.filter((one) => !isBusy(one));
+  if (run.scopes) {
+    const scopes = new Set(run.scopes);
+    return {
+      own: free.filter(({ scope }) => scope === undefined || scopes.has(scope)),
+      apart: [],
+      elsewhere,
+    };
   }
-  return started;
+  const open = free.filter(({ digest }) => !waiting.has(digest));
+  const fails = ({ problem, scope }: Due) => problem !== undefined && scope !== undefined;
+  if (open.every(fails)) return { own: open, apart: [], elsewhere };
+  const stalled = new Set(stalls.map(({ digest }) => digest));
+  const apart = open.filter((one) => fails(one) && !stalled.has(one.digest));
+  return { own: open.filter((one) => !fails(one)), apart, elsewhere };
 }
 
 /** How long to wait before the next attempt, if there is to be one. */
 export function retryDelay(
-  { attempts, retryDelay: first }: PipelinesConfig,
+  { attempts, retryDelay: firstMs }: PipelinesConfig,
   attempt: number,
 ): number | undefined {
-  return attempt < attempts ? Math.min(first * 2 ** (attempt - 1), MAX_DELAY_MS) : undefined;
+  return attempt < attempts ? backoffDelay({ firstMs, maxMs: MAX_DELAY_MS }, attempt) : undefined;
 }

@@ -3,17 +3,18 @@ import type { Config } from '../config/config.js';
 import type { Context } from '../context.js';
 import { count } from '../host/text.js';
 import { nextNumber } from '../state/counters.js';
+import { leases } from '../state/leases.js';
 import type { Transaction } from '../state/transaction.js';
 import { oneLine } from './log.js';
-import { type Request, covers } from './plan.js';
-import { RUN_COUNTER, type Run, activeRuns, endedRuns, runKey } from './runs.js';
+import { type Request, covers, takesRequests } from './plan.js';
+import { RUN_COUNTER, type Run, activeRuns, endedRuns, runKey, runLeaseName } from './runs.js';
 
 const CAUSES_KEPT = 5;
 
 export const saveRun = (transaction: Transaction, run: Run): Promise<void> =>
   transaction.put(activeRuns, runKey(run.id), run);
 
-/** Moves a run to its pipeline's history. */
+/** Moves a run to its pipeline's history. Whoever works on it loses the lease, and stops. */
 export async function endRun(
   transaction: Transaction,
   run: Run,
@@ -22,11 +23,18 @@ export async function endRun(
 ): Promise<Run> {
   const ended: Run = {
     ...run,
-    ...{ status, summary: oneLine(summary), endedAt: new Date().toISOString() },
-    ...{ claim: undefined, notBefore: undefined, due: undefined },
+    status,
+    summary: oneLine(summary),
+    endedAt: new Date().toISOString(),
+    claim: undefined,
+    dispatching: undefined,
+    scopes: undefined,
+    notBefore: undefined,
+    due: undefined,
     tasks: run.tasks?.map(({ label }) => ({ label, input: null })),
   };
   await transaction.delete(activeRuns, runKey(run.id));
+  await transaction.delete(leases, [runLeaseName(run)]);
   await transaction.put(endedRuns, [run.pipeline, ...runKey(run.id)], ended);
   return ended;
 }
@@ -38,35 +46,32 @@ export async function prune(transaction: Transaction, config: Config, pipeline: 
   return old.map(Number);
 }
 
+/** A pending run with the next id. It is not saved yet. */
+export async function createRun(
+  transaction: Transaction,
+  { pipeline, project, branch }: Omit<Request, 'cause'>,
+): Promise<Run> {
+  const id = await nextNumber(transaction, RUN_COUNTER);
+  const queuedAt = new Date().toISOString();
+  return { id, pipeline, project, branch, causes: [], requests: 0, status: 'pending', attempt: 1, queuedAt };
+}
+
 /** Gives each request a pending run: one that covers it already, or a new one, which replaces those it covers. */
 export async function enqueue(transaction: Transaction, requests: readonly Request[]): Promise<Run[]> {
   if (requests.length === 0) return [];
-  const pending = new Set((await transaction.list(activeRuns)).filter(({ status }) => status === 'pending'));
+  const pending = new Set((await transaction.list(activeRuns)).filter(takesRequests));
   const touched = new Set<Run>();
   const width = ({ project, branch }: Request) =>
     Number(project === undefined) + Number(branch === undefined);
   for (const request of requests.toSorted((a, b) => width(b) - width(a))) {
-    const { pipeline, project, branch } = request;
-    const siblings = [...pending].filter((other) => other.pipeline === pipeline);
+    const siblings = [...pending].filter((other) => other.pipeline === request.pipeline);
     let run = siblings.find((other) => covers(other, request));
     if (!run) {
-      const id = await nextNumber(transaction, RUN_COUNTER);
-      const queuedAt = new Date().toISOString();
-      run = {
-        id,
-        pipeline,
-        project,
-        branch,
-        causes: [],
-        requests: 0,
-        status: 'pending',
-        attempt: 1,
-        queuedAt,
-      };
+      run = await createRun(transaction, request);
       pending.add(run);
       for (const narrow of siblings.filter((other) => covers(request, other))) {
         pending.delete(narrow);
-        await endRun(transaction, narrow, 'cancelled', `Superseded by run ${id}`);
+        await endRun(transaction, narrow, 'cancelled', `Superseded by run ${run.id}`);
       }
     }
     if (!touched.has(run)) run.requests++;

@@ -2,6 +2,8 @@ import { join } from 'node:path';
 import { z } from 'zod';
 import type { Config } from '../config/config.js';
 import { RUNNERS } from '../config/sections/pipelines.js';
+import { currentRunId } from '../context.js';
+import type { Problem } from '../job.js';
 import { Collection, numberKey } from '../state/collection.js';
 import { lastNumber } from '../state/counters.js';
 import { claimSchema } from '../state/leases.js';
@@ -32,7 +34,12 @@ const runSchema = z.object({
   startedAt: z.iso.datetime().optional(),
   endedAt: z.iso.datetime().optional(),
   runner: z.enum(RUNNERS).optional(),
-  claim: claimSchema.optional().describe('Held while a scheduler itself works on it.'),
+  claim: claimSchema.optional().describe('Of an earlier release, in place of the lease `run <id>`.'),
+  dispatching: z.literal(true).optional().describe('Its runner has not been given this attempt yet.'),
+  scopes: z
+    .array(z.string())
+    .optional()
+    .describe('In a concurrent pipeline: the packages or builds that are its own.'),
   handle: z.string().optional().describe("The runner's own name for this attempt."),
   url: z.string().optional().describe("The runner's page for this attempt."),
   due: z.array(z.string()).optional().describe('Digests of the work that it set out to do.'),
@@ -67,11 +74,23 @@ export const stalls = new Collection(
 
 export const runKey = (id: number): string[] => numberKey(id).slice(1);
 
+export const runLeaseName = ({ id }: Pick<Run, 'id'>): string => `run ${id}`;
+
 export const logOf = (id: number): string => join('logs', 'pipelines', `${id}.log`);
 export const logPath = (config: Config, id: number): string => join(config.baseDir, logOf(id));
 
 export function describeRun({ id, pipeline, project, branch }: Run): string {
   return [`run ${id} of ${pipeline}`, project && `for ${project}`, branch].filter(Boolean).join(' ');
+}
+
+export function problemsOfRuns(runs: readonly Run[]): Problem[] {
+  return runs
+    .filter(({ status }) => status === 'failed')
+    .map((run) => ({
+      subject: describeRun(run),
+      message: run.summary ?? 'It failed',
+      next: `See ${run.url ?? `\`ligase pipeline show ${run.id}\``}.`,
+    }));
 }
 
 export async function findRun(view: View, id: number): Promise<Run | undefined> {
@@ -109,4 +128,11 @@ export const TICKET = /^[1-9]\d{0,8}\.[1-9]\d{0,2}$/;
 export async function runOfTicket(view: View, ticket: string): Promise<Run | undefined> {
   const run = TICKET.test(ticket) ? await view.get(activeRuns, runKey(parseInt(ticket))) : undefined;
   return run?.status === 'running' && ticketOf(run) === ticket ? run : undefined;
+}
+
+/** For a step of a run in a concurrent pipeline: the scopes that it works on. */
+export async function readOwnScopes(view: View): Promise<ReadonlySet<string> | undefined> {
+  const id = currentRunId();
+  const scopes = id === undefined ? undefined : (await view.get(activeRuns, runKey(id)))?.scopes;
+  return scopes && new Set(scopes);
 }

@@ -1,15 +1,17 @@
 import type { Context } from '../context.js';
-import { UsageError } from '../errors.js';
+import { UsageError, messageOf } from '../errors.js';
+import { Executor } from '../work/executor.js';
+import { withPass } from '../work/pass.js';
 import { type Pipeline, isConditional } from './definition.js';
 import { cancelRun } from './finish.js';
 import { uploadTarget } from './hand-over.js';
 import type { Hint } from './hints.js';
 import { loadPipelines } from './load.js';
-import { Loop } from './loop.js';
 import { missingPart, requestsFor } from './plan.js';
 import { queueRuns } from './queue.js';
 import { type Run, activeRuns } from './runs.js';
 import { startTimer } from './timers.js';
+import { PipelineWork } from './work.js';
 
 export interface Scheduler {
   /** Resolves once the runs that the hints call for are in the state. It takes one transaction. */
@@ -40,55 +42,85 @@ export function checkHandOver({ config }: Context, pipelines: readonly Pipeline[
   if (handOver.tokenEnv !== undefined) uploadTarget(config, handOver.tokenEnv);
 }
 
-/** Runs the pipelines until it is stopped: on hints, on their timers, and after each other. */
+/** An embedded state costs nothing to read, so a command that is typed beside `serve` is noticed at once. */
+const LONGEST_POLL_MS = { embedded: 1000, remote: 60_000 };
+const LONGEST_PAUSE_MS = 5 * 60_000;
+
+function executorFor(context: Context, work: PipelineWork): Executor {
+  const { pipelines, state } = context.config;
+  return new Executor(context, work, {
+    retry: { firstMs: pipelines.pollInterval, maxMs: Math.max(pipelines.pollInterval, LONGEST_PAUSE_MS) },
+    pollMs: Math.min(
+      pipelines.pollInterval,
+      LONGEST_POLL_MS[state.url === undefined ? 'embedded' : 'remote'],
+    ),
+  });
+}
+
+/** Runs the pipelines until it is stopped: on hints, on their timers, on changes of the state, and after each other. */
 export async function startScheduler(context: Context): Promise<Scheduler> {
-  const pipelines = await loadPipelines(context.config);
+  const { config, store, log } = context;
+  const pipelines = await loadPipelines(config);
   checkHandOver(context, pipelines);
-  for (const run of await (await context.store.view()).list(activeRuns)) {
-    const gone = missingPart(context.config, pipelines, run);
+  const work = new PipelineWork(pipelines);
+  work.watchChanges(await (await store.branch()).head());
+  for (const run of await (await store.forPass().view()).list(activeRuns)) {
+    const gone = missingPart(config, pipelines, run);
     if (gone) await cancelRun(context, run.id, `Its ${gone} is gone`);
   }
-  const loop = new Loop(context, pipelines);
+  const executor = executorFor(context, work);
   const stops = pipelines.flatMap((pipeline) => {
+    if (!pipeline.timer) return [];
     // Events were lost while no scheduler ran.
-    if (pipeline.timer && isConditional(pipeline)) void loop.ring(pipeline);
-    return pipeline.timer ? startTimer(pipeline.timer, () => loop.ring(pipeline)) : [];
+    if (isConditional(pipeline)) work.fireTimer(pipeline);
+    return startTimer(pipeline.timer, () => {
+      work.fireTimer(pipeline);
+      executor.wake();
+    });
   });
+  executor.wake();
+  const flush = () =>
+    store.flush().catch((error: unknown) => log.warn(`Cannot write the state: ${messageOf(error)}`));
   return {
     async trigger(hints) {
       await queueRuns(context, requestsFor(pipelines, hints));
-      if (hints.some(({ event }) => event === 'run-ended')) loop.engine.askRunnersAgain();
-      if (hints.length > 0) loop.wake();
+      if (hints.some(({ event }) => event === 'run-ended')) work.pollRunnersAgain();
+      if (hints.length > 0) executor.wake();
     },
-    idle: () => loop.until((runs) => runs?.length === 0),
+    async idle() {
+      await store.forPass().reload();
+      executor.wake();
+      await executor.idle(() => work.runs?.length === 0);
+      await flush();
+    },
     async stop() {
       for (const stop of stops) stop();
-      await loop.stop();
+      await executor.stop();
+      await flush();
     },
   };
 }
 
-export interface Shift {
+export interface PipelinePass {
   /** The pipelines to look after. */
   pipelines: readonly Pipeline[];
   /** Those whose timers fire at the start. */
-  ring?: readonly Pipeline[];
+  fire?: readonly Pipeline[];
   /** Whether to stop with these runs not over. By default, it stops once nothing can be done here at once. */
   enough?: (runs: Run[]) => boolean;
 }
 
-/** Schedules for a while, with no timers: for a command, or a job of a workflow. */
-export async function workShift(
-  context: Context,
-  { pipelines, ring = [], enough = () => true }: Shift,
-): Promise<void> {
-  const loop = new Loop(context, pipelines);
-  try {
-    for (const pipeline of ring) void loop.ring(pipeline);
-    await loop.until((runs) => !runs || loop.fault !== undefined || enough(runs));
-  } finally {
-    await loop.stop();
-  }
-  context.signal.throwIfAborted();
-  if (loop.fault) throw loop.fault.error;
+/** Schedules for a while, with no timers: for a command, or a job of a workflow. The first error ends it. */
+export function runPipelines(outer: Context, { pipelines, fire = [], enough = () => true }: PipelinePass) {
+  return withPass(outer, async (context) => {
+    const work = new PipelineWork(pipelines);
+    const executor = executorFor(context, work);
+    for (const pipeline of fire) work.fireTimer(pipeline);
+    executor.wake();
+    await executor.idle(() => !work.runs || executor.firstError !== undefined || enough(work.runs));
+    await executor.stop();
+    context.signal.throwIfAborted();
+    const failure = executor.searchError ?? executor.firstError;
+    if (failure) throw failure.error;
+  });
 }

@@ -20,19 +20,13 @@ export function parseTimer(source: string): Timer | undefined {
   }
 }
 
-/** Calls `ring` at each of a timer's times, but not while an earlier call lasts. Returns how to stop. */
-export function startTimer({ text, everyMs }: Timer, ring: () => Promise<void>): () => void {
-  let ringing = false;
-  function once(): void {
-    if (ringing) return;
-    ringing = true;
-    void ring().finally(() => (ringing = false));
-  }
+/** Calls `fire` at each of a timer's times. Returns how to stop. */
+export function startTimer({ text, everyMs }: Timer, fire: () => void): () => void {
   if (everyMs === undefined) {
-    const cron = new Cron(text, { timezone: 'UTC' }, once);
+    const cron = new Cron(text, { timezone: 'UTC' }, fire);
     return () => cron.stop();
   }
-  const interval = setInterval(once, everyMs);
+  const interval = setInterval(fire, everyMs);
   return () => clearInterval(interval);
 }
 

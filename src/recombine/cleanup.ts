@@ -1,23 +1,35 @@
 import { readdir } from 'node:fs/promises';
 import { join } from 'node:path';
-import type { Endpoint } from '../config/config.js';
+import type { Config, Endpoint } from '../config/config.js';
+import type { Replica } from '../config/sections/project.js';
 import type { Context } from '../context.js';
 import { UsageError } from '../errors.js';
 import { remoteOf } from '../forges/open.js';
 import type { Remote } from '../git/remote.js';
-import { headRef, listHeads, pushAll } from '../git/transport.js';
+import { type Heads, headRef, listHeads, pushAll } from '../git/transport.js';
 import { ifExists, pathSegment } from '../host/files.js';
-import type { Selection } from '../job.js';
+import { type Selection, problemOf } from '../job.js';
+import { LeaseHeldError } from '../state/leases.js';
 import type { View } from '../state/transaction.js';
+import { type WorkItem, type WorkSource, failedItem, versionOf } from '../work/item.js';
+import { runUntilIdle } from '../work/pass.js';
 import { isTemporary, targetBranch } from './names.js';
 import { checkOwnership } from './ownership/check.js';
 import { addressOf } from './ownership/identity.js';
 import { isTemporaryOf } from './ownership/mark.js';
 import { recombinations } from './records.js';
-import { type Replicated, type Replication, exclusively, replicatedProjects } from './replication.js';
+import {
+  type Replicated,
+  type Replication,
+  eachProject,
+  exclusively,
+  leaseNameOf,
+  replicatedProject,
+  replicatedProjects,
+  withReplication,
+} from './replication.js';
 import { deleteRecombination } from './save.js';
 import { retire } from './steps/retire.js';
-import { eachProject } from './sync.js';
 import { defaultTestsDir, removeTestFolder } from './testing/tree.js';
 
 interface Deletion {
@@ -26,21 +38,22 @@ interface Deletion {
   branch: string;
 }
 
-function mirrorsOf({ name: project, replica }: Replicated): Endpoint[] {
-  return replica.mirror.map(({ url, location, name = replica.name }) => {
-    if (url !== undefined) return { url };
-    if (location !== undefined && name !== undefined) return { location, name };
-    throw new UsageError(`A mirror of ${project} needs either \`url\`, or \`location\` and \`name\``);
-  });
+function endpointOf({ name: project, replica }: Replicated, mirror: Replica['mirror'][number]): Endpoint {
+  const { url, location, name = replica.name } = mirror;
+  if (url !== undefined) return { url };
+  if (location !== undefined && name !== undefined) return { location, name };
+  throw new UsageError(`A mirror of ${project} needs either \`url\`, or \`location\` and \`name\``);
 }
 
 /** Recombinations of branches that are no longer followed, and temporary branches that belong to none. */
-async function leftovers(replication: Replication) {
+async function leftovers(replication: Replication, known?: Heads) {
   const { context, project, forge } = replication;
-  const heads = await listHeads(await forge.remote(), context.signal);
+  const heads = known ?? (await listHeads(await forge.remote(), context.signal));
   const view = await context.store.view();
   const own = await view.list(recombinations, [project.name]);
   const unwatched = own.filter(({ branch }) => project.branches?.every(({ replica }) => replica !== branch));
+  if (unwatched.length === 0 && ![...heads.keys()].some(isTemporary))
+    return { heads, unwatched, orphans: [], ceded: [] };
   // Several projects may follow different branches into one replica.
   const sharers = replicatedProjects(context.config, {}).filter(
     (other) => addressOf(other.replica) === addressOf(project.replica),
@@ -76,14 +89,14 @@ async function deleteBranches(
   );
 }
 
-async function cleanReplica(replication: Replication, dryRun: boolean): Promise<string[]> {
-  const names = ({ heads, unwatched, orphans }: Awaited<ReturnType<typeof leftovers>>) =>
-    unwatched
-      .flatMap(({ name }) => [name, targetBranch(name)].filter((branch) => heads.has(branch)))
-      .concat(orphans);
-  const glimpse = await leftovers(replication);
-  if (dryRun || glimpse.unwatched.length + glimpse.orphans.length + glimpse.ceded.length === 0)
-    return names(glimpse);
+type Leftovers = Awaited<ReturnType<typeof leftovers>>;
+
+const branchesIn = ({ heads, unwatched, orphans }: Leftovers) =>
+  unwatched
+    .flatMap(({ name }) => [name, targetBranch(name)].filter((branch) => heads.has(branch)))
+    .concat(orphans);
+
+function cleanReplica(replication: Replication): Promise<string[]> {
   // A pass pushes its branches before it records them, so only the lease shows which are truly orphans.
   return exclusively(replication, async (leased) => {
     const found = await leftovers(leased);
@@ -98,41 +111,123 @@ async function cleanReplica(replication: Replication, dryRun: boolean): Promise<
         : [];
     if (reviews.length > 0) await forge.closeReviews(reviews, false, 'No recombination refers to it');
     await deleteBranches(leased, await forge.remote(), found.orphans);
-    return names(found);
+    return branchesIn(found);
   });
 }
 
-/** The names of a project's folders under `<base-dir>/tests` that belong to no open recombination. */
-export async function staleTestFolders({ config }: Context, view: View, project: string): Promise<string[]> {
-  const open = new Set(
-    (await view.list(recombinations, [project])).map(({ review }) => pathSegment(review?.id ?? '')),
-  );
-  const names = (await ifExists(readdir(join(defaultTestsDir(config), project)))) ?? [];
-  return names.filter((name) => !open.has(name));
+/** The project's folders under `<base-dir>/tests` that belong to no open recombination. */
+async function staleTestFolders(
+  { context, project }: Replication,
+  read: () => Promise<View>,
+): Promise<string[]> {
+  const folder = join(defaultTestsDir(context.config), project.name);
+  const names = (await ifExists(readdir(folder))) ?? [];
+  if (names.length === 0) return [];
+  const records = await (await read()).list(recombinations, [project.name]);
+  const open = new Set(records.map(({ review }) => pathSegment(review?.id ?? '')));
+  return names.filter((name) => !open.has(name)).map((name) => join(folder, name));
 }
 
-async function cleanDisk({ context, project, clone }: Replication): Promise<void> {
-  for (const name of await staleTestFolders(context, await context.store.view(), project.name))
-    await removeTestFolder(join(defaultTestsDir(context.config), project.name, name));
-  await clone.git(['gc', '--auto', '--quiet']);
+/** What a project has to clean up. It only reads. */
+async function survey(replication: Replication, heads?: Heads) {
+  const { context, project, forge } = replication;
+  const replica = await leftovers(replication, heads);
+  const mirrors = [];
+  // A mirror that is away must not keep the replica and the others from being cleaned.
+  const errors: unknown[] = [];
+  for (const mirror of project.replica.mirror) {
+    try {
+      const remote = await remoteOf(context, endpointOf(project, mirror));
+      const branches = [...(await listHeads(remote, context.signal)).keys()].filter(isTemporary);
+      mirrors.push({ remote, branches });
+    } catch (error) {
+      errors.push(error);
+    }
+  }
+  return {
+    replica: { remote: await forge.remote(), branches: branchesIn(replica) },
+    records: [...replica.unwatched, ...replica.ceded].map(({ name }) => name),
+    mirrors,
+    errors,
+    folders: await staleTestFolders(replication, () => context.store.view()),
+  };
+}
+
+type Survey = Awaited<ReturnType<typeof survey>>;
+
+const deletionsOf = (project: string, { replica, mirrors }: Survey): Deletion[] =>
+  [replica, ...mirrors].flatMap(({ remote, branches }) =>
+    branches.map((branch) => ({ project, repository: remote.url, branch })),
+  );
+
+async function clean(replication: Replication, found: Survey): Promise<Deletion[]> {
+  const { context, project } = replication;
+  const isDue = found.replica.branches.length + found.records.length > 0;
+  const replica = { ...found.replica, branches: isDue ? await cleanReplica(replication) : [] };
+  // Another process may be testing a recombination that this pass has not seen yet.
+  for (const folder of found.folders.length > 0
+    ? await staleTestFolders(replication, () => context.store.reload())
+    : [])
+    await removeTestFolder(folder);
+  for (const { remote, branches } of found.mirrors) await deleteBranches(replication, remote, branches);
+  return deletionsOf(project.name, { ...found, replica });
+}
+
+/** `heads` spares listing the replica. `deleted` is told what the item deletes. */
+export async function findCleanup(
+  replication: Replication,
+  heads?: Heads,
+  deleted: Deletion[] = [],
+): Promise<WorkItem[]> {
+  const { project } = replication;
+  const { name } = project;
+  const facts = { key: `cleanup ${name}`, subject: name, scope: name, project: name };
+  let found: Survey;
+  try {
+    found = await survey(replication, heads);
+  } catch (error) {
+    // The project's other work is found by the same search.
+    return [failedItem(facts, problemOf(name, error))];
+  }
+  const work = [...deletionsOf(name, found), ...found.records, ...found.folders];
+  const failed = found.errors
+    .slice(0, 1)
+    .map((error) => failedItem({ ...facts, key: `mirrors of ${name}` }, problemOf(name, error)));
+  if (work.length === 0) return failed;
+  async function run(context: Context): Promise<undefined> {
+    try {
+      deleted.push(...(await withReplication(context, project, (own) => clean(own, found))));
+    } catch (error) {
+      if (!(error instanceof LeaseHeldError)) throw error;
+      context.log.info(error.message);
+    }
+  }
+  // Only the replica's part needs a lease, and that is the project's.
+  return [
+    ...failed,
+    { ...facts, version: versionOf(work), needs: [leaseNameOf(project)], lease: 'none', run },
+  ];
+}
+
+export function cleanupWork(config: Config, selection: Selection, deleted?: Deletion[]): WorkSource {
+  return {
+    scopes: replicatedProjects(config, selection).map(({ name }) => name),
+    find: (context, name = '') =>
+      withReplication(context, replicatedProject(config, name), (own) =>
+        findCleanup(own, undefined, deleted),
+      ),
+  };
 }
 
 /** Deletes the temporary branches that nothing refers to from replicas, and all of them from mirrors. */
 export async function cleanup(context: Context, options: Selection & { dryRun?: boolean | undefined }) {
   const deleted: Deletion[] = [];
-  const dryRun = options.dryRun ?? false;
-  const problems = await eachProject(context, options, async (replication) => {
-    const { project, forge } = replication;
-    const report = ({ url }: Remote, branches: string[]) =>
-      deleted.push(...branches.map((branch) => ({ project: project.name, repository: url, branch })));
-    report(await forge.remote(), await cleanReplica(replication, dryRun));
-    if (!dryRun) await cleanDisk(replication);
-    for (const mirror of mirrorsOf(project)) {
-      const remote = await remoteOf(context, mirror);
-      const branches = [...(await listHeads(remote, context.signal)).keys()].filter(isTemporary);
-      if (!dryRun) await deleteBranches(replication, remote, branches);
-      report(remote, branches);
-    }
-  });
+  const problems = options.dryRun
+    ? await eachProject(context, options, async (replication) => {
+        const found = await survey(replication);
+        deleted.push(...deletionsOf(replication.project.name, found));
+        if (found.errors.length > 0) throw found.errors[0];
+      })
+    : await runUntilIdle(context, cleanupWork(context.config, options, deleted));
   return { deleted, problems };
 }

@@ -1,9 +1,7 @@
 import type { Context } from '../context.js';
 import type { Job, Problem } from '../job.js';
-import { advance } from './advance.js';
 import { diagnoseRecombination } from './diagnose.js';
 import { type StatusSelection, recombinationStatus } from './status.js';
-import { eachProject, noteFaults } from './sync.js';
 
 /** The faults of a pass, in full, and what waits for a person after it. */
 export async function withStanding(
@@ -16,12 +14,16 @@ export async function withStanding(
 }
 
 export const recombinationJob: Job = {
-  async work(context, selection) {
-    const faults = await eachProject(context, selection, (replication, view) =>
-      advance(replication, view, selection),
-    );
-    await noteFaults(context, selection, faults);
-    return withStanding(context, selection, faults);
+  async open(config, selection) {
+    const { RecombinationWork } = await import('./work.js');
+    const parts = { sync: { baseFirst: true }, tests: true, cleanup: true };
+    const work = new RecombinationWork(config, selection, parts);
+    return {
+      scopes: work.scopes,
+      find: (context, scope) => work.find(context, scope),
+      finish: async (context, problems) =>
+        withStanding(context, selection, await work.finish(context, problems)),
+    };
   },
   status: async ({ config, store }, selection) => recombinationStatus(config, await store.view(), selection),
   diagnose: diagnoseRecombination,

@@ -1,10 +1,13 @@
 // Gitnetics' three steps on the replica. Each is the same pass, allowed to do a different part of the work.
 import type { Context } from '../context.js';
 import type { Problem, Selection } from '../job.js';
+import { runUntilIdle, withPass } from '../work/pass.js';
 import { withStanding } from './job.js';
 import { findRecombination } from './lookup.js';
 import type { Scope } from './policy.js';
-import { type Action, type SyncOptions, sync } from './sync.js';
+import { eachProject } from './replication.js';
+import { type Action, previewSteps } from './sync.js';
+import { RecombinationWork } from './work.js';
 
 export interface PollOptions extends Selection {
   dryRun?: boolean | undefined;
@@ -17,17 +20,26 @@ export const scopes = {
   merge: { opens: ({ kind }) => kind !== 'mutation' },
 } satisfies Record<string, Scope>;
 
-async function pass(
-  context: Context,
-  options: SyncOptions,
+async function preview(context: Context, options: Selection & Scope) {
+  const actions: Action[] = [];
+  const problems = await eachProject(context, options, async (replication, view) => {
+    actions.push(...(await previewSteps(replication, view, options)));
+  });
+  return { actions, problems };
+}
+
+function pass(
+  outer: Context,
+  options: PollOptions & Scope,
 ): Promise<{ actions: Action[]; problems: Problem[] }> {
+  if (options.dryRun) return preview(outer, options);
   // A step fails when it loses a patch, but not from then on, which would stop the steps after it in a user's job.
   const since = new Date().toISOString();
-  const { actions, problems } = await sync(context, options);
-  return {
-    actions,
-    problems: options.dryRun ? problems : await withStanding(context, { ...options, since }, problems),
-  };
+  return withPass(outer, async (context) => {
+    const work = new RecombinationWork(context.config, options, { sync: options });
+    const errors = await runUntilIdle(context, work);
+    return { actions: work.actions, problems: await withStanding(context, { ...options, since }, errors) };
+  });
 }
 
 export function pollOriginal(context: Context, options: PollOptions = {}) {

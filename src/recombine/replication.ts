@@ -5,8 +5,10 @@ import { UsageError } from '../errors.js';
 import type { Forge } from '../forges/forge.js';
 import { openForge } from '../forges/open.js';
 import { type Repository, withClone } from '../git/repository.js';
-import type { Selection } from '../job.js';
+import { mapLimited } from '../host/concurrency.js';
+import { type Problem, type Selection, problemOf } from '../job.js';
 import { type Lease, withLease } from '../state/leases.js';
+import type { View } from '../state/transaction.js';
 import { claimReplica } from './ownership/claim.js';
 
 export type Replicated = Project & { replica: Replica };
@@ -19,6 +21,7 @@ export interface Replication {
   clone: Repository;
 }
 
+const PROJECTS_AT_ONCE = 8;
 export const LEASE_WAIT_MS = 2 * 60_000;
 
 export function replicatedProjects(config: Config, selection: Selection): Replicated[] {
@@ -43,6 +46,24 @@ export async function withReplication<T>(
     clone.signal = context.signal;
     return work({ context, project, forge, clone });
   });
+}
+
+/** For commands that read or test each selected project, a few at once. One project's error is returned and stops no other. */
+export async function eachProject(
+  context: Context,
+  selection: Selection,
+  work: (replication: Replication, view: View) => Promise<void>,
+): Promise<Problem[]> {
+  const projects = replicatedProjects(context.config, selection);
+  const view = await context.store.view();
+  const attempt = (project: Replicated) =>
+    withReplication(context, project, (replication) => work(replication, view)).then(
+      () => [],
+      (error: unknown) => [problemOf(project.name, error)],
+    );
+  const problems = await mapLimited(projects, PROJECTS_AT_ONCE, attempt);
+  context.signal.throwIfAborted();
+  return problems.flat();
 }
 
 export const leaseNameOf = ({ name }: Pick<Project, 'name'>): string => `recombine ${name}`;

@@ -10,11 +10,12 @@ import type { Reporter } from '../host/reporter.js';
 import { shellWord } from '../host/text.js';
 import type { Problem } from '../job.js';
 import { buildModule } from '../modules/commands.js';
-import { readStatus, runJobs } from '../pipelines/jobs.js';
+import { readStatus } from '../pipelines/jobs.js';
+import { runJobs } from '../pipelines/run-jobs.js';
 import { loadPipelines, pipelineNamed } from '../pipelines/load.js';
 import { requestFor } from '../pipelines/plan.js';
 import { queueRuns } from '../pipelines/queue.js';
-import { workShift } from '../pipelines/scheduler.js';
+import { runPipelines } from '../pipelines/scheduler.js';
 import { obtainRepo } from '../repos/obtain.js';
 import {
   COMPONENT_SPECS,
@@ -79,10 +80,10 @@ function expectProblems(problems: Problem[], expected: number): Problem[] {
 }
 
 /** `ligase pipeline run poll-original --follow`: what the server does when upstream moves. */
-async function runPipelines(context: Context): Promise<void> {
+async function followUpstream(context: Context): Promise<void> {
   const pipelines = await loadPipelines(context.config);
   await queueRuns(context, [requestFor(pipelineNamed(pipelines, 'poll-original'), {}, 'ligase demo')]);
-  await workShift(context, { pipelines, enough: (left) => left.length === 0 });
+  await runPipelines(context, { pipelines, enough: (left) => left.length === 0 });
 }
 
 /** `ligase repo request TAG --current --wait`. */
@@ -144,7 +145,7 @@ export async function demo(log: Reporter, signal: AbortSignal, dir?: string): Pr
     );
     const improved = GREETER('Good morning', 'Goodbye.');
     await commit(upstream, 'Greet more warmly', { greeter: improved });
-    await runPipelines(context);
+    await followUpstream(context);
     await run(context);
     await requestRepo(context);
 

@@ -6,7 +6,7 @@ import type { Config } from '../config/config.js';
 import { tryGit } from '../git/command.js';
 import { remoteAt } from '../git/remote.js';
 import { writeAtomically } from '../host/files.js';
-import { hasBot } from '../pipelines/botless.js';
+import { hasBot } from '../pipelines/serverless.js';
 import { JENKINS, jenkinsFiles } from '../pipelines/generate/jenkins.js';
 import { MANIFEST, appManifest, registrationUrl } from '../pipelines/generate/manifest.js';
 import { WORKFLOWS, workflowFiles } from '../pipelines/generate/workflows.js';

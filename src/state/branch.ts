@@ -9,6 +9,8 @@ export interface StateLocation {
   /** Left out, the state is in `<baseDir>/state.git`. */
   url?: string | undefined;
   branch: string;
+  /** The pipeline run that this process is a step of. */
+  run?: string | undefined;
 }
 
 /** The state branch, wherever it is. */

@@ -24,6 +24,7 @@ export interface CommitGroup {
   tree: Tree;
   /** By path; null deletes. */
   files: ReadonlyMap<string, string | null>;
+  /** One for each writer. */
   messages: readonly string[];
   writers: readonly PendingTransaction[];
 }
@@ -36,8 +37,14 @@ export const emptyGroup = (base: StateTree): CommitGroup => ({
   writers: [],
 });
 
-export function commitMessageOf({ messages: [first = '', ...others] }: CommitGroup): string {
-  return others.length === 0 ? first : `${first}, and ${others.length} more\n\n${others.join('\n')}`;
+/** The subject names the transaction that the commit was made for, and the body the others. */
+export function commitMessageOf({ messages, writers }: CommitGroup): string {
+  const at = Math.max(
+    writers.findIndex(({ mode }) => mode !== 'deferred'),
+    0,
+  );
+  const [subject = '', others] = [messages[at], messages.toSpliced(at, 1)];
+  return others.length === 0 ? subject : `${subject}, and ${others.length} more\n\n${others.join('\n')}`;
 }
 
 /**

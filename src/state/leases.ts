@@ -46,6 +46,8 @@ export interface Lease {
   signal: AbortSignal;
   /** Throws unless the lease is still held. Call it in the transaction that records the work. */
   confirm(view: View): Promise<void>;
+  /** Set for a lease that was deferred. It tells whether another process had written before it was published. */
+  wasOvertaken?: (() => boolean) | undefined;
 }
 
 export interface LeaseOptions {
@@ -87,13 +89,23 @@ async function release(store: Store, name: string, token: string, inDoubt = fals
   await (inDoubt ? store.transactFresh(message, remove) : store.defer(message, remove, repeat)).catch(repeat);
 }
 
-async function acquire(store: Store, name: string, token: string, options: LeaseOptions): Promise<void> {
+async function acquire(
+  store: Store,
+  name: string,
+  token: string,
+  options: LeaseOptions,
+): Promise<Lease['wasOvertaken']> {
   const { waitMs = 0, durationMs, deferred, signal } = options;
   const message = `Claim ${name}`;
   const take = (transaction: Transaction) =>
     transaction.update(leases, [name], (held) => (isLive(held) ? held : newClaim(durationMs, token)));
   signal?.throwIfAborted();
-  if (deferred && (await store.defer(message, take)).token === token) return;
+  if (deferred) {
+    let runs = 0;
+    const claim = await store.defer(message, (transaction) => (runs++, take(transaction)));
+    const runsSoFar = runs;
+    if (claim.token === token) return () => runs > runsSoFar;
+  }
   const deadline = Date.now() + waitMs;
   for (let pause = 50; ; pause = Math.min(pause * 1.5, 2000)) {
     const claim = await store.transactFresh(message, take).catch(async (error: unknown) => {
@@ -101,7 +113,7 @@ async function acquire(store: Store, name: string, token: string, options: Lease
       await release(store, name, token, true);
       throw error;
     });
-    if (claim.token === token) return;
+    if (claim.token === token) return undefined;
     if (Date.now() >= deadline)
       throw new LeaseHeldError(
         name,
@@ -120,7 +132,7 @@ export async function withLease<T>(
 ): Promise<T> {
   const { durationMs = DURATION_MS, signal } = options;
   const token = randomUUID();
-  await acquire(store, name, token, options);
+  const wasOvertaken = await acquire(store, name, token, options);
   const stop = new AbortController();
   const loss = new LeaseHeldError(name, `The lease on ${name} was lost`);
   const renew = () =>
@@ -147,6 +159,7 @@ export async function withLease<T>(
   try {
     return await work({
       signal: stop.signal,
+      wasOvertaken,
       async confirm(view) {
         if ((await view.get(leases, [name]))?.token !== token) throw loss;
       },

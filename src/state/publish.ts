@@ -3,6 +3,9 @@ import { writeCommit } from '../git/commits.js';
 import { StaleRefError } from '../git/errors.js';
 import type { StateBranch } from './branch.js';
 
+/** Names the pipeline run whose step made a commit. */
+export const RUN_TRAILER = 'Pipeline-Run';
+
 /** Whether a commit whose push had no clear answer is on the branch. */
 async function hasArrived(
   branch: StateBranch,
@@ -30,14 +33,14 @@ async function hasArrived(
 export async function publishCommit(
   branch: StateBranch,
   parent: string | undefined,
-  { files, message }: { files: Map<string, string | null>; message: string },
+  { files, message, run }: { files: Map<string, string | null>; message: string; run: string | undefined },
 ): Promise<boolean> {
   // Without the id, two writers making one change in one second would make one commit, and both would win.
   const trailer = `Transaction: ${randomUUID()}`;
   const commit = await writeCommit(branch.repository, {
     parents: parent === undefined ? [] : [parent],
     files,
-    message: `${message}\n\n${trailer}\n`,
+    message: `${message}\n\n${trailer}\n${run ? `${RUN_TRAILER}: ${run}\n` : ''}`,
     time: Math.floor(Date.now() / 1000),
   });
   try {

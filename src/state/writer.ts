@@ -176,6 +176,7 @@ export class StateWriter {
     return publishCommit(await this.#branch(), base.commit, {
       files: new Map([...files, ...start.staged]),
       message: commitMessageOf(group),
+      run: this.#location.run,
     });
   }
 }

@@ -1,11 +1,12 @@
 // The one loop that runs work: it finds items, starts each under its lease, and looks again when one has ended.
 import { EventEmitter, once, setMaxListeners } from 'node:events';
 import type { Context } from '../context.js';
-import { TransientError } from '../errors.js';
+import { LigaseError, TransientError } from '../errors.js';
 import { type Problem, inOneLine, problemOf } from '../job.js';
 import { type Lease, LeaseHeldError, findHolder, withLease } from '../state/leases.js';
 import { Backoff, type BackoffPolicy } from './backoff.js';
-import { type Outcome, type WorkItem, type WorkSource, failedItem } from './item.js';
+import { SEARCHES_AT_ONCE, failedSearch } from './find.js';
+import type { Outcome, WorkItem, WorkSource } from './item.js';
 import { startable } from './schedule.js';
 
 export interface ExecutorOptions {
@@ -30,18 +31,18 @@ interface Entry {
 const takesPlace = ({ item, running, endedTurn }: Entry) =>
   running !== undefined || (endedTurn !== undefined && item.pools?.some(({ keepsOrder }) => keepsOrder));
 
-const SEARCHES_AT_ONCE = 8;
 /** How often the state is read while another process holds an item's lease. */
 const HOLDER_POLL_MS = { embedded: 100, remote: 2000, unawaited: 15_000 };
 /** The longest delay that a timer takes. */
 const MAX_TIMER_MS = 2 ** 31 - 1;
-const FIND_KEY = 'search';
 
 export class Executor {
-  /** The first error that a search or an item threw. */
-  firstError: { error: unknown; inSearch: boolean } | undefined;
-  /** The items that have run, by key. A server keeps none. */
-  readonly finished = new Map<string, WorkItem>();
+  /** The first error that an item met. */
+  firstError: { error: unknown } | undefined;
+  /** The first error that kept it from searching everything. */
+  searchError: { error: unknown } | undefined;
+  /** The items that have run. A server keeps none. */
+  readonly finished: WorkItem[] = [];
 
   readonly #context: Context;
   readonly #source: WorkSource;
@@ -179,8 +180,8 @@ export class Executor {
   async #search(scope: string | undefined): Promise<void> {
     const found = { turn: ++this.#turn, at: Date.now() };
     const items = await this.#find(scope).catch((error: unknown) => {
-      if (scope === undefined && !this.#stop.signal.aborted) this.firstError ??= { error, inSearch: true };
-      return [failedItem({ key: `${FIND_KEY} ${scope ?? ''}`, scope }, problemOf(scope ?? '', error))];
+      if (scope === undefined && !this.#stop.signal.aborted) this.searchError ??= { error };
+      return [failedSearch(scope, error)];
     });
     const isReplaceable = (entry: Entry) =>
       !entry.running && Math.max(entry.found.turn, entry.endedTurn ?? 0) < found.turn;
@@ -199,6 +200,7 @@ export class Executor {
   }
 
   async #find(scope: string | undefined): Promise<WorkItem[]> {
+    if (this.#options.pollMs !== undefined) await this.#stopLostItems();
     const items = await this.#source.find(this.#context, scope);
     if (!this.#options.only) return items;
     // An item that is left to another process is waited for only while that process is at it.
@@ -230,14 +232,19 @@ export class Executor {
     return Infinity;
   }
 
-  /** Stops the items whose lease is gone, and searches where another process has let go of one. */
-  async #poll(): Promise<void> {
+  /** Somebody may cancel work by deleting its lease. */
+  async #stopLostItems(): Promise<void> {
     // Taken before the view, so that a lease which the view is too old for is not mistaken for lost.
     const leased = [...this.#entries.values()].flatMap(({ running }) => (running?.lease ? running : []));
+    const view = await this.#context.store.view();
+    for (const { stop, lease } of leased)
+      await lease?.confirm(view).catch((error: unknown) => stop.abort(error));
+  }
+
+  /** Reads the state, and searches where another process has let go of a lease. */
+  async #poll(): Promise<void> {
     try {
       const view = await this.#context.store.reload();
-      for (const { stop, lease } of leased)
-        await lease?.confirm(view).catch((error: unknown) => stop.abort(error));
       for (const key of this.#held.keys()) {
         const entry = this.#entries.get(key);
         if (!entry || (await findHolder(view, key))) continue;
@@ -247,7 +254,7 @@ export class Executor {
       if (this.#options.pollMs !== undefined) this.#markStale(undefined);
     } catch (error) {
       if (this.#stop.signal.aborted) return;
-      this.firstError ??= { error, inSearch: false };
+      this.firstError ??= { error };
       this.#context.log.warn(`Cannot read the state: ${inOneLine(problemOf('', error))}`);
     }
   }
@@ -263,6 +270,7 @@ export class Executor {
     if (!entry) return;
     if ('problem' in item) {
       this.#record(item, { problems: [item.problem], retryLater: true });
+      this.firstError ??= { error: new LigaseError(item.problem.message, item.problem) };
       // Those that need it may start now.
       return this.#track(Promise.resolve());
     }
@@ -300,7 +308,7 @@ export class Executor {
       this.#context.log.info(error.message);
       return this.#noteHeld(item.key);
     }
-    this.firstError ??= { error, inSearch: false };
+    this.firstError ??= { error };
     this.#record(item, { problems: [problemOf(item.subject ?? item.key, error)], retryLater: true });
   }
 
@@ -308,7 +316,7 @@ export class Executor {
     const pause = this.#backoff.record(item, retryLater, Date.now());
     if (!this.#options.retry) {
       this.#problems.set(item.key, problems);
-      if (!('problem' in item)) this.finished.set(item.key, item);
+      if (!('problem' in item)) this.finished.push(item);
       return;
     }
     const again = retryLater ? ` (trying again in ${pause / 1000} s)` : '';

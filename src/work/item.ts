@@ -30,6 +30,8 @@ export interface ItemFacts {
   /** The project of the configuration, and its branch, that a pipeline's run for this item is about. */
   project?: string | undefined;
   branch?: string | undefined;
+  /** In place of `branch`, for an item that covers several: the version of each. */
+  branches?: readonly { branch: string; version: string }[] | undefined;
   /** The parts of it that a runner on another machine can do: untrusted code, each described as JSON. */
   tasks?: readonly { label: string; input: unknown }[] | undefined;
   /** The keys of items that go first, if they are due. They must form no cycle. */
@@ -69,7 +71,7 @@ export interface WorkSource {
    * add others. An error in one project or package is an item with `problem`, so that it stops no other.
    */
   find(context: Context, scope?: string): Promise<WorkItem[]>;
-  /** Scopes to search one by one in place of everything at once, so that a slow one delays no other. */
+  /** Projects to search one by one, each as a scope, so that a slow one delays no other. */
   scopes?: readonly string[] | undefined;
   /** Called when a pass has ended, with its problems. Gives those to report, such as what waits for a person. */
   finish?(context: Context, problems: Problem[]): Promise<Problem[]>;

@@ -23,7 +23,7 @@ export async function finishPass(
   executor: Executor,
 ): Promise<Problem[]> {
   context.signal.throwIfAborted();
-  if (executor.firstError?.inSearch) throw executor.firstError.error;
+  if (executor.searchError) throw executor.searchError.error;
   return source.finish ? source.finish(context, executor.problems) : executor.problems;
 }
 

@@ -1,7 +1,7 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it, onTestFinished } from 'vitest';
-import { runJobs } from '../../src/pipelines/jobs.js';
+import { runJobs } from '../../src/pipelines/run-jobs.js';
 import { GREETER, GREETER_SPEC, GREETER_TEST } from '../../src/setup/demo-sources.js';
 import { UNTESTED, eventually, publishSetUp, runsOf } from '../pipelines/scene.js';
 import { ligase, serve } from '../support/command.js';

@@ -3,7 +3,7 @@ import { machine } from 'node:os';
 import { join } from 'node:path';
 import { afterEach, describe, expect, it, vi } from 'vitest';
 import type { BuildRequest } from '../../src/builders/builder.js';
-import { openBuilder } from '../../src/builders/open.js';
+import { openBuilder } from '../../src/builders/registry.js';
 import { writeFiles } from '../support/folders.js';
 import { lacksTools } from '../support/needs.js';
 import { contextIn, tempFolder } from '../support/workspace.js';

@@ -5,7 +5,7 @@ import type { AddressInfo } from 'node:net';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, it, onTestFinished, vi } from 'vitest';
 import type { BuildRequest } from '../../src/builders/builder.js';
-import { openBuilder } from '../../src/builders/open.js';
+import { openBuilder } from '../../src/builders/registry.js';
 import { readRelations } from '../../src/builders/query.js';
 import { parseConfig } from '../../src/config/config.js';
 import { openContext } from '../../src/context.js';
@@ -47,7 +47,7 @@ async function builderWithToolsIn(folder: string) {
   vi.stubEnv('PATH', `${folder}:${process.env.PATH}`);
   onTestFinished(() => void vi.unstubAllEnvs());
   vi.resetModules();
-  const fresh = await import('../../src/builders/open.js');
+  const fresh = await import('../../src/builders/registry.js');
   return fresh.openBuilder(openContext(parseConfig('', join(folder, 'ligase.yaml')), silentReporter));
 }
 
@@ -312,7 +312,7 @@ describe.skipIf(lacksTools('rpmbuild', 'createrepo_c', 'bwrap'))('the rpmbuild b
     writeFiles(top, { 'in/a.spec': user });
     // The modules are loaded first, since that user may not be able to read this checkout.
     const dist = (path: string) => JSON.stringify(join(import.meta.dirname, '../../dist', path));
-    const script = `import { openBuilder } from ${dist('builders/open.js')};
+    const script = `import { openBuilder } from ${dist('builders/registry.js')};
       import { parseConfig } from ${dist('config/config.js')};
       process.setgroups([]); process.setgid(65534); process.setuid(65534);
       const builder = openBuilder({ config: parseConfig('', 'ligase.yaml'), signal: new AbortController().signal });

@@ -1,14 +1,18 @@
 import { rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { describe, expect, it, vi } from 'vitest';
-import { findDueComments, noteRerun, pollComments } from '../../src/comments/poll.js';
+import { describe, expect, it } from 'vitest';
+import { commentWork, noteRerun, pollComments } from '../../src/comments/poll.js';
 import { LIMITS } from '../../src/comments/rules.js';
 import { TransientError } from '../../src/errors.js';
 import { standings } from '../../src/packages/state/standings.js';
 import { pollOriginal, pollReplica } from '../../src/recombine/polls.js';
+import { interceptWrites } from '../support/jobs.js';
 import { handIn } from '../support/distribution.js';
 import { Fork } from '../support/fork.js';
 import { type GithubReplica, githubAppFixture } from '../support/github/fixture.js';
+import { findWork } from '../../src/work/find.js';
+
+const findDue = (context) => findWork(context, commentWork(context.config, {}));
 
 async function scene() {
   const fork = await Fork.movedTo(githubAppFixture);
@@ -73,7 +77,7 @@ describe('commands in comments', () => {
     const branch = await fork.context.store.branch();
     const head = await branch.head();
     expect(await poll()).toBe('');
-    expect(await findDueComments(fork.context, {})).toEqual({ found: [], problems: [] });
+    expect(await findDue(fork.context)).toEqual([]);
     expect(await branch.head()).toBe(head);
     expect(replies(id)).toHaveLength(6);
   });
@@ -128,19 +132,13 @@ describe('commands in comments', () => {
     await Promise.all([pollComments(first), pollComments(fork.context)]);
     expect([(await record()).rechecks, replies(id).length]).toEqual([1, 1]);
 
-    const { store } = fork.context;
-    const transact = store.transact.bind(store);
     for (const [at, step] of ['Recheck', 'Settle', 'Answer'].entries()) {
       say(id, 'maintainer', 'recheck');
-      const cut = vi
-        .spyOn(store, 'transact')
-        .mockImplementation((message, work) =>
-          String(message).startsWith(step)
-            ? Promise.reject(new TransientError('cut'))
-            : transact(message, work),
-        );
+      const restore = interceptWrites(fork.context, (message) => {
+        if (message.startsWith(step)) throw new TransientError('cut');
+      });
       expect((await pollComments(fork.context)).problems).toMatchObject([{ message: 'cut' }]);
-      cut.mockRestore();
+      restore();
       await fork.testAndVote();
       await poll();
       expect([(await record()).rechecks, replies(id).length], step).toEqual([at + 2, at + 2]);
@@ -161,7 +159,7 @@ describe('commands in comments', () => {
     await poll();
     expect(replies(id)).toHaveLength(LIMITS.strangersOnThread + 1);
     expect((await record()).override).toBeUndefined();
-    expect((await findDueComments(fork.context, {})).found).toEqual([]);
+    expect(await findDue(fork.context)).toEqual([]);
 
     const { revision } = (await record()).review;
     for (const actor of ['stranger', 'maintainer', 'maintainer']) {

@@ -176,7 +176,7 @@ describe.skipIf(lacks('jenkins-jobs', jobBuilder))('init --jenkins', () => {
     const jobs = await build(BOTLESS, {
       'pipelines/mine.yaml': 'description: Has {braces}\nsteps: [status]\ntimer: 0 4 * * sun',
     });
-    expect(Object.keys(jobs)).toHaveLength(11);
+    expect(Object.keys(jobs)).toHaveLength(12);
     expect(jobs['ligase-poll-original']).toMatch(/<spec>TZ=UTC\n3-59\/10 \* \* \* \*<\/spec>/);
     expect(jobs['ligase-poll-original']).toContain('pipeline tick poll-original');
     expect(jobs['ligase-mine']).toMatch(/Has \{braces\}/);

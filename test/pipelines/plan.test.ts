@@ -1,7 +1,8 @@
 import { describe, expect, it } from 'vitest';
 import { loadPipelines } from '../../src/pipelines/load.js';
-import { requestsFor, retryDelay, startable } from '../../src/pipelines/plan.js';
+import { requestsFor, retryDelay, poolsOf, unblocked } from '../../src/pipelines/plan.js';
 import { queueRuns } from '../../src/pipelines/queue.js';
+import { startable } from '../../src/work/schedule.js';
 import { contextIn, tempFolder } from '../support/workspace.js';
 import { runsOf } from './scene.js';
 
@@ -61,8 +62,10 @@ describe('what starts', () => {
       const notBefore = status === 'resting' ? new Date(2000).toISOString() : undefined;
       return { id, pipeline, project, branch, notBefore, status: notBefore ? 'pending' : status } as never;
     });
-    const here = runs.filter(({ status }) => status === 'running');
-    return startable(pipelines, runs, { here, workers, now: 1000 }).map(({ id }) => id);
+    const itemOf = (run) => ({ key: run.id, pools: poolsOf(pipelines.get(run.pipeline), workers) });
+    const here = runs.filter(({ status }) => status === 'running').map(itemOf);
+    const ready = unblocked(pipelines, runs, 1000).filter(({ notBefore }) => !notBefore);
+    return startable(ready.map(itemOf), here, () => false).map(({ key }) => key);
   }
 
   it('is bounded, and leaves a worker for short runs', async () => {
@@ -71,6 +74,16 @@ describe('what starts', () => {
       0, 1, 3,
     ]);
     expect(await started(1, ...tests)).toEqual([0]);
+  });
+
+  it('lets the runs of a concurrent pipeline work side by side', async () => {
+    const runs = [
+      'running build-packages',
+      'pending build-packages',
+      'running cleanup a',
+      'pending cleanup a',
+    ];
+    expect(await started(9, ...runs)).toEqual([1]);
   });
 
   it('keeps runs with one lock apart, and lets none overtake a wider one', async () => {

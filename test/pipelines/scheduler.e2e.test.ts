@@ -3,11 +3,15 @@ import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { requestsOnTimer } from '../../src/pipelines/due.js';
 import { loadPipelines } from '../../src/pipelines/load.js';
-import { observeProjects } from '../../src/pipelines/observations.js';
 import { requestsFor } from '../../src/pipelines/plan.js';
 import { queueRuns, saveRun } from '../../src/pipelines/queue.js';
-import { workShift } from '../../src/pipelines/scheduler.js';
-import { newClaim } from '../../src/state/leases.js';
+import { runJobs } from '../../src/pipelines/run-jobs.js';
+import { stalls } from '../../src/pipelines/runs.js';
+import { runPipelines } from '../../src/pipelines/scheduler.js';
+import { observeShared } from '../../src/recombine/observe-project.js';
+import { recombinations } from '../../src/recombine/records.js';
+import { replicatedProject, withReplication } from '../../src/recombine/replication.js';
+import { leases, newClaim } from '../../src/state/leases.js';
 import { LIGASE, start } from '../support/command.js';
 import { writeFiles } from '../support/folders.js';
 import { TestRepo } from '../support/git.js';
@@ -128,11 +132,44 @@ describe('the shipped pipelines', () => {
     );
   });
 
+  it('test again at once after a recheck that is typed beside them', async () => {
+    const fork = await followedFork();
+    fork.configure({ 'test-commands': { unit: `test -e ${fork.folder}/fixed` } });
+    const news = fork.upstream.commit('News', { NEWS: 'news' });
+    await (await scheduling(fork.context)).idle();
+    writeFiles(fork.folder, { fixed: '' });
+    const [{ review }] = await (await fork.context.store.view()).list(recombinations, ['widget']);
+    expect(await ligaseHere(['recheck', review.id], { cwd: fork.folder })).toMatchObject({ status: 0 });
+    await eventually(() => expect(fork.replica.heads().main).toBe(news));
+    expect(await runsOf(fork.context, 'test-and-vote')).toMatchObject([
+      { status: 'failed' },
+      { causes: ['a change of the state'] },
+    ]);
+  });
+
+  it('take work that another process holds for neither a failure nor a stall', async () => {
+    const fork = await followedFork();
+    const { context } = fork;
+    fork.upstream.commit('News', { NEWS: 'news' });
+    await fork.poll();
+    const held = ['test widget main'];
+    await context.store.transact('Claim', (transaction) => transaction.put(leases, held, newClaim()));
+    const scheduler = await scheduling(context);
+    await scheduler.trigger([{ event: 'review-changed', project: 'widget', cause: 'a push' }]);
+    await scheduler.idle();
+    expect(await runsOf(context)).toMatchObject([{ pipeline: 'test-and-vote', status: 'passed' }]);
+    expect(await (await context.store.view()).list(stalls)).toEqual([]);
+    await context.store.transact('Release', (transaction) => transaction.delete(leases, held));
+    await eventually(() => fork.expectUpToDate());
+  });
+
   it('share a look at the remotes, but never one that has begun', async () => {
-    const context = contextIn(tempFolder());
-    const [first, second] = await Promise.all([1, 2].map(() => observeProjects(context, {})));
-    expect(second).toBe(first);
-    expect(await observeProjects(context, {})).not.toBe(first);
+    const { context } = await followedFork();
+    await withReplication(context, replicatedProject(context.config, 'widget'), async (replication) => {
+      const [first, second] = await Promise.all([1, 2].map(() => observeShared(replication, {})));
+      expect(second).toBe(first);
+      expect(await observeShared(replication, {})).not.toBe(first);
+    });
   });
 
   it('submit a pushed module once, although it is refused', async () => {
@@ -158,6 +195,25 @@ describe('the shipped pipelines', () => {
     expect(await timersAskFor(context)).toEqual([]);
     rmSync(join(context.config.reposDir, 'f29/latest'));
     expect(await timersAskFor(context)).toMatchObject([{ pipeline: 'regenerate-repos' }]);
+  });
+});
+
+describe('`ligase run`', () => {
+  it("cleans up, and starts the user's pipelines after the work that they follow", async () => {
+    const fork = await followedFork();
+    const steps = [{ run: 'echo $LIGASE_PROJECT $LIGASE_BRANCH >> seen' }, 'run'];
+    definePipelines(fork.folder, {
+      deploy: { after: ['merge-recombinations'], per: 'branch', steps },
+      nightly: { timer: '1h', steps: [{ run: 'touch nightly' }] },
+    });
+    const leftover = `recomb-original-main-${'a'.repeat(40)}`;
+    fork.replica.git('branch', leftover, 'main');
+    fork.upstream.commit('News', { NEWS: 'news' });
+    for (let pass = 0; pass < 2; pass++) expect(await runJobs(fork.context)).toEqual([]);
+    await fork.expectUpToDate();
+    expect(fork.replica.heads()).not.toHaveProperty(leftover);
+    expect(readFileSync(join(fork.folder, 'seen'), 'utf8')).toBe('widget main\n');
+    expect(await runsOf(fork.context)).toMatchObject([{ pipeline: 'deploy', status: 'passed' }]);
   });
 });
 
@@ -209,7 +265,7 @@ describe('a run', () => {
     const hints = HOSTILE_REF_NAMES.map((branch) => ({ ...HINT, project: 'widget', branch }));
     // A name that reads as an option widens its run to the project.
     await queueRuns(context, requestsFor(pipelines, hints.slice(1)));
-    await workShift(context, { pipelines });
+    await runPipelines(context, { pipelines });
     expect(read('seen').trim().split('\n').sort()).toEqual(HOSTILE_REF_NAMES.slice(1).sort());
     expect(existsSync(join(folder, 'pwned'))).toBe(false);
   });
@@ -230,7 +286,7 @@ describe('a run', () => {
       transaction.staged.set('recombinations/widget/x.json', '{');
     });
     await queueRuns(context, [tests, { pipeline: 'mine', cause: 'a test' }]);
-    const shift = workShift(context, { pipelines: await loadPipelines(context.config) });
+    const shift = runPipelines(context, { pipelines: await loadPipelines(context.config) });
     await expect(shift).rejects.toThrow('x.json is not valid');
     expect(read('tries')).toBe('x\n');
   });

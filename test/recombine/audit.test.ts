@@ -1,7 +1,7 @@
 import { execSync } from 'node:child_process';
 import { rmSync } from 'node:fs';
 import { join } from 'node:path';
-import { expect, it, vi } from 'vitest';
+import { expect, it } from 'vitest';
 import { reviews } from '../../src/forges/embedded/forge.js';
 import { auditProject } from '../../src/recombine/audit.js';
 import { recombinationJob } from '../../src/recombine/job.js';
@@ -9,6 +9,7 @@ import { recombinations } from '../../src/recombine/records.js';
 import { exclusively, replicatedProject, withReplication } from '../../src/recombine/replication.js';
 import { numberKey } from '../../src/state/collection.js';
 import { landings } from '../../src/state/landings.js';
+import { interceptWrites } from '../support/jobs.js';
 import { Fork, lines, lost } from '../support/fork.js';
 
 const withWidget = ({ context }: Fork, work) =>
@@ -84,7 +85,7 @@ it('is quiet wherever a pass is interrupted, and while one is at work', async ()
 
   // Before each write, the state and the replica are as a pass that was stopped there leaves them, lease released.
   const { store } = fork.context;
-  const [transact, view] = [store.transact.bind(store), store.view.bind(store)];
+  const view = store.view.bind(store);
   const unleased = async () => {
     const seen = await view();
     const get = seen.get.bind(seen);
@@ -92,9 +93,8 @@ it('is quiet wherever a pass is interrupted, and while one is at work', async ()
   };
   const stopped = { context: { ...fork.context, store: { view: unleased } } } as Fork;
   const found = new Map();
-  vi.spyOn(store, 'transact').mockImplementation(async (message, work) => {
-    if (/^(Open|Close|Start|Land|Note how)/.test(String(message))) found.set(message, await audit(stopped));
-    return transact(message, work);
+  interceptWrites(fork.context, async (message) => {
+    if (/^(Open|Close|Start|Land|Note how)/.test(message)) found.set(message, await audit(stopped));
   });
   expect(await fork.run()).toEqual(lost('Ours'));
   expect([...found.keys()].join()).toMatch(/Close.*Open.*Start to land.*Land/);

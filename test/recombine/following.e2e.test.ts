@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import { describe, expect, it, vi } from 'vitest';
+import { describe, expect, it } from 'vitest';
 import { parse } from 'yaml';
 import { cleanup } from '../../src/recombine/cleanup.js';
 import { recombinationJob } from '../../src/recombine/job.js';
@@ -8,6 +8,7 @@ import { intents } from '../../src/recombine/records.js';
 import { resume } from '../../src/recombine/repair/resume.js';
 import { override } from '../../src/recombine/rulings.js';
 import { takeOver } from '../../src/setup/projects/take-over.js';
+import { interceptWrites } from '../support/jobs.js';
 import { writeFiles } from '../support/folders.js';
 import { Fork, lines, lost } from '../support/fork.js';
 import { TestRepo } from '../support/git.js';
@@ -356,11 +357,9 @@ describe('the replica', () => {
 
     const { store } = fork.context;
     const { moves } = await (await store.view()).get(intents, ['widget', 'main']);
-    const transact = store.transact.bind(store);
-    vi.spyOn(store, 'transact').mockImplementation((message, work) => {
-      if (String(message).startsWith('Start to land'))
+    interceptWrites(fork.context, (message) => {
+      if (message.startsWith('Start to land'))
         for (const { branch, to } of moves.splice(0)) fork.replica.git('branch', '--force', branch, to);
-      return transact(message, work);
     });
     expect((await fork.merge()).problems).toEqual(lost('Ours'));
     await fork.expectUpToDate();

@@ -3,6 +3,7 @@ import { expect, it, onTestFinished } from 'vitest';
 import { openContext } from '../../src/context.js';
 import { cleanup } from '../../src/recombine/cleanup.js';
 import { recombinationJob } from '../../src/recombine/job.js';
+import { runJob } from '../support/jobs.js';
 import { takeOver } from '../../src/setup/projects/take-over.js';
 import type { ForgeFixture } from '../support/forge-fixture.js';
 import { Fork } from '../support/fork.js';
@@ -27,15 +28,15 @@ export function ownershipScenario(fixture: ForgeFixture, ref: string): void {
     expect(fork.replica.git('for-each-ref', '--format=%(refname)', '**/*owner')).toBe(ref);
     const second = secondState(fork);
     const before = fork.replica.git('for-each-ref');
-    expect(await recombinationJob.work(second, {})).toMatchObject(stopped('widget of another state'));
+    expect(await runJob(recombinationJob, second)).toMatchObject(stopped('widget of another state'));
     expect((await cleanup(second, {})).problems).toMatchObject(stopped('widget of another state'));
     expect(fork.replica.git('for-each-ref')).toBe(before);
 
     fork.replica.git('update-ref', '-d', ref);
-    expect(await recombinationJob.work(second, {})).toMatchObject(stopped('by Ligase with another state'));
+    expect(await runJob(recombinationJob, second)).toMatchObject(stopped('by Ligase with another state'));
 
     await takeOver(second, 'widget');
-    expect(await recombinationJob.work(second, {})).toEqual([]);
+    expect(await runJob(recombinationJob, second)).toEqual([]);
     fork.expectShipped(fork.upstream.git('rev-parse', 'main'));
     expect(await fork.run()).toMatchObject(stopped('widget of another state'));
   });

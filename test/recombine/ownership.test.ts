@@ -4,6 +4,7 @@ import { expect, it } from 'vitest';
 import { readStatus } from '../../src/pipelines/jobs.js';
 import { cleanup } from '../../src/recombine/cleanup.js';
 import { recombinationJob } from '../../src/recombine/job.js';
+import { runJob } from '../support/jobs.js';
 import { identities } from '../../src/recombine/ownership/identity.js';
 import { diagnoseOwners } from '../../src/recombine/ownership/report.js';
 import { pollOriginal } from '../../src/recombine/polls.js';
@@ -75,7 +76,7 @@ it("shares a replica with a state that follows another branch, and leaves that o
   const open = fork.temporaryBranches();
   fork.configure({ original: { url: fork.upstream.path, 'watch-branches': ['stable'] } });
   const second = secondState(fork);
-  expect(await recombinationJob.work(second, {})).toEqual([]);
+  expect(await runJob(recombinationJob, second)).toEqual([]);
   expect(await cleanup(second, {})).toEqual({ deleted: [], problems: [] });
   expect(fork.temporaryBranches()).toEqual(open);
 });

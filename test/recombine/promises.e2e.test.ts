@@ -1,9 +1,10 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import fc from 'fast-check';
-import { expect, it, vi } from 'vitest';
+import { expect, it } from 'vitest';
 import { pollReplica } from '../../src/recombine/polls.js';
 import { droppedPatches, isReviewed } from '../../src/recombine/records.js';
+import { interceptWrites } from '../support/jobs.js';
 import { writeFiles } from '../support/folders.js';
 import { Fork, lines } from '../support/fork.js';
 
@@ -62,17 +63,15 @@ function edit(folder: string, { line: at, content: text }) {
 let interruptedLandings = 0;
 
 async function pass(fork: Fork, diesAt: number | null) {
-  const { store } = fork.context;
-  const transact = store.transact.bind(store);
   let writes = 0;
-  // Releasing the lease stands for its takeover from a dead process.
-  const spy = vi.spyOn(store, 'transact').mockImplementation((message, work) => {
-    const dead = diesAt !== null && ++writes >= diesAt && !String(message).startsWith('Release');
-    if (dead && String(message).startsWith('Land ')) interruptedLandings++;
-    return dead ? Promise.reject(new Error('killed')) : transact(message, work);
+  // The lease is the first write. Releasing it stands for its takeover from a dead process.
+  const restore = interceptWrites(fork.context, (message) => {
+    if (diesAt === null || /^(Claim|Release)/.test(message) || ++writes < diesAt) return;
+    if (message.startsWith('Land ')) interruptedLandings++;
+    throw new Error('killed');
   });
   await fork.merge().catch(() => undefined);
-  spy.mockRestore();
+  restore();
   await pollReplica(fork.context);
 }
 

@@ -2,6 +2,7 @@ import { existsSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { counters, lastNumber, nextNumber } from '../../src/state/counters.js';
+import { withLease } from '../../src/state/leases.js';
 import type { Store } from '../../src/state/store.js';
 import { backUpState, compactState, restoreState } from '../../src/state/upkeep.js';
 import { writeFiles } from '../support/folders.js';
@@ -106,6 +107,63 @@ describe('a worker that knows an old head', () => {
       Promise.reject(new Error(`At ${await lastNumber(t, 'n')}`)),
     );
     await expect(failing).rejects.toThrow('At 5');
+  });
+});
+
+describe('a pass', () => {
+  const defer = (store: Store) => store.forPass().defer('Count later', (t) => nextNumber(t, 'n'));
+
+  it('reads the head once, and sends deferred writes with its next commit', async () => {
+    const { host, store, worker } = await setUp();
+    const pass = store.forPass();
+    await pass.reload();
+    expect([await defer(store), await defer(store), await counted(pass)]).toEqual([2, 3, 3]);
+    expect(await pass.transact('Read', (t) => lastNumber(t, 'n'))).toBe(3);
+    expect(host.takeCounts()).toEqual({ pushes: 0, reads: 1 });
+    expect([await counted(store), await counted(worker().store)]).toEqual([1, 1]);
+    host.takeCounts();
+    await bump(pass, 'm');
+    await pass.flush();
+    expect(host.takeCounts()).toEqual({ pushes: 1, reads: 0 });
+    expect(await counted(worker().store)).toBe(3);
+  });
+
+  it("runs deferred transactions again on top of another worker's", async () => {
+    const { store, worker } = await setUp();
+    await defer(store);
+    await bump(worker().store);
+    await store.flush();
+    expect(await counted(worker().store)).toBe(3);
+  });
+
+  it('says that deferred writes were lost, and never sends them later', async () => {
+    const { repo, store } = await setUp();
+    await defer(store);
+    writeFiles(repo.path, { 'hooks/pre-receive': '#!/bin/sh\nexit 1\n' });
+    await expect(bump(store, 'm')).rejects.toThrow('hook declined');
+    writeFiles(repo.path, { 'hooks/pre-receive': null });
+    await expect(store.flush()).rejects.toThrow('hook declined');
+    expect(await bump(store)).toBe(2);
+  });
+
+  it('pushes nothing for a deferred lease under which nothing was written', async () => {
+    const { host, store } = await setUp();
+    await withLease(store.forPass(), 'work', { deferred: true }, async () => undefined);
+    await store.flush();
+    expect(host.takeCounts()).toEqual({ pushes: 0, reads: 0 });
+  });
+
+  it('writes nothing under a deferred lease that another worker took first', async () => {
+    const { store, worker } = await setUp();
+    const pass = store.forPass();
+    await withLease(pass, 'work', { deferred: true }, (lease) =>
+      withLease(worker().store, 'work', {}, () =>
+        expect(
+          pass.transact('Record', async (t) => [await lease.confirm(t), await nextNumber(t, 'n')]),
+        ).rejects.toThrow('The lease on work was lost'),
+      ),
+    );
+    expect(await counted(store)).toBe(1);
   });
 });
 

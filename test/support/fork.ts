@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { expect } from 'vitest';
 import { type Layout, branchesOf } from '../../src/config/layout.js';
 import { recombinationJob } from '../../src/recombine/job.js';
+import { runJob } from './jobs.js';
 import { mergeRecombinations, pollOriginal, pollReplica } from '../../src/recombine/polls.js';
 import { recombinations } from '../../src/recombine/records.js';
 import { prepareTests, runTests, voteRecombinations } from '../../src/recombine/testing/steps.js';
@@ -209,7 +210,7 @@ export class Fork {
 
   /** What `ligase run` does for recombinations. Returns the problems. */
   run() {
-    return recombinationJob.work(this.context, {});
+    return runJob(recombinationJob, this.context);
   }
 
   async poll(): Promise<void> {

@@ -7,11 +7,14 @@ export function registerGeneral(program: Command): void {
     .description('do everything that is due on this machine, until nothing is left')
     .action(
       action(async (invocation) => {
-        const { readStatus, runJobs } = await import('../../pipelines/jobs.js');
-        const context = await invocation.context();
-        const problems = await runJobs(context, invocation.selection);
-        const { data, lines } = await readStatus(context, invocation.selection);
-        return { data: { ...data, problems }, lines, problems };
+        const { readStatus } = await import('../../pipelines/jobs.js');
+        const { runJobs } = await import('../../pipelines/run-jobs.js');
+        const { withPass } = await import('../../work/pass.js');
+        return withPass(await invocation.context(), async (context) => {
+          const problems = await runJobs(context, invocation.selection);
+          const { data, lines } = await readStatus(context, invocation.selection);
+          return { data: { ...data, problems }, lines, problems };
+        });
       }),
     );
 

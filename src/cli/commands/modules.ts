@@ -109,8 +109,10 @@ export function registerModules(program: Command): void {
       action(async (invocation) => {
         const { moduleStatus } = await import('../../modules/status.js');
         const { runModules } = await import('../../modules/work.js');
+        const { readOwnScopes } = await import('../../pipelines/runs.js');
         const context = await invocation.context();
-        const problems = await runModules(context, invocation.selection);
+        const only = await readOwnScopes(await context.store.view());
+        const problems = await runModules(context, invocation.selection, { only });
         const { data, lines } = await moduleStatus(context, invocation.selection);
         return { data: { ...data, problems }, lines, problems };
       }),

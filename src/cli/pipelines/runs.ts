@@ -5,7 +5,6 @@ import type { Context } from '../../context.js';
 import { UsageError } from '../../errors.js';
 import { ifExists } from '../../host/files.js';
 import { table, truncate } from '../../host/text.js';
-import type { Problem } from '../../job.js';
 import { cancelRun } from '../../pipelines/finish.js';
 import { loadPipelines, pipelineNamed } from '../../pipelines/load.js';
 import { requestFor } from '../../pipelines/plan.js';
@@ -17,9 +16,10 @@ import {
   lastRunId,
   latestRuns,
   logPath,
+  problemsOfRuns,
   runsSince,
 } from '../../pipelines/runs.js';
-import { checkHandOver, workShift } from '../../pipelines/scheduler.js';
+import { checkHandOver, runPipelines } from '../../pipelines/scheduler.js';
 import type { Invocation, Outcome } from '../invocation.js';
 
 export interface RunFlags {
@@ -29,7 +29,12 @@ export interface RunFlags {
 
 /** A run as `--json` prints it: without the scheduler's own bookkeeping. */
 const published = (run: Run) => ({
-  ...{ ...run, claim: undefined, due: undefined, requests: undefined },
+  ...run,
+  claim: undefined,
+  dispatching: undefined,
+  scopes: undefined,
+  due: undefined,
+  requests: undefined,
   tasks: run.tasks?.map(({ label }) => label),
 });
 
@@ -43,12 +48,7 @@ function runsTable(runs: readonly Run[]): string[] {
 
 /** How some runs stand. Each that has failed is a problem. */
 export function outcomeOfRuns(runs: readonly Run[]): Outcome {
-  const problems = runs.flatMap((run): Problem[] => {
-    const next = `See ${run.url ?? `\`ligase pipeline show ${run.id}\``}.`;
-    return run.status === 'failed'
-      ? [{ subject: describeRun(run), message: run.summary ?? 'It failed', next }]
-      : [];
-  });
+  const problems = problemsOfRuns(runs);
   const lines = runs.length > 0 ? runsTable(runs) : ['Nothing to do.'];
   return { data: { runs: runs.map(published), problems }, lines, problems };
 }
@@ -104,7 +104,7 @@ export async function run(invocation: Invocation<RunFlags>): Promise<Outcome> {
   const queued = await queueRuns(context, requests);
   if (!options.wait) return outcomeOfRuns(queued);
   const isOurs = (one: Run) => pipelines.some(({ name }) => name === one.pipeline);
-  await workShift(context, { pipelines, enough: (left) => !left.some(isOurs) });
+  await runPipelines(context, { pipelines, enough: (left) => !left.some(isOurs) });
   const ids = queued.map(({ id }) => id);
   return outcomeOfRuns((await runsSince(await context.store.view(), before, ids)).filter(isOurs));
 }

@@ -5,12 +5,13 @@ import type { Context } from '../../context.js';
 import { ExitStatus, UsageError } from '../../errors.js';
 import { readTail } from '../../host/files.js';
 import type { Problem } from '../../job.js';
-import { pipelinesOn, standIn } from '../../pipelines/botless.js';
+import { pipelinesOn, runOnce } from '../../pipelines/serverless.js';
 import { TASK_KINDS } from '../../pipelines/definition.js';
 import { loadPipelines, pipelineNamed } from '../../pipelines/load.js';
 import { type Ticketed, acceptTasks, deliver, openTicket, performTask } from '../../pipelines/remote.js';
 import { type Run, logPath, ticketOf } from '../../pipelines/runs.js';
 import { taskKinds } from '../../pipelines/tasks/kinds.js';
+import { withPass } from '../../work/pass.js';
 import type { Invocation, Outcome } from '../invocation.js';
 import { outcomeOfRuns } from './runs.js';
 
@@ -33,7 +34,7 @@ async function showLog({ log }: Context, title: string, path: string): Promise<b
 }
 
 /** Shows the logs that were written here. The failure of a run that another job worked on is that job's to report. */
-export async function outcomeOfShift(context: Context, runs: readonly Run[]): Promise<Outcome> {
+export async function outcomeOfPass(context: Context, runs: readonly Run[]): Promise<Outcome> {
   const own: Run[] = [];
   for (const run of runs)
     if (await showLog(context, `Run ${run.id}`, logPath(context.config, run.id))) own.push(run);
@@ -49,7 +50,10 @@ function outcomeOfTasks(problems: Problem[]): Outcome {
 export async function work(invocation: Invocation<object>): Promise<Outcome> {
   const name = TASK_KINDS.find((kind) => kind === invocation.args[0]);
   if (!name) throw new UsageError(`Name the tasks: ${TASK_KINDS.join(' or ')}`);
-  const problems = await (await taskKinds[name]()).workHere(await invocation.context(), invocation.selection);
+  const kind = await taskKinds[name]();
+  const problems = await withPass(await invocation.context(), (context) =>
+    kind.workHere(context, invocation.selection),
+  );
   return outcomeOfTasks(problems);
 }
 
@@ -92,15 +96,15 @@ export function finish(invocation: Invocation<{ results?: string }>): Promise<Ou
     pipelineNamed(pipelines, run.pipeline);
     const enough = (left: Run[]) =>
       !left.some((other) => other.status === 'running' && ticketOf(other) === ticketOf(run));
-    return outcomeOfShift(context, await standIn(context, { pipelines, enough }));
+    return outcomeOfPass(context, await runOnce(context, { pipelines, enough }));
   });
 }
 
 export async function tick(invocation: Invocation<object>): Promise<Outcome> {
   const context = await invocation.context();
   const pipelines = pipelinesOn('jenkins', await loadPipelines(context.config));
-  const ring = [pipelineNamed(pipelines, invocation.args[0] ?? '')];
-  return outcomeOfShift(context, await standIn(context, { pipelines, ring }));
+  const fire = [pipelineNamed(pipelines, invocation.args[0] ?? '')];
+  return outcomeOfPass(context, await runOnce(context, { pipelines, fire }));
 }
 
 export function accept(invocation: Invocation<object>): Promise<Outcome> {

@@ -16,6 +16,7 @@ import {
 import type { Diagnosis } from '../../job.js';
 import { Collection } from '../../state/collection.js';
 import { objectId } from '../../state/landings.js';
+import type { Transaction } from '../../state/transaction.js';
 import type {
   Comment,
   Forge,
@@ -73,7 +74,7 @@ export class EmbeddedForge implements Forge {
       { ref: headRef(target.branch), to: target.commit },
     ]);
     await pushAll(clone, this.repository, updates, this.context.signal);
-    return this.context.store.transact(`Open reviews of ${this.project}`, (transaction) =>
+    return this.context.store.defer(`Open reviews of ${this.project}`, (transaction) =>
       Promise.all(
         drafts.map(async ({ branch, commit, topic }) => {
           const { id, revision } = await transaction.update(reviews, [this.project, branch], (review) => ({
@@ -89,20 +90,29 @@ export class EmbeddedForge implements Forge {
     );
   }
 
-  async vote(subject: Subject & { branch: string }, { outcome, summary }: Report): Promise<void> {
-    await this.context.store.transact(`Vote on ${this.project} ${subject.id}: ${outcome}`, (transaction) =>
-      transaction.update(reviews, [this.project, subject.branch], (review) => {
-        if (review?.revision !== subject.revision) return review;
-        const votes = review.votes.filter((vote) => vote.by !== BOT);
-        if (outcome !== 'pending')
-          votes.push({ kind: outcome === 'passed' ? 'pass' : 'fail', by: BOT, summary });
-        return { ...review, votes };
-      }),
+  vote(subject: Subject & { branch: string }, report: Report): Promise<void> {
+    return this.context.store.transact(
+      `Vote on ${this.project} ${subject.id}: ${report.outcome}`,
+      (transaction) => this.voteIn(transaction, subject, report),
     );
   }
 
+  async voteIn(
+    transaction: Transaction,
+    subject: Subject & { branch: string },
+    { outcome, summary }: Report,
+  ): Promise<void> {
+    await transaction.update(reviews, [this.project, subject.branch], (review) => {
+      if (review?.revision !== subject.revision) return review;
+      const votes = review.votes.filter((vote) => vote.by !== BOT);
+      if (outcome !== 'pending')
+        votes.push({ kind: outcome === 'passed' ? 'pass' : 'fail', by: BOT, summary });
+      return { ...review, votes };
+    });
+  }
+
   async closeReviews(closed: readonly (Subject & { branch: string })[], _landed: boolean, reason: string) {
-    await this.context.store.transact(`Close reviews of ${this.project}: ${reason}`, (transaction) =>
+    await this.context.store.defer(`Close reviews of ${this.project}: ${reason}`, (transaction) =>
       Promise.all(closed.map(({ branch }) => transaction.delete(reviews, [this.project, branch]))),
     );
   }

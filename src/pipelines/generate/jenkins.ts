@@ -4,7 +4,7 @@ import { Document, Scalar } from 'yaml';
 import type { Config } from '../../config/config.js';
 import { isInside } from '../../host/files.js';
 import { indent, shellWord } from '../../host/text.js';
-import { hasBot, pipelinesOn } from '../botless.js';
+import { hasBot, pipelinesOn } from '../serverless.js';
 import type { Pipeline } from '../definition.js';
 import { jobName } from '../runners/jenkins.js';
 import { cronOf, inNumbers } from '../timers.js';

@@ -2,7 +2,7 @@
 import { basename } from 'node:path';
 import { stringify } from 'yaml';
 import type { Config } from '../../config/config.js';
-import { hasBot, pipelinesOn } from '../botless.js';
+import { hasBot, pipelinesOn } from '../serverless.js';
 import type { Pipeline } from '../definition.js';
 import { runTitle, workflowFile, workflowForge } from '../runners/github-site.js';
 import { cronOf } from '../timers.js';

@@ -16,8 +16,7 @@ import { type DueBuild, requestSchema } from '../../packages/request.js';
 import { type Build, nvrOfBuild } from '../../packages/state/builds.js';
 import { finishBuilds, packageWork } from '../../packages/work.js';
 import { runUntilIdle } from '../../work/pass.js';
-import type { Finding } from '../due.js';
-import type { Task } from '../runs.js';
+import { type Task, readOwnScopes } from '../runs.js';
 import { type TaskKind, noResult } from './kinds.js';
 
 const MAX_TASKS = 200;
@@ -38,16 +37,10 @@ async function problemsOf({ config }: Context, builds: readonly Build[]): Promis
 }
 
 export const buildTasks: TaskKind = {
-  async find(context, selection) {
-    const items = await packageWork({ ...selection, order: false }).find(context);
-    const found = items.flatMap((item): Finding[] => {
-      const { project, key, version, tasks } = item;
-      return 'problem' in item ? [] : [{ project, what: [key, version], task: tasks?.[0] }];
-    });
-    return { found, problems: items.flatMap((item) => ('problem' in item ? item.problem : [])) };
+  async workHere(context, selection) {
+    const only = await readOwnScopes(await context.store.view());
+    return runUntilIdle(context, packageWork({ ...selection, order: true }), { only });
   },
-
-  workHere: (context, selection) => runUntilIdle(context, packageWork({ ...selection, order: true })),
 
   async pick(context, tasks) {
     const { packages } = await listPackages(context);

@@ -2,12 +2,10 @@ import type { Context } from '../../context.js';
 import type { Problem, Selection } from '../../job.js';
 import type { View } from '../../state/transaction.js';
 import type { TaskKindName } from '../definition.js';
-import type { Finder } from '../due.js';
 import type { Task } from '../runs.js';
 
 /** Work that runs untrusted code. It is done either all in one place, or split among machines. */
 export interface TaskKind {
-  find: Finder;
   /** Does all that is due, on this machine. */
   workHere(context: Context, selection: Selection): Promise<Problem[]>;
   /** False once the state shows that the result would be of no use. Without it, a run is never superseded. */

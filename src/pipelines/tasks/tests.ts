@@ -1,26 +1,22 @@
 import { copyFile, lstat, mkdir } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
-import pLimit from 'p-limit';
 import { z } from 'zod';
 import { projectNamed } from '../../config/config.js';
 import type { Context } from '../../context.js';
-import { shortId } from '../../git/repository.js';
-import { settleAll } from '../../host/concurrency.js';
 import { ifExists } from '../../host/files.js';
 import { withScratch } from '../../host/scratch.js';
 import { type Problem, problemOf } from '../../job.js';
-import { baseFirst, testHere } from '../../recombine/advance.js';
-import { type Reviewed, type TestOutcome, isReviewed, recombinations } from '../../recombine/records.js';
+import { type Reviewed, isReviewed, recombinations } from '../../recombine/records.js';
 import { replicatedProject, withReplication } from '../../recombine/replication.js';
-import { eachProject } from '../../recombine/sync.js';
-import { runTree, testWorkers } from '../../recombine/testing/execute.js';
-import { prepareTree, untested } from '../../recombine/testing/prepare.js';
+import { runTree } from '../../recombine/testing/execute.js';
+import { prepareTree } from '../../recombine/testing/prepare.js';
 import { commandOf, suiteOf } from '../../recombine/testing/suite.js';
 import { TestTree, stampOf } from '../../recombine/testing/tree.js';
 import { readOutcomes, voteOnTree } from '../../recombine/testing/vote.js';
-import { describeOutcome } from '../../recombine/wording.js';
+import { failuresOf } from '../../recombine/testing/work.js';
+import { RecombinationWork } from '../../recombine/work.js';
 import type { View } from '../../state/transaction.js';
-import type { Finding } from '../due.js';
+import { runUntilIdle } from '../../work/pass.js';
 import type { Task } from '../runs.js';
 import { type TaskKind, noResult } from './kinds.js';
 
@@ -59,11 +55,6 @@ async function copyPlainFile(from: string, to: string): Promise<boolean> {
   return true;
 }
 
-const failuresOf = (subject: string, outcomes: readonly TestOutcome[]): Problem[] =>
-  outcomes
-    .filter(({ passed }) => !passed)
-    .map((outcome) => ({ subject, message: describeOutcome(outcome), detail: outcome.failures.join('\n') }));
-
 /** Builds the tree to vote on from the state, and takes from each task only the files that it was to make. */
 function vote(context: Context, name: string, record: Reviewed, results: { task: Task; folder: string }[]) {
   const { config } = context;
@@ -85,50 +76,8 @@ function vote(context: Context, name: string, record: Reviewed, results: { task:
 const MAX_TASKS = 200;
 
 export const testTasks: TaskKind = {
-  async find(context, selection) {
-    const found: Finding[] = [];
-    const problems = await eachProject(context, selection, async (replication) => {
-      const project = replication.project.name;
-      const names = new Set(suiteOf(context.config, replication.project).map(({ name }) => name));
-      for (const { name, branch, review, rechecks, result } of await untested(replication, selection)) {
-        for (const test of names) {
-          const input = { project, recombination: name, revision: review.revision, rechecks, test };
-          const label = `${test} on ${project} ${branch} ${shortId(result.target)}`;
-          found.push({ project, branch, what: input, task: { label, input } });
-        }
-      }
-    });
-    return { found, problems };
-  },
-
-  async workHere(context, selection) {
-    const limit = pLimit(testWorkers(context.config));
-    const failures: Problem[] = [];
-    const faults = await eachProject(context, selection, async (replication) => {
-      const project = replication.project.name;
-      const due = await untested(replication, selection);
-      const test = (records: Reviewed[]) =>
-        settleAll(records.map((record) => limit(() => testHere(replication, record))));
-      const first = baseFirst(due);
-      await test(first);
-      if (first.length < due.length) {
-        // Behind a tree that failed, the next pass closes all but one of the rest.
-        const records = await (await context.store.view()).list(recombinations, [project]);
-        const failed = records.filter(({ kind, verdict }) => kind === 'patches' && verdict === 'failed');
-        const rest = due.filter((record) => !first.includes(record));
-        const isNext = (record: Reviewed) => record === rest.find(({ branch }) => branch === record.branch);
-        await test(
-          rest.filter((record) => isNext(record) || !failed.some(({ branch }) => branch === record.branch)),
-        );
-      }
-      const view = await context.store.view();
-      for (const { name, review } of due) {
-        const outcomes = (await view.get(recombinations, [project, name]))?.outcomes ?? [];
-        failures.push(...failuresOf(`${project} ${review.id}`, outcomes));
-      }
-    });
-    return [...failures, ...faults];
-  },
+  workHere: (context, selection) =>
+    runUntilIdle(context, new RecombinationWork(context.config, selection, { tests: true })),
 
   isWanted: async (view, task) => (await recordOf(view, task)) !== undefined,
 

@@ -6,7 +6,7 @@ import { indent } from '../../host/text.js';
 import type { Selection } from '../../job.js';
 import { listBoth } from '../observe.js';
 import { type DroppedPatch, type Duplicate, briefSubject } from '../records.js';
-import { eachProject } from '../sync.js';
+import { eachProject } from '../replication.js';
 import { fetchBranch } from '../transfer.js';
 import { watchedBranches } from '../watched.js';
 import { describeRemoval, isLoss, restoreCommand } from '../wording.js';

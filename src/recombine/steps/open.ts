@@ -161,7 +161,7 @@ export async function open(
       details: [],
     });
   }
-  await context.store.transact(
+  await context.store.defer(
     `Open ${count(records.length, 'recombination')} of ${project.name} ${seen.branch}`,
     (transaction) =>
       Promise.all(records.map((record) => saveRecombination(context, transaction, project.name, record))),

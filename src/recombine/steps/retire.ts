@@ -49,7 +49,7 @@ export async function retire(
     .filter((name) => seen.heads.has(name));
   const deletions = branches.map((name) => ({ ref: headRef(name), to: null }));
   await pushAll(clone, await forge.remote(), deletions, context.signal);
-  await context.store.transact(
+  await context.store.defer(
     `Close ${count(records.length, 'recombination')} of ${project.name}`,
     async (transaction) => {
       await Promise.all(

@@ -26,7 +26,7 @@ async function note(
       'A maintainer can comment "/ligase ok-to-test" to test this revision, or approve it to test and land it.';
     await forge.report(proposal, STATUS_NAME, { outcome: 'pending', summary, details: [{ text }] });
   }
-  await context.store.transact(`Note how ${project.name} ${seen.branch} stands`, async (transaction) => {
+  await context.store.defer(`Note how ${project.name} ${seen.branch} stands`, async (transaction) => {
     await transaction.put(standings, [project.name, seen.branch], standing);
     for (const { name, verdict } of changed) {
       const record = await transaction.get(recombinations, [project.name, name]);

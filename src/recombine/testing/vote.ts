@@ -3,6 +3,7 @@ import { copyFile, lstat, mkdir } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import type { Config } from '../../config/config.js';
 import { ifExists } from '../../host/files.js';
+import type { Transaction } from '../../state/transaction.js';
 import { type Reviewed, type TestOutcome, recombinations } from '../records.js';
 import type { Replication } from '../replication.js';
 import { saveRecombination } from '../save.js';
@@ -70,24 +71,25 @@ export async function voteOnTree(replication: Replication, tree: TestTree): Prom
   for (const { test, outcome } of found)
     outcomes.push({ ...outcome, log: await keepLog(replication, tree, record, test) });
 
-  // Recorded first, so that a vote never lacks its evidence.
-  const current = await store.transact(
-    `Record the tests of ${project.name} ${tree.id}: ${passed ? 'passed' : 'failed'}`,
-    async (transaction) => {
-      const stored = await transaction.get(recombinations, key);
-      if (!bearsStamp(stored, stamp)) return false;
-      const undecided = ['pending', 'approved', 'failed'].includes(stored.verdict) && !stored.override;
-      const verdict = undecided ? (passed ? 'approved' : 'failed') : stored.verdict;
-      await saveRecombination(context, transaction, project.name, { ...stored, outcomes, verdict });
-      return true;
-    },
-  );
-  if (!current) return ballot('outdated');
-
   const report = testReport(outcomes, config.server.url);
+  const review = { ...record.review, branch: record.name };
+  const message = `Record the tests of ${project.name} ${tree.id}: ${passed ? 'passed' : 'failed'}`;
+  async function save(transaction: Transaction): Promise<boolean> {
+    const stored = await transaction.get(recombinations, key);
+    if (!bearsStamp(stored, stamp)) return false;
+    const undecided = ['pending', 'approved', 'failed'].includes(stored.verdict) && !stored.override;
+    const verdict = undecided ? (passed ? 'approved' : 'failed') : stored.verdict;
+    await saveRecombination(context, transaction, project.name, { ...stored, outcomes, verdict });
+    await forge.voteIn?.(transaction, review, report);
+    return true;
+  }
+  // A vote outside the state waits for the record, so that it never lacks its evidence.
+  if (!(await (forge.voteIn ? store.defer(message, save) : store.transact(message, save))))
+    return ballot('outdated');
+
   // The vote comes last: until it is cast the recombination counts as untested, and this is done again.
   if (record.mutation) await forge.report(record.mutation, STATUS_NAME, report);
-  await forge.vote({ ...record.review, branch: record.name }, report);
+  if (!forge.voteIn) await forge.vote(review, report);
   context.log.info(`${project.name} ${record.branch}: ${describeRecombination(record)} ${report.outcome}`);
   return ballot(passed ? 'passed' : 'failed', outcomes);
 }

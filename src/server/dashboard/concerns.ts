@@ -4,7 +4,7 @@ import { allBuilds } from '../../modules/lookup.js';
 import { type ModuleBuild, moduleBuilds, moduleSubmissions } from '../../modules/records.js';
 import { problemsOfBuilds } from '../../modules/status.js';
 import { standings } from '../../packages/state/standings.js';
-import { jobs } from '../../pipelines/jobs.js';
+import { JOB_NAMES, type JobName, jobs } from '../../pipelines/jobs.js';
 import { describeRun } from '../../pipelines/runs.js';
 import { events } from '../../repos/events.js';
 import { repos } from '../../repos/repo.js';
@@ -26,16 +26,16 @@ export function latestModules(builds: readonly ModuleBuild[]): ModuleBuild[] {
 }
 
 /** A job's own problems. With `inputs`, it is asked again only when one of those collections has changed. */
-async function ofJob(reading: Reading, name: string, inputs?: Collection<unknown>[]): Promise<Problem[]> {
+async function ofJob(reading: Reading, name: JobName, inputs?: Collection<unknown>[]): Promise<Problem[]> {
   const version = inputs ? await fingerprintOf(reading.view, inputs) : reading.version;
   return reading.remember(`job ${name}`, version, async () => {
-    const job = await jobs[name]?.();
-    return (await job?.status(reading.context, {}))?.problems ?? [];
+    const job = await jobs[name]();
+    return (await job.status(reading.context, {})).problems;
   });
 }
 
 /** Where the dashboard knows more than a job's `status` says, or gets it more cheaply. */
-const SOURCES: Partial<Record<string, (reading: Reading) => Promise<Concern[]>>> = {
+const SOURCES: Partial<Record<JobName, (reading: Reading) => Promise<Concern[]>>> = {
   async recombine(reading) {
     return (await readProjects(reading)).flatMap(({ fault, branches }) => [
       ...(fault ? [fault] : []),
@@ -89,7 +89,7 @@ const SOURCES: Partial<Record<string, (reading: Reading) => Promise<Concern[]>>>
 export function readConcerns(reading: Reading): Promise<Concern[]> {
   return reading.remember('concerns', reading.version, async () => {
     const lists = await Promise.all(
-      [...new Set([...Object.keys(jobs), ...Object.keys(SOURCES)])].map((name) =>
+      JOB_NAMES.map((name) =>
         (SOURCES[name]?.(reading) ?? ofJob(reading, name)).catch((error: unknown) => [
           { ...problemOf(name, error), detail: undefined },
         ]),

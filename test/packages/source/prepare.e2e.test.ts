@@ -4,7 +4,7 @@ import { createServer } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { join } from 'node:path';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
-import { openBuilder } from '../../../src/builders/open.js';
+import { openBuilder } from '../../../src/builders/registry.js';
 import { Repository } from '../../../src/git/repository.js';
 import { listPackages } from '../../../src/packages/lists/list.js';
 import { type PrepareRequest, prepareSource, queryDistgit } from '../../../src/packages/source/prepare.js';

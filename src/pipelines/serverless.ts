@@ -4,11 +4,12 @@ import type { RunnerName } from '../config/sections/pipelines.js';
 import type { Context } from '../context.js';
 import { UsageError } from '../errors.js';
 import { driverOf } from '../forges/registry.js';
+import { withPass } from '../work/pass.js';
 import type { Pipeline } from './definition.js';
 import type { Request } from './plan.js';
 import { queueRuns } from './queue.js';
 import { type Run, activeRuns, lastRunId, runsSince } from './runs.js';
-import { type Shift, workShift } from './scheduler.js';
+import { type PipelinePass, runPipelines } from './scheduler.js';
 
 export type Service = Exclude<RunnerName, 'embedded'>;
 
@@ -39,16 +40,18 @@ export function checkSharedState({ state, file }: Config): void {
   });
 }
 
-/** Queues `requests` and works a shift. Gives the runs that were queued or moved on meanwhile. */
-export async function standIn(
-  context: Context,
-  shift: Shift,
+/** Queues `requests` and runs the pipelines once. Gives the runs that were queued or moved on meanwhile. */
+export function runOnce(
+  outer: Context,
+  pass: PipelinePass,
   requests: readonly Request[] = [],
 ): Promise<Run[]> {
-  checkSharedState(context.config);
-  const before = await context.store.view();
-  const earlier = (await before.list(activeRuns)).map(({ id }) => id);
-  await queueRuns(context, requests);
-  await workShift(context, shift);
-  return runsSince(await context.store.view(), await lastRunId(before), earlier);
+  checkSharedState(outer.config);
+  return withPass(outer, async (context) => {
+    const before = await context.store.view();
+    const earlier = (await before.list(activeRuns)).map(({ id }) => id);
+    await queueRuns(context, requests);
+    await runPipelines(context, pass);
+    return runsSince(await context.store.view(), await lastRunId(before), earlier);
+  });
 }

@@ -1,10 +1,9 @@
 // Looks after running runs that this process is not working on.
-import type { Context } from '../context.js';
 import type { View } from '../state/transaction.js';
 import type { Pipeline } from './definition.js';
-import { finishRun, stillHeld, stopRunner } from './finish.js';
+import { type Attempt, finishRun, stillHeld, stopRunner } from './finish.js';
 import { isDelivered } from './inbox.js';
-import { covers } from './plan.js';
+import { covers, takesRequests } from './plan.js';
 import { saveRun } from './queue.js';
 import { openRunner } from './runners/runner.js';
 import { type Run, describeRun, ticketOf } from './runs.js';
@@ -14,9 +13,7 @@ import { taskKinds } from './tasks/kinds.js';
 export async function successorOf(view: View, runs: readonly Run[], pipeline: Pipeline, run: Run) {
   const successor = runs.find(
     (other) =>
-      other.status === 'pending' &&
-      other.pipeline === run.pipeline &&
-      (covers(other, run) || covers(run, other)),
+      takesRequests(other) && other.pipeline === run.pipeline && (covers(other, run) || covers(run, other)),
   );
   if (!successor || !pipeline.tasks || !run.tasks?.length) return undefined;
   const kind = await taskKinds[pipeline.tasks]();
@@ -25,13 +22,10 @@ export async function successorOf(view: View, runs: readonly Run[], pipeline: Pi
 }
 
 /** Asks a run's runner about it, and tries it again if it has ended there without handing anything over. */
-export async function askRunner(
-  context: Context,
-  pipelines: ReadonlyMap<string, Pipeline>,
-  run: Run,
-): Promise<void> {
-  const again = (summary: string) => finishRun(context, pipelines, run, { result: 'retry', summary });
-  const timeout = pipelines.get(run.pipeline)?.timeout ?? 0;
+export async function pollRemoteRun(attempt: Attempt, run: Run): Promise<void> {
+  const { context } = attempt;
+  const { timeout } = attempt.pipeline;
+  const again = (summary: string) => finishRun(attempt, run, { result: 'retry', summary });
   if (Date.now() > Date.parse(run.startedAt ?? '') + timeout) {
     await stopRunner(context, run);
     return again(`Its runner gave no result within ${timeout / 1000} s`);
@@ -43,7 +37,7 @@ export async function askRunner(
   } = (await (await openRunner(context, run.runner))?.inspect(run)) ?? {};
   if (handle !== run.handle) {
     await context.store.transact(`Find ${describeRun(run)}`, async (transaction) => {
-      const stored = await stillHeld(transaction, run);
+      const stored = await stillHeld(transaction, attempt, run);
       if (stored) await saveRun(transaction, { ...stored, handle, url });
     });
   }

@@ -1,0 +1,26 @@
+import type { Context } from '../context.js';
+import type { Problem, Selection } from '../job.js';
+import { faults } from './records.js';
+import { replicatedProjects } from './replication.js';
+
+/** Keeps, for `status`, why a project's pass did not finish, and forgets it once one does. */
+export async function noteFaults(
+  context: Context,
+  selection: Selection,
+  problems: readonly Problem[],
+): Promise<void> {
+  await context.store.defer('Note which projects could not be followed', async (transaction) => {
+    for (const { name } of replicatedProjects(context.config, selection)) {
+      const problem = problems.find(({ subject }) => subject === name);
+      const fault = problem && {
+        message: problem.message,
+        next: problem.next,
+        transient: problem.transient ?? false,
+      };
+      // The text of a temporary error varies, which must not cost a commit on every pass.
+      await transaction.update(faults, [name], (known) =>
+        known?.transient && fault?.transient ? known : fault,
+      );
+    }
+  });
+}
