@@ -1,4 +1,5 @@
 import type { Context } from '../context.js';
+import { TransientError } from '../errors.js';
 import { remoteOf } from '../forges/open.js';
 import { readCommit } from '../git/commits.js';
 import type { Repository } from '../git/repository.js';
@@ -19,9 +20,12 @@ import { lastBuildOf, standings } from './state/standings.js';
 export interface DueOptions extends FetchOptions {
   /** Skips the commits between the last build and the head. */
   headOnly?: boolean | undefined;
+  /** If given, only these packages are waited for. Another that is slow to answer has a temporary error. */
+  awaited?: ReadonlySet<string> | undefined;
 }
 
 const FETCHES_AT_ONCE = 8;
+const SLOW_AFTER_MS = 10_000;
 
 const headline = (subject: string) => truncate(showable(subject), 200);
 
@@ -144,6 +148,21 @@ export async function observe(
   return distgits && { package: name, project, standing, sources, distgits };
 }
 
+async function unlessSlow<T>(context: Context, read: (context: Context) => Promise<T>): Promise<T> {
+  const limit = new AbortController();
+  const slow = new TransientError(`Its repositories did not answer within ${SLOW_AFTER_MS / 1000} s`);
+  const timer = setTimeout(() => limit.abort(slow), SLOW_AFTER_MS);
+  const forward = () => limit.abort(context.signal.reason);
+  context.signal.throwIfAborted();
+  context.signal.addEventListener('abort', forward);
+  try {
+    return await read({ ...context, signal: limit.signal });
+  } finally {
+    clearTimeout(timer);
+    context.signal.removeEventListener('abort', forward);
+  }
+}
+
 /** The first step of a build: finds what is due, each package's in order. It writes no state. */
 export async function findDue(
   context: Context,
@@ -151,11 +170,13 @@ export async function findDue(
   options: DueOptions = {},
 ): Promise<{ due: DueBuild[]; problems: Problem[] }> {
   const view = await context.store.view();
-  const fetches: DistgitFetches = new Map();
+  const fetches: Record<'awaited' | 'limited', DistgitFetches> = { awaited: new Map(), limited: new Map() };
   const problems: Problem[] = [];
   const plans = await mapLimited(packages, FETCHES_AT_ONCE, async (definition) => {
     try {
-      const seen = await observe(context, view, definition, options, fetches);
+      const seen = await ((options.awaited?.has(definition.name) ?? true)
+        ? observe(context, view, definition, options, fetches.awaited)
+        : unlessSlow(context, (limited) => observe(limited, view, definition, options, fetches.limited)));
       return seen ? planBuilds(seen, options.headOnly) : [];
     } catch (error) {
       context.signal.throwIfAborted();

@@ -9,7 +9,7 @@ interface Condition {
   job: JobName;
   /** Tells its items from the job's others. */
   keyPrefix?: string;
-  open: (config: Config, selection: Selection) => Promise<WorkSource>;
+  open: (config: Config, selection: Selection, pipeline: Pipeline) => Promise<WorkSource>;
 }
 
 const recombination = () => import('../recombine/work.js');
@@ -49,7 +49,11 @@ const conditions: Record<ConditionName | TaskKindName, Condition> = {
   builds: {
     job: 'packages',
     keyPrefix: 'build ',
-    open: async (_config, selection) => (await import('../packages/work.js')).packageWork(selection),
+    async open(_config, selection, { concurrent, runner }) {
+      // A package that is slow to answer gets a run of its own, whose step waits for it.
+      const awaited = concurrent && runner === 'embedded' ? new Set<string>() : undefined;
+      return (await import('../packages/work.js')).packageWork({ ...selection, awaited });
+    },
   },
   'modules-due': {
     job: 'modules',

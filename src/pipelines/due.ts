@@ -15,7 +15,7 @@ const TIMER = 'timer';
 export async function findDue(context: Context, pipeline: Pipeline, target: Target): Promise<Due[]> {
   const condition = conditionOf(pipeline);
   if (!condition) return [];
-  const items = await condition.open(context.config, selectionOf(target)).then(
+  const items = await condition.open(context.config, selectionOf(target), pipeline).then(
     (source) => findWork(context, source),
     (error: unknown) => [failedSearch(undefined, error)],
   );

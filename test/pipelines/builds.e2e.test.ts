@@ -36,6 +36,27 @@ it('builds a healthy package at once while the distgit of another answers 503', 
   expect(await published(context, 'healthy')).toBe(commit);
 });
 
+it('builds a healthy package while the distgit of another never answers', async () => {
+  const folder = tempFolder();
+  let abandoned = 0;
+  const server = createServer((request) => request.socket.on('close', () => abandoned++));
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  onTestFinished(() => server.close().closeAllConnections());
+  const distgit = `http://127.0.0.1:${server.address().port}/silent.git`;
+  const projects = {
+    healthy: makePackage(folder, 'healthy').project,
+    silent: makePackage(folder, 'silent', undefined, { distgit }).project,
+  };
+  const context = contextIn(folder, { projects });
+  await scheduling(context);
+  await eventually(async () => expect(await published(context, 'healthy')).toBeDefined());
+  expect(abandoned).toBeGreaterThan(0);
+  // The other's own run has not got to git's time limit yet.
+  expect(await runsOf(context, 'build-packages')).toContainEqual(
+    expect.objectContaining({ scopes: ['silent'], attempt: 1 }),
+  );
+});
+
 it("builds a package while another's long build is under way", async () => {
   const folder = tempFolder();
   const healthy = makePackage(folder, 'healthy');

@@ -39,7 +39,7 @@ async function problemsOf({ config }: Context, builds: readonly Build[]): Promis
 export const buildTasks: TaskKind = {
   async workHere(context, selection) {
     const only = await readOwnScopes(await context.store.view());
-    return runUntilIdle(context, packageWork({ ...selection, order: true }), { only });
+    return runUntilIdle(context, packageWork({ ...selection, order: true, awaited: only }), { only });
   },
 
   async pick(context, tasks) {
