@@ -15,7 +15,7 @@ import { queueRuns } from './queue.js';
 import { pollRemoteRun, successorOf } from './remote-runs.js';
 import { type Run, activeRuns, describeRun, runLeaseName, ticketOf } from './runs.js';
 
-const done = async (work: Promise<unknown>) => void (await work);
+const done = (work: Promise<unknown>) => work.then(() => undefined);
 
 export class PipelineWork implements WorkSource {
   /** The runs that were not over at the last search. */
@@ -125,9 +125,10 @@ export class PipelineWork implements WorkSource {
     const cancelling = { key: `cancel run ${run.id}`, subject };
     try {
       const successor = await successorOf(view, runs, pipeline, run);
-      const cancel = (own: Context) =>
-        done(cancelRun(own, run.id, `Superseded by run ${successor?.id ?? ''}`));
-      if (successor) return [{ ...cancelling, version: '', lease: 'none', run: cancel }];
+      if (successor) {
+        const cancel = (own: Context) => done(cancelRun(own, run.id, `Superseded by run ${successor.id}`));
+        return [{ ...cancelling, version: '', lease: 'none', run: cancel }];
+      }
     } catch (error) {
       // One project's damaged record must not keep the runs of the others from starting.
       items.push(failedItem(cancelling, problemOf(subject, error)));

@@ -272,7 +272,8 @@ export class Executor {
       this.#record(item, { problems: [item.problem], retryLater: true });
       this.firstError ??= { error: new LigaseError(item.problem.message, item.problem) };
       // Those that need it may start now.
-      return this.#track(Promise.resolve());
+      this.#track(Promise.resolve());
+      return;
     }
     const { signal } = this.#stop;
     const running: Entry['running'] = (entry.running = { stop: new AbortController() });
@@ -306,7 +307,8 @@ export class Executor {
     if (this.#stop.signal.aborted) return;
     if (error instanceof LeaseHeldError && error.lease === item.key) {
       this.#context.log.info(error.message);
-      return this.#noteHeld(item.key);
+      this.#noteHeld(item.key);
+      return;
     }
     this.firstError ??= { error };
     this.#record(item, { problems: [problemOf(item.subject ?? item.key, error)], retryLater: true });

@@ -107,8 +107,8 @@ export class TestWork {
         pools: [PROJECTS_AT_ONCE],
         tasks: tasksOf(context, project, records),
       });
-      const within = (work: (replication: Replication) => Promise<unknown>) => async (own: Context) =>
-        void (await withReplication(own, project, work));
+      const within = (work: (replication: Replication) => Promise<unknown>) => (own: Context) =>
+        withReplication(own, project, work).then(() => undefined);
       if (due.length > 0)
         items.push({ ...describe('test', due), run: within((leased) => this.#testAll(leased, due)) });
       // Waiting takes no lease, and so writes nothing to the state.
