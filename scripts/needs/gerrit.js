@@ -38,12 +38,22 @@ export const gerritCache = join(cacheDir, `gerrit-${VERSION}`);
 /** Java's arguments for one of Gerrit's programs on `site`. */
 export const javaArguments = (program, site, jars = gerritCache) => [
   // For a short life on few cores: a heap that need not grow, the quick compiler alone, and no checks of classes.
-  ...['-Xms512m', '-Xmx512m', '-XX:MetaspaceSize=256m', '-XX:+UseSerialGC', '-XX:TieredStopAtLevel=1'],
-  ...['-XX:-UsePerfData', '-XX:+UnlockDiagnosticVMOptions', '-XX:-BytecodeVerificationRemote'],
+  '-Xms512m',
+  '-Xmx512m',
+  '-XX:MetaspaceSize=256m',
+  '-XX:+UseSerialGC',
+  '-XX:TieredStopAtLevel=1',
+  '-XX:-UsePerfData',
+  '-XX:+UnlockDiagnosticVMOptions',
+  '-XX:-BytecodeVerificationRemote',
   `-Duser.home=${site}`,
   `-Dlog4j.configuration=file:${join(jars, 'log4j.properties')}`,
-  ...['-cp', JARS.map(([, name, version]) => join(jars, `${name}-${version}.jar`)).join(':')],
-  ...['com.google.gerrit.launcher.GerritLauncher', program, '-d', site],
+  '-cp',
+  JARS.map(([, name, version]) => join(jars, `${name}-${version}.jar`)).join(':'),
+  'com.google.gerrit.launcher.GerritLauncher',
+  program,
+  '-d',
+  site,
 ];
 
 function prepare() {

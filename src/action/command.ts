@@ -37,7 +37,8 @@ export async function runCommand(config: Config | undefined, command: string): P
   const args = [COMMAND, '--json', ...flags, ...argumentsOf(command)];
   // The library splits its first argument at spaces unless that is quoted.
   const { exitCode: status, stdout } = await getExecOutput(`"${process.execPath}"`, args, {
-    ...{ silent: true, ignoreReturnCode: true },
+    silent: true,
+    ignoreReturnCode: true,
     listeners: { stderr: (chunk) => process.stdout.write(chunk) },
   });
   try {

@@ -60,7 +60,9 @@ function matrixOf({ tasks, prepared }: Data): { label: string }[] | undefined {
     tasks ??
     prepared?.flatMap(({ project, id, tests }) =>
       [...new Set(tests.flatMap(({ name, outside }) => (outside ? [] : name)))].map((test) => ({
-        ...{ project, id, test },
+        project,
+        id,
+        test,
         label: `${test} on ${project} ${id}`,
       })),
     )

@@ -35,13 +35,16 @@ export type Fate = 'recorded' | 'repeat' | 'echo';
 export class Intake {
   /** In the order of arrival. A repeat waits for the first to be on disk. */
   readonly #seen = new Map<string, Promise<void>>();
+  readonly #count: (forge: string, fate: Fate) => void;
 
   private constructor(
     readonly journal: Journal<Arrival>,
-    private readonly count: (forge: string, fate: Fate) => void,
-  ) {}
+    count: (forge: string, fate: Fate) => void,
+  ) {
+    this.#count = count;
+  }
 
-  static async open({ baseDir }: Config, count: Intake['count']): Promise<Intake> {
+  static async open({ baseDir }: Config, count: (forge: string, fate: Fate) => void): Promise<Intake> {
     return new Intake(await Journal.open<Arrival>(join(baseDir, 'journal'), arrivalSchema), count);
   }
 
@@ -53,7 +56,7 @@ export class Intake {
   async #record(arrival: Arrival): Promise<void> {
     const key = `${arrival.forge} ${arrival.event.id}`;
     const first = this.#seen.get(key);
-    if (first) return first.then(() => this.count(arrival.forge, 'repeat'));
+    if (first) return first.then(() => this.#count(arrival.forge, 'repeat'));
     if (this.journal.waiting >= MAX_WAITING)
       throw new TransientError(`${MAX_WAITING} events wait for the state already`);
     const written = this.journal.append(arrival);
@@ -63,6 +66,6 @@ export class Intake {
       this.#seen.delete(key);
       throw error;
     });
-    this.count(arrival.forge, 'recorded');
+    this.#count(arrival.forge, 'recorded');
   }
 }

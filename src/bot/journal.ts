@@ -29,8 +29,11 @@ export class Journal<T> {
   #file: FileHandle | undefined;
   /** What arrives during one write shares the next, and its fsync. */
   #group: { entries: T[]; written: Promise<void> } | undefined;
+  readonly #folder: string;
 
-  private constructor(private readonly folder: string) {}
+  private constructor(folder: string) {
+    this.#folder = folder;
+  }
 
   /** Takes over what earlier processes left. */
   static async open<T>(folder: string, schema: z.ZodType<T>): Promise<Journal<T>> {
@@ -95,11 +98,11 @@ export class Journal<T> {
   }
 
   async #begin(): Promise<FileHandle> {
-    if (await mkdir(this.folder, { recursive: true })) await syncFolder(dirname(this.folder));
-    const path = join(this.folder, `${Date.now()}-${randomBytes(4).toString('hex')}.jsonl`);
+    if (await mkdir(this.#folder, { recursive: true })) await syncFolder(dirname(this.#folder));
+    const path = join(this.#folder, `${Date.now()}-${randomBytes(4).toString('hex')}.jsonl`);
     const file = (this.#file = await open(path, 'ax'));
     this.#paths.push(path);
-    await syncFolder(this.folder);
+    await syncFolder(this.#folder);
     return file;
   }
 }

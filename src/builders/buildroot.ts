@@ -47,12 +47,14 @@ export class Buildroot {
   #pool: Promise<Pool<RepoPackage>> | undefined;
   /** The spec's own requirements that no repo has. */
   leftToHost: string[] = [];
+  readonly #scratch: string;
 
   constructor(
     readonly context: Context,
-    private readonly scratch: string,
+    scratch: string,
     readonly options: BuildrootOptions,
   ) {
+    this.#scratch = scratch;
     this.#isolated = context.config.build.isolation !== 'none';
     this.#layer = join(scratch, 'layer');
     this.#deadline = Date.now() + context.config.build.timeout;
@@ -78,7 +80,7 @@ export class Buildroot {
   ) {
     const { config } = this.context;
     const start = (await ifExists(stat(this.logFile)))?.size ?? 0;
-    const tmp = await mkdtemp(join(this.scratch, 'tmp-'));
+    const tmp = await mkdtemp(join(this.#scratch, 'tmp-'));
     const layer = layered ? this.#layer : undefined;
     const ended = await runForeign({
       // Two pipes would not keep the order of the lines.
@@ -150,7 +152,7 @@ export class Buildroot {
   /** Archives are foreign too, so they are unpacked in isolation. Scriptlets do not run. */
   async #unpack(packages: RepoPackage[]): Promise<void> {
     await this.note(`Installing ${packages.map(labelOf).join(', ')}`);
-    const incoming = join(this.scratch, 'incoming');
+    const incoming = join(this.#scratch, 'incoming');
     await mkdir(incoming);
     await this.#orFail(
       mapLimited(packages, DOWNLOADS_AT_ONCE, (found, at) =>

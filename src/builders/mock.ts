@@ -33,7 +33,11 @@ const busyChroots = new Set<number>();
 
 /** Builds in a chroot of the target distribution. mock does the isolating. */
 export class MockBuilder implements Builder {
-  constructor(private readonly context: Context) {}
+  readonly #context: Context;
+
+  constructor(context: Context) {
+    this.#context = context;
+  }
 
   async diagnose(): Promise<Diagnosis[]> {
     const found = await diagnose('mock', async () => {
@@ -44,12 +48,12 @@ export class MockBuilder implements Builder {
       return `${base} builds in ${path.trim()}`;
     });
     // Specs are read, and sdists made, with the host's tools.
-    return [found, ...(await new RpmbuildBuilder(this.context).diagnose())];
+    return [found, ...(await new RpmbuildBuilder(this.#context).diagnose())];
   }
 
   async build(request: BuildRequest): Promise<BuildResult> {
     try {
-      return await withScratch(this.context.config.baseDir, (scratch) => this.#build(request, scratch));
+      return await withScratch(this.#context.config.baseDir, (scratch) => this.#build(request, scratch));
     } catch (error) {
       if (error instanceof BuildFailure) return error.result;
       throw error;
@@ -57,7 +61,7 @@ export class MockBuilder implements Builder {
   }
 
   #base(wanted: string | undefined): string {
-    const { config } = this.context.config.build.mock;
+    const { config } = this.#context.config.build.mock;
     const arch = wanted === undefined || wanted === 'noarch' ? machine() : wanted;
     if (arch === machine() || config.includes('$arch') || config.includes(arch))
       return config.replaceAll('$arch', arch);
@@ -67,7 +71,7 @@ export class MockBuilder implements Builder {
   }
 
   async #configuration(request: BuildRequest, signal: AbortSignal): Promise<string> {
-    const { config } = this.context;
+    const { config } = this.#context;
     const repoFiles: string[] = [];
     for (const url of config.build.mock.repoFiles) {
       try {
@@ -95,7 +99,7 @@ export class MockBuilder implements Builder {
 
   /** Runs mock in the first chroot that neither this process nor another is using. */
   async #run(args: string[], cwd: string, logFile: string, signal: AbortSignal) {
-    const timeoutMs = this.context.config.build.timeout;
+    const timeoutMs = this.#context.config.build.timeout;
     for (let chroot = 1; chroot <= MAX_CHROOTS; chroot++) {
       if (busyChroots.has(chroot)) continue;
       busyChroots.add(chroot);
@@ -119,13 +123,16 @@ export class MockBuilder implements Builder {
   }
 
   async #build(request: BuildRequest, scratch: string): Promise<BuildResult> {
-    const { logFile, signal = this.context.signal } = request;
-    const { mock, timeout } = this.context.config.build;
+    const { logFile, signal = this.#context.signal } = request;
+    const { mock, timeout } = this.#context.config.build;
     const [file, results] = [join(scratch, 'ligase.cfg'), join(scratch, 'results')];
     await writeFile(file, await this.#configuration(request, signal), { mode: 0o600 });
     await mkdir(results);
     const args = [
-      ...[`--root=${file}`, `--resultdir=${results}`, '--cleanup-after', '--rebuild'],
+      `--root=${file}`,
+      `--resultdir=${results}`,
+      '--cleanup-after',
+      '--rebuild',
       `--spec=${resolve(request.folder, request.spec ?? (await findSpec(request.folder)))}`,
       `--sources=${resolve(request.folder)}`,
       ...(mock.installAfterBuild ? ['--postinstall'] : []),

@@ -62,11 +62,15 @@ async function buildIn(buildroot: Buildroot, request: BuildRequest): Promise<Bui
 
 /** Builds with the host's own rpmbuild and tools. */
 export class RpmbuildBuilder implements Builder {
-  constructor(private readonly context: Context) {}
+  readonly #context: Context;
+
+  constructor(context: Context) {
+    this.#context = context;
+  }
 
   async build(request: BuildRequest): Promise<BuildResult> {
     try {
-      return await withBuildroot(this.context, request, (buildroot) => buildIn(buildroot, request));
+      return await withBuildroot(this.#context, request, (buildroot) => buildIn(buildroot, request));
     } catch (error) {
       if (!(error instanceof BuildFailure)) throw error;
       await note(request.logFile, `[ligase] ${error.message}`);
@@ -75,7 +79,7 @@ export class RpmbuildBuilder implements Builder {
   }
 
   async diagnose(): Promise<Diagnosis[]> {
-    const { config } = this.context;
+    const { config } = this.#context;
     const subject = 'build isolation';
     return [
       await diagnose('rpmbuild', async () =>

@@ -63,7 +63,11 @@ export const watches = new Collection(
 export const isRecent = ({ at }: { at: string }): boolean => Date.parse(at) > Date.now() - MAX_AGE_MS;
 
 export const entryOf = ({ id, at, author }: Comment, role: Role, stage: Entry['stage']): Entry => ({
-  ...{ id, at: new Date(at).toISOString(), by: author, role, stage },
+  id,
+  at: new Date(at).toISOString(),
+  by: author,
+  role,
+  stage,
 });
 
 /** A new state obeys nothing that was written before it existed. */

@@ -46,8 +46,11 @@ async function carryOut(hearing: Hearing, { verb, rest }: Order): Promise<string
   const { context, project, thread, comment, marks } = hearing;
   const record = thread.stage === 'open' ? thread.record : undefined;
   const ruling = {
-    ...{ projects: [project.name], branches: [thread.branch] },
-    ...{ id: record?.name ?? thread.id, by: comment.author, revision: thread.revision },
+    projects: [project.name],
+    branches: [thread.branch],
+    id: record?.name ?? thread.id,
+    by: comment.author,
+    revision: thread.revision,
   };
   switch (verb) {
     case 'help':

@@ -37,16 +37,21 @@ class Sitting {
   readonly #maintainers = new Map<string, boolean>();
   /** By thread. A flood is put on record in one commit. */
   readonly #ignored = new Map<string, Entry[]>();
+  readonly #context: Context;
+  readonly #project: Replicated;
+  readonly #forge: Forge;
+  readonly #lease: Lease;
 
-  constructor(
-    private readonly context: Context,
-    private readonly project: Replicated,
-    private readonly forge: Forge,
-    private readonly lease: Lease,
-  ) {}
+  constructor(context: Context, project: Replicated, forge: Forge, lease: Lease) {
+    this.#context = context;
+    this.#project = project;
+    this.#forge = forge;
+    this.#lease = lease;
+  }
 
   async hear(unread: Unread): Promise<Answer | undefined> {
-    const { context, project } = this;
+    const context = this.#context;
+    const project = this.#project;
     const { thread, comment, orders } = unread;
     const all = await (await context.store.view()).list(ledgers, [project.name]);
     const known = all.find(({ id }) => id === thread.id)?.entries.find(({ id }) => id === comment.id);
@@ -65,22 +70,23 @@ class Sitting {
   }
 
   async close(): Promise<void> {
-    const { name } = this.project;
-    await this.context.store.transact(`Tidy the comments of ${name}`, async (transaction) => {
-      await this.lease.confirm(transaction);
+    const { name } = this.#project;
+    await this.#context.store.transact(`Tidy the comments of ${name}`, async (transaction) => {
+      await this.#lease.confirm(transaction);
       for (const [id, entries] of this.#ignored) await putEntries(transaction, name, id, entries);
       await forgetOld(transaction, name);
     });
   }
 
   async #roleOf({ comment: { author }, proposal }: Unread): Promise<Role> {
-    const maintains = this.#maintainers.get(author) ?? (await this.forge.isMaintainer(author));
+    const maintains = this.#maintainers.get(author) ?? (await this.#forge.isMaintainer(author));
     this.#maintainers.set(author, maintains);
     return maintains ? 'maintainer' : proposal?.author === author ? 'author' : 'stranger';
   }
 
   async #carryOut(unread: Unread, entry: Entry): Promise<Paragraph[]> {
-    const { context, project } = this;
+    const context = this.#context;
+    const project = this.#project;
     // An earlier order may have changed how it stands.
     const current = async () => {
       const threads = await readThreads(await context.store.view(), project, {
@@ -109,20 +115,20 @@ class Sitting {
   /** A forge that refuses the reply, as on a locked conversation, would refuse it every time. */
   async #send({ thread, comment }: Unread, reply: Paragraph[]): Promise<void> {
     try {
-      await this.forge.reply(thread.id, comment, reply);
+      await this.#forge.reply(thread.id, comment, reply);
     } catch (error) {
       if (!(error instanceof LigaseError) || error.exitStatus !== ExitStatus.failed) throw error;
-      this.context.log.warn(
-        `Cannot answer ${comment.author} on ${this.project.name} ${thread.id}: ${messageOf(error)}`,
+      this.#context.log.warn(
+        `Cannot answer ${comment.author} on ${this.#project.name} ${thread.id}: ${messageOf(error)}`,
       );
     }
   }
 
   #record(verb: string, { thread, comment }: Unread, entry: Entry): Promise<void> {
-    const { name } = this.project;
+    const { name } = this.#project;
     const message = `${verb} a comment by ${comment.author} on ${name} ${thread.id}`;
-    return this.context.store.transact(message, async (transaction) => {
-      await this.lease.confirm(transaction);
+    return this.#context.store.transact(message, async (transaction) => {
+      await this.#lease.confirm(transaction);
       await putEntries(transaction, name, thread.id, [entry]);
     });
   }

@@ -23,11 +23,13 @@ export function keepAlive(child: ChildProcessWithoutNullStreams, busy: boolean):
 export class Conversation {
   #child: ChildProcessWithoutNullStreams | undefined;
   readonly #turn = pLimit(1);
+  readonly #gitDir: string;
+  readonly #args: readonly [string, ...string[]];
 
-  constructor(
-    private readonly gitDir: string,
-    private readonly args: readonly [string, ...string[]],
-  ) {}
+  constructor(gitDir: string, args: readonly [string, ...string[]]) {
+    this.#gitDir = gitDir;
+    this.#args = args;
+  }
 
   /** Resolves to the next `count` lines that git prints. If git ends instead, the next request starts it again. */
   ask(request: string, count: number): Promise<string[]> {
@@ -56,8 +58,8 @@ export class Conversation {
         for (const pipe of [child.stdout, child.stderr]) pipe.removeAllListeners('data');
         keepAlive(child, false);
       }
-      await clearStaleLocks(stderr, { gitDir: this.gitDir });
-      throw gitFailure(`run git ${this.args[0]}`, {
+      await clearStaleLocks(stderr, { gitDir: this.#gitDir });
+      throw gitFailure(`run git ${this.#args[0]}`, {
         status: child.exitCode,
         timedOut: false,
         stdout: Buffer.of(),
@@ -75,7 +77,7 @@ export class Conversation {
 
   #start(): ChildProcessWithoutNullStreams {
     // In a group of its own, git outlives an interrupt long enough to take its locks away.
-    const child = spawn('git', [`--git-dir=${this.gitDir}`, ...this.args], {
+    const child = spawn('git', [`--git-dir=${this.#gitDir}`, ...this.#args], {
       env: gitEnvironment(),
       detached: true,
     });

@@ -48,8 +48,11 @@ export class ObjectReader {
   #chunks: Buffer[] = [];
   #missingBytes = 0;
   #unwantedBytes = 0;
+  readonly #gitDir: string;
 
-  constructor(private readonly gitDir: string) {}
+  constructor(gitDir: string) {
+    this.#gitDir = gitDir;
+  }
 
   /** `name` is an id, a ref, or any other revision, such as `ID:path`. Refs are looked up anew each time. */
   read(name: string): Promise<GitObject | undefined> {
@@ -76,7 +79,7 @@ export class ObjectReader {
   }
 
   #start(): ChildProcessWithoutNullStreams {
-    const child = spawn('git', [`--git-dir=${this.gitDir}`, 'cat-file', '--batch'], {
+    const child = spawn('git', [`--git-dir=${this.#gitDir}`, 'cat-file', '--batch'], {
       env: gitEnvironment(),
     });
     let stderr = '';
@@ -94,7 +97,7 @@ export class ObjectReader {
     child.stdin.on('error', () => undefined);
     child.on('error', (error) => fail(codeOf(error) === 'ENOENT' ? missingTool('git') : error));
     child.on('close', () =>
-      fail(new TransientError(`Cannot read ${this.gitDir}: ${stderr.trim() || 'git ended'}`)),
+      fail(new TransientError(`Cannot read ${this.#gitDir}: ${stderr.trim() || 'git ended'}`)),
     );
     return child;
   }

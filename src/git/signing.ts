@@ -20,19 +20,23 @@ export class CommitSigner {
   readonly required: boolean;
   #key: Promise<SigningKey | undefined> | undefined;
   #failedAt = -Infinity;
+  readonly #settings: SigningSettings;
+  readonly #warn: (message: string) => void;
 
   constructor(
     readonly baseDir: string,
-    private readonly settings: SigningSettings,
-    private readonly warn: (message: string) => void,
+    settings: SigningSettings,
+    warn: (message: string) => void,
   ) {
+    this.#settings = settings;
+    this.#warn = warn;
     this.required = isSigningRequired(settings);
   }
 
   /** `undefined` if nobody asks for signatures. */
   key(): Promise<SigningKey | undefined> {
     // A git directory that does not exist keeps out the configuration of a repository around the working directory.
-    this.#key ??= findSigningKey(this.settings, join(this.baseDir, 'none')).catch((error: unknown) => {
+    this.#key ??= findSigningKey(this.#settings, join(this.baseDir, 'none')).catch((error: unknown) => {
       this.#key = undefined;
       throw error;
     });
@@ -63,7 +67,7 @@ export class CommitSigner {
     } catch (error) {
       if (this.required || !(error instanceof LigaseError)) throw error;
       this.#failedAt = Date.now();
-      this.warn(`${error.message}\nThey go unsigned, despite git's commit.gpgSign. ${error.next ?? ''}`);
+      this.#warn(`${error.message}\nThey go unsigned, despite git's commit.gpgSign. ${error.next ?? ''}`);
       return undefined;
     }
   }

@@ -53,8 +53,16 @@ function minimalEnvironment(): Record<string, string> {
 
 function namespaceArguments(network: boolean, cwd: string): string[] {
   return [
-    ...['--unshare-user', '--unshare-pid', '--unshare-ipc', ...(network ? [] : ['--unshare-net'])],
-    ...['--cap-drop', 'ALL', '--die-with-parent', '--chdir', cwd, '--'],
+    '--unshare-user',
+    '--unshare-pid',
+    '--unshare-ipc',
+    ...(network ? [] : ['--unshare-net']),
+    '--cap-drop',
+    'ALL',
+    '--die-with-parent',
+    '--chdir',
+    cwd,
+    '--',
   ];
 }
 
@@ -74,7 +82,13 @@ function bubblewrapArguments(confinement: Confinement, cwd: string): string[] {
     ...present(writable).map((path) => ({ path, args: ['--bind', path, path] })),
   ].sort((a, b) => a.path.length - b.path.length);
   return [
-    ...[hostWritable ? '--bind' : '--ro-bind', '/', '/', '--dev', '/dev', '--proc', '/proc'],
+    hostWritable ? '--bind' : '--ro-bind',
+    '/',
+    '/',
+    '--dev',
+    '/dev',
+    '--proc',
+    '/proc',
     ...mounts.filter(({ path }) => path !== '/').flatMap(({ args }) => args),
     ...namespaceArguments(network, cwd),
   ];

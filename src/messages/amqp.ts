@@ -10,8 +10,12 @@ const GOODBYE_MS = 1000;
 
 function propertiesOf({ id, number, time }: Message) {
   return {
-    ...{ messageId: id, appId: 'ligase', timestamp: Math.floor(Date.parse(time) / 1000), persistent: true },
-    ...{ contentType: 'application/json', contentEncoding: 'utf-8' },
+    messageId: id,
+    appId: 'ligase',
+    timestamp: Math.floor(Date.parse(time) / 1000),
+    persistent: true,
+    contentType: 'application/json',
+    contentEncoding: 'utf-8',
     headers: {
       number,
       // What consumers that use fedora-messaging expect.

@@ -79,7 +79,11 @@ export function buildComponent(
     const files = new Map<string, string>();
     for (const arch of component.arches) {
       const result = await buildPatiently(context, {
-        ...{ folder, spec, arch, logFile, ...packages },
+        folder,
+        spec,
+        arch,
+        logFile,
+        ...packages,
         resultDir: join(scratch, 'results', arch),
         repos: repo === undefined ? [] : [{ name: 'build', url: join(repo, arch) }],
         // A dist in build.macros would win over the installed one, and two modules' builds would clash.

@@ -47,7 +47,9 @@ async function checkIndexes(view: View, builds: readonly ModuleBuild[], findings
   const catalog = new Map((await view.list(moduleCatalog)).map(({ modules }) => [modules[0]?.name, modules]));
   const known = [...catalog.values()].flat().flatMap(({ id }) => id ?? []);
   const named = [
-    ...[...queued, ...listed, ...known],
+    ...queued,
+    ...listed,
+    ...known,
     ...(await view.list(moduleSubmissions)).flatMap((submission) => submission.builds),
     ...builds.flatMap(({ donor, buildrequires }) => [donor, ...buildrequires.map(({ id }) => id)]),
   ];

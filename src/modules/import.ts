@@ -47,7 +47,14 @@ function describe({ modulemd, refuse }: ModulemdFile, options: ImportOptions) {
   const expanded = writeModulemd({ ...modulemd, version, context });
   const fields = {
     ...contexts,
-    ...{ name, stream, version, context, scmurl, commit, buildrequires, requires },
+    name,
+    stream,
+    version,
+    context,
+    scmurl,
+    commit,
+    buildrequires,
+    requires,
     owner: options.owner,
     tag: options.tag ?? tag,
     digest: digestOf(expanded),
@@ -70,7 +77,12 @@ async function importOne(
     id: before?.id ?? (await nextBuildId(transaction)),
     state: 'ready',
     trace: [...(before?.trace ?? []), { at: new Date().toISOString(), state: 'ready', reason: 'Imported' }],
-    ...{ origin: 'import', scratch: false, strategy: 'all', macros: '', distTag: '', components: [] },
+    origin: 'import',
+    scratch: false,
+    strategy: 'all',
+    macros: '',
+    distTag: '',
+    components: [],
   };
   await transaction.put(modulemds, numberKey(build.id), { expanded, defaultProfiles: [], final: {} });
   return saveBuild(context, transaction, build, before);

@@ -65,7 +65,11 @@ export function detailJson(build: ModuleBuild) {
   return {
     arches: build.arches,
     base_module_buildrequires: platforms.map(({ id = null, name, stream, version, context }) => ({
-      ...{ id, name, stream, version, context },
+      id,
+      name,
+      stream,
+      version,
+      context,
       state: MODULE_STATES.indexOf('ready'),
       state_name: 'ready',
       stream_version: streamVersion(stream),
@@ -87,7 +91,12 @@ export function detailJson(build: ModuleBuild) {
 export function componentJson(build: ModuleBuild, component: Component) {
   const { id, key, state, batch, source, buildonly, reusedFrom } = component;
   return {
-    ...{ id, package: key, format: 'rpms', module_build: build.id, batch, buildonly },
+    id,
+    package: key,
+    format: 'rpms',
+    module_build: build.id,
+    batch,
+    buildonly,
     ...taskJson(component),
     state_name: state === 'waiting' ? null : state.toUpperCase(),
     scmurl: source ? `${source.repository}?#${source.commit}` : null,

@@ -93,7 +93,10 @@ export async function planBuilds(
     const { rpms, arches: wanted } = variant.modulemd.buildopts;
     return {
       ...variant,
-      ...{ name, stream, origin, donor },
+      name,
+      stream,
+      origin,
+      donor,
       version: versionOn(variant.platform, source.version),
       strategy: options.strategy ?? rebuildStrategy,
       macros: rpms.macros ?? '',

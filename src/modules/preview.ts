@@ -39,7 +39,11 @@ export async function previewBuild(context: Context, build: PlannedBuild) {
     components.flatMap((component) => (component.batch === number ? component.name : [])),
   );
   return {
-    ...{ name, stream, version, context: build.context, arches },
+    name,
+    stream,
+    version,
+    context: build.context,
+    arches,
     buildrequires: Object.fromEntries(build.buildrequires.map((module) => [module.name, module.stream])),
     requires: build.modulemd.dependencies[0]?.requires ?? {},
     reused_module_id: donor?.id ?? null,

@@ -66,8 +66,11 @@ const parentsOf = (requirement: Requirement) =>
 export class Solver {
   readonly #candidates = new Map<string, KnownModule[]>();
   #steps = 0;
+  readonly #catalog: Catalog;
 
-  constructor(private readonly catalog: Catalog) {}
+  constructor(catalog: Catalog) {
+    this.#catalog = catalog;
+  }
 
   /** The modules, nearest requirement first, or why there is no such set. */
   solve(buildrequires: ReadonlyMap<string, string>): KnownModule[] | { conflict: string } {
@@ -139,7 +142,7 @@ export class Solver {
   }
 
   #explainLack(requirement: Requirement, platform: string): string {
-    const other = this.catalog
+    const other = this.#catalog
       .get(requirement.name)
       ?.find(({ stream }) => admits(requirement.streams, stream));
     if (!other) return `${describe(requirement)}, which was neither built nor imported`;
@@ -159,7 +162,7 @@ export class Solver {
     const rank = (a: KnownModule, b: KnownModule) =>
       Number(b.platform === platform) - Number(a.platform === platform) ||
       compareVersions(b.version, a.version);
-    const usable = (this.catalog.get(name) ?? [])
+    const usable = (this.#catalog.get(name) ?? [])
       .filter(({ requires }) => admits(requires[PLATFORM] ?? [], platform))
       .sort((a, b) => rank(a, b) || b.stream.localeCompare(a.stream, 'en', { numeric: true }));
     const best = new Map(usable.toReversed().map((module) => [module.stream, module]));

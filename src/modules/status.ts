@@ -37,7 +37,10 @@ export function buildLines(config: Config, build: ModuleBuild): string[] {
   });
   const components = build.components.map(({ batch, key, state, nvr = '', reason: why = '' }) => [
     `  batch ${batch}`,
-    ...[key, state, nvr, why],
+    key,
+    state,
+    nvr,
+    why,
   ]);
   return [
     `Module build ${build.id}, ${nsvcOf(build)}: ${build.state}`,

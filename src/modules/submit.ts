@@ -53,7 +53,12 @@ async function createBuild(
   const id = await nextBuildId(transaction);
   const build: ModuleBuild = {
     ...named,
-    ...{ id, owner, scmurl, branch, commit, digest },
+    id,
+    owner,
+    scmurl,
+    branch,
+    commit,
+    digest,
     state: 'init',
     trace: [{ at: new Date().toISOString(), state: 'init' }],
     requires: modulemd.dependencies[0]?.requires ?? {},

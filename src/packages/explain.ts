@@ -66,8 +66,11 @@ export async function reportOfBuild(config: Config, build: Build): Promise<Repor
     outcome: 'failed',
     summary: `${build.package} did not build: ${build.notes}`,
     details: [
-      ...[commits, ...(excerpt ? [{ code: excerpt }] : []), log],
-      ...[{ text: 'To reproduce the build:' }, { code: reproduction(config, build) }],
+      commits,
+      ...(excerpt ? [{ code: excerpt }] : []),
+      log,
+      { text: 'To reproduce the build:' },
+      { code: reproduction(config, build) },
     ],
   };
 }

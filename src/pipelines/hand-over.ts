@@ -26,9 +26,12 @@ export function uploadTarget({ server }: Config, tokenEnv: string): { url: strin
 
 async function put(url: string, token: string, file: string, signal: AbortSignal): Promise<void> {
   const request: RequestInit = {
-    ...{ method: 'PUT', headers: { authorization: `Bearer ${token}` }, body: await openAsBlob(file) },
+    method: 'PUT',
+    headers: { authorization: `Bearer ${token}` },
+    body: await openAsBlob(file),
     // With any other setting, fetch keeps a copy of the body in memory.
-    ...{ redirect: 'error', window: null },
+    redirect: 'error',
+    window: null,
   };
   const { status, body } = await exchange(url, request, { timeoutMs: UPLOAD_TIMEOUT_MS, signal });
   // The answer to the receipt may have been lost, and the run have ended since.
@@ -44,7 +47,9 @@ export async function handOver({ config, signal, log }: Context, folder: string)
   const files = (await listResults(folder)).filter((path) => path !== RECEIPT);
   const patiently = (send: () => Promise<void>) =>
     pRetry(send, {
-      ...{ retries: 6, signal, shouldRetry: ({ error }) => error instanceof TransientError },
+      retries: 6,
+      signal,
+      shouldRetry: ({ error }) => error instanceof TransientError,
       onFailedAttempt: ({ error }) => log.warn(error.message),
     });
   if (rsync !== undefined) {

@@ -23,11 +23,13 @@ export class RunLog {
   #rest = '';
   #last = '';
   #failed = false;
+  readonly #file: string;
+  readonly #reporter: Reporter;
 
-  constructor(
-    private readonly file: string,
-    private readonly reporter: Reporter,
-  ) {}
+  constructor(file: string, reporter: Reporter) {
+    this.#file = file;
+    this.#reporter = reporter;
+  }
 
   /** Says something of Ligase's own. */
   note(text: string): void {
@@ -37,15 +39,15 @@ export class RunLog {
   /** A log that cannot be written, as on a full disk, must not cost the run its outcome. */
   append(text: string): void {
     try {
-      mkdirSync(dirname(this.file), { recursive: true });
-      const room = MAX_LOG_BYTES - (statSync(this.file, { throwIfNoEntry: false })?.size ?? 0);
+      mkdirSync(dirname(this.#file), { recursive: true });
+      const room = MAX_LOG_BYTES - (statSync(this.#file, { throwIfNoEntry: false })?.size ?? 0);
       if (room <= 0) return;
       const bytes = Buffer.from(showable(text));
-      appendFileSync(this.file, bytes.subarray(0, room));
+      appendFileSync(this.#file, bytes.subarray(0, room));
       if (bytes.length >= room)
-        appendFileSync(this.file, `\n[ligase] The log ends at its limit of ${MAX_LOG_BYTES} bytes\n`);
+        appendFileSync(this.#file, `\n[ligase] The log ends at its limit of ${MAX_LOG_BYTES} bytes\n`);
     } catch (error) {
-      if (!this.#failed) this.reporter.warn(`Cannot write ${this.file}: ${messageOf(error)}`);
+      if (!this.#failed) this.#reporter.warn(`Cannot write ${this.#file}: ${messageOf(error)}`);
       this.#failed = true;
     }
   }

@@ -39,10 +39,14 @@ async function runStep(context: Context, run: Run, step: Step, log: RunLog, time
     LIGASE_CONFIG: existsSync(config.file) ? config.file : '',
     LIGASE_BASE_DIR: config.baseDir,
     LIGASE_RUN: String(run.id),
-    ...{ LIGASE_PROJECT: run.project ?? '', LIGASE_BRANCH: run.branch ?? '' },
+    LIGASE_PROJECT: run.project ?? '',
+    LIGASE_BRANCH: run.branch ?? '',
   };
   const result = await runProcess(...commandLine(context, run, step), {
-    ...{ cwd: dirname(config.file), env, timeoutMs, signal },
+    cwd: dirname(config.file),
+    env,
+    timeoutMs,
+    signal,
     onOutput: (chunk) => log.take(chunk),
   });
   return { ...result, last: log.end() };

@@ -38,7 +38,11 @@ export function reviewMessage(
   return [
     `Recombination: ${label(main)}-${label(patches)}/${main.branch}`,
     '',
-    ...['sources:', '  main:', ...fields(main), '  patches:', ...fields(patches)],
+    'sources:',
+    '  main:',
+    ...fields(main),
+    '  patches:',
+    ...fields(patches),
     ...(removed.length > 0 ? ['removed-patches-commits:', ...removed] : []),
     ...(settled.length > 0 ? ['settled-files:', ...settled] : []),
     // A forge takes each commit once, so a replacement must differ even where its content does not.

@@ -14,11 +14,17 @@ const KEYRING_TIMEOUT_MS = 60_000;
 
 /** Signs with one key of gpg's keyring. */
 export class Signer {
+  readonly #passphrase: string;
+  readonly #signal: AbortSignal | undefined;
+
   private constructor(
     readonly fingerprint: string,
-    private readonly passphrase: string,
-    private readonly signal: AbortSignal | undefined,
-  ) {}
+    passphrase: string,
+    signal: AbortSignal | undefined,
+  ) {
+    this.#passphrase = passphrase;
+    this.#signal = signal;
+  }
 
   static async open({ key, passphraseEnv }: SigningConfig, signal?: AbortSignal): Promise<Signer> {
     const passphrase = passphraseEnv ? readSecret(passphraseEnv, 'signing.passphrase-env') : '';
@@ -60,7 +66,7 @@ export class Signer {
       const files = paths.slice(start, start + BATCH).map((path) => resolve(path));
       await outputOf('rpmsign', [...macros, '--addsign', ...files], {
         timeoutMs: TIMEOUT_MS,
-        signal: this.signal,
+        signal: this.#signal,
       });
     });
   }
@@ -77,9 +83,9 @@ export class Signer {
     const unlock = ['--pinentry-mode', 'loopback', '--passphrase-fd', '0'];
     const sign = ['--local-user', this.fingerprint, '--digest-algo', 'sha256', '--armor', '--detach-sign'];
     const { status, stdout, stderr } = await runProcess('gpg', ['--batch', ...unlock, ...sign], {
-      input: `${this.passphrase}\n${text}`,
+      input: `${this.#passphrase}\n${text}`,
       timeoutMs: TIMEOUT_MS,
-      signal: this.signal,
+      signal: this.#signal,
     });
     if (status === 0) return stdout;
     throw new LigaseError(`Cannot sign with the key ${this.fingerprint}: ${stderr.trim()}`, {

@@ -36,11 +36,13 @@ class MetadataFile {
   readonly #parts: Buffer[] = [];
   readonly #open = createHash('sha256');
   #openSize = 0;
+  readonly #type: string;
+  readonly #name: string;
 
-  constructor(
-    private readonly type: string,
-    private readonly name: string,
-  ) {}
+  constructor(type: string, name: string) {
+    this.#type = type;
+    this.#name = name;
+  }
 
   add({ open, packed }: Member): this {
     this.#open.update(open);
@@ -53,9 +55,9 @@ class MetadataFile {
   async write(folder: string, time: number): Promise<string> {
     const content = Buffer.concat(this.#parts);
     const checksum = createHash('sha256').update(content).digest('hex');
-    const location = `repodata/${checksum}-${this.name}`;
+    const location = `repodata/${checksum}-${this.#name}`;
     await writeFile(join(folder, location), content);
-    const compressed = this.name.endsWith('.gz');
+    const compressed = this.#name.endsWith('.gz');
     const lines = [
       `<checksum type="sha256">${checksum}</checksum>`,
       ...(compressed ? [`<open-checksum type="sha256">${this.#open.digest('hex')}</open-checksum>`] : []),
@@ -64,7 +66,7 @@ class MetadataFile {
       `<size>${content.length}</size>`,
       ...(compressed ? [`<open-size>${this.#openSize}</open-size>`] : []),
     ];
-    return `  <data type="${this.type}">\n${lines.map((line) => `    ${line}\n`).join('')}  </data>\n`;
+    return `  <data type="${this.#type}">\n${lines.map((line) => `    ${line}\n`).join('')}  </data>\n`;
   }
 }
 

@@ -32,21 +32,28 @@ interface Slot<T> {
 
 /** lowdb's adapter for one document: it reads from a commit and stages writes for the next. */
 class GitAdapter<T> implements Adapter<Slot<T>> {
-  constructor(
-    private readonly tree: Tree,
-    private readonly staged: Staged,
-    private readonly path: string,
-    private readonly schema: z.ZodType<T>,
-  ) {}
+  readonly #tree: Tree;
+  readonly #staged: Staged;
+  readonly #path: string;
+  readonly #schema: z.ZodType<T>;
+
+  constructor(tree: Tree, staged: Staged, path: string, schema: z.ZodType<T>) {
+    this.#tree = tree;
+    this.#staged = staged;
+    this.#path = path;
+    this.#schema = schema;
+  }
 
   async read(): Promise<Slot<T> | null> {
-    const text = this.staged.has(this.path) ? this.staged.get(this.path) : await this.tree.read(this.path);
+    const text = this.#staged.has(this.#path)
+      ? this.#staged.get(this.#path)
+      : await this.#tree.read(this.#path);
     if (text === undefined || text === null) return null;
     try {
-      return { document: this.schema.parse(JSON.parse(text)) };
+      return { document: this.#schema.parse(JSON.parse(text)) };
     } catch (cause) {
       const reason = cause instanceof z.ZodError ? z.prettifyError(cause) : messageOf(cause);
-      throw new InvalidDocumentError(`The state document ${this.path} is not valid: ${reason}`, {
+      throw new InvalidDocumentError(`The state document ${this.#path} is not valid: ${reason}`, {
         cause,
         next: 'Revert the commit on the state branch that changed it by hand.',
       });
@@ -54,11 +61,11 @@ class GitAdapter<T> implements Adapter<Slot<T>> {
   }
 
   async write({ document }: Slot<T>): Promise<void> {
-    const text = document === undefined ? null : `${JSON.stringify(this.schema.parse(document), null, 2)}\n`;
+    const text = document === undefined ? null : `${JSON.stringify(this.#schema.parse(document), null, 2)}\n`;
     // Staged before the first await, so that writes take effect in the order of their calls.
-    this.staged.set(this.path, text);
-    const stored = (await this.tree.read(this.path)) ?? null;
-    if (this.staged.get(this.path) === stored) this.staged.delete(this.path);
+    this.#staged.set(this.#path, text);
+    const stored = (await this.#tree.read(this.#path)) ?? null;
+    if (this.#staged.get(this.#path) === stored) this.#staged.delete(this.#path);
   }
 }
 
@@ -70,8 +77,11 @@ const keyPartOf = (file: string) => decodeURIComponent(file.replace(/\.json$/, '
 /** A view that sees its own writes. Writing what is already stored changes nothing. */
 export class Transaction implements View {
   readonly staged: Staged = new Map();
+  readonly #tree: Tree;
 
-  constructor(private readonly tree: Tree) {}
+  constructor(tree: Tree) {
+    this.#tree = tree;
+  }
 
   async get<T>(collection: Collection<T>, key: Key): Promise<T | undefined> {
     const database = this.#open(collection, key, undefined);
@@ -110,7 +120,7 @@ export class Transaction implements View {
   async listCached<T>(collection: Collection<T>): Promise<Readonly<T>[]> {
     const folder = collection.folder([]);
     const versions = new Map<string, string | null>();
-    for (const [file, { id }] of await this.tree.folder(folder)) versions.set(file, id);
+    for (const [file, { id }] of await this.#tree.folder(folder)) versions.set(file, id);
     for (const [path, text] of this.staged)
       if (path.startsWith(`${folder}/`)) versions.set(path.slice(folder.length + 1), text);
     const known = lastListed.get(collection) as Map<string, T | undefined> | undefined;
@@ -128,7 +138,7 @@ export class Transaction implements View {
 
   async children(collection: Collection<unknown>, prefix: Key = []): Promise<string[]> {
     const folder = collection.folder(prefix);
-    const names = new Set((await this.tree.folder(folder)).keys());
+    const names = new Set((await this.#tree.folder(folder)).keys());
     for (const [path, text] of this.staged) {
       if (!path.startsWith(`${folder}/`)) continue;
       const rest = path.slice(folder.length + 1);
@@ -141,11 +151,11 @@ export class Transaction implements View {
 
   async fingerprint(collection: Collection<unknown>, prefix: Key = []): Promise<string | undefined> {
     const whole = prefix.length === collection.keyParts.length;
-    return (await findEntry(this.tree, whole ? collection.path(prefix) : collection.folder(prefix)))?.id;
+    return (await findEntry(this.#tree, whole ? collection.path(prefix) : collection.folder(prefix)))?.id;
   }
 
   #open<T>(collection: Collection<T>, key: Key, document: T | undefined): Low<Slot<T>> {
-    return new Low(new GitAdapter(this.tree, this.staged, collection.path(key), collection.schema), {
+    return new Low(new GitAdapter(this.#tree, this.staged, collection.path(key), collection.schema), {
       document,
     });
   }

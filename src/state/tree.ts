@@ -19,12 +19,15 @@ const EMPTY: Folder = new Map();
 /** The files of one commit of the state branch. A folder is read when first touched, and only once. */
 export class StateTree implements Tree {
   readonly #folders = new Map<string, Promise<Folder>>();
+  readonly #objects: ObjectReader;
 
   constructor(
-    private readonly objects: ObjectReader,
+    objects: ObjectReader,
     /** Undefined before the first transaction. */
     readonly commit: string | undefined,
-  ) {}
+  ) {
+    this.#objects = objects;
+  }
 
   folder(path: string): Promise<Folder> {
     let folder = this.#folders.get(path);
@@ -48,7 +51,7 @@ export class StateTree implements Tree {
   }
 
   async #object(name: string) {
-    const object = await this.objects.read(name);
+    const object = await this.#objects.read(name);
     if (!object) throw new LigaseError(`The state repository is damaged: it lacks the object ${name}`);
     return object;
   }

@@ -38,15 +38,22 @@ describe.skipIf(lacksTools('rpmbuild', 'createrepo_c', 'dnf'))(
       writeFileSync(key, APP.privateKey);
       const hub = { ...forges.hub, 'private-key-env': undefined, 'private-key-file': '.ligase/app.pem' };
       const ops = await publishSetUp(fork.folder, hostedOps, {
-        ...{ forges: { hub }, server: { url }, baseurl: `${url}/repos`, state },
+        forges: { hub },
+        server: { url },
+        baseurl: `${url}/repos`,
+        state,
         pipelines: {
-          ...{ runner: 'github', github: { name: hostedOps.name }, 'retry-delay': '10ms' },
+          runner: 'github',
+          github: { name: hostedOps.name },
+          'retry-delay': '10ms',
           'hand-over': { 'token-env': 'UPLOAD_TOKEN' },
         },
         projects: {
           widget: {
-            ...{ original: { url: fork.upstream.path, 'watch-branches': ['main'] }, replica },
-            ...{ 'test-commands': { unit: 'sh test.sh; echo tested there' }, ...packaged },
+            original: { url: fork.upstream.path, 'watch-branches': ['main'] },
+            replica,
+            'test-commands': { unit: 'sh test.sh; echo tested there' },
+            ...packaged,
           },
         },
       });

@@ -13,7 +13,8 @@ it('keeps a fork up on GitHub with no server', { timeout: 900_000 }, async () =>
   const project = { original: { url: fork.upstream.path, 'watch-branches': ['main'] }, replica };
   const unit = `test -z "$GITHUB_TOKEN$INPUT_TOKEN" && ! git grep BROKEN`;
   await publishSetUp(fork.folder, ops, {
-    ...{ forges, state: { url: ops.url } },
+    forges,
+    state: { url: ops.url },
     projects: { widget: { ...project, 'test-commands': { unit } } },
   });
   const runner = new WorkflowRunner(server, ops);

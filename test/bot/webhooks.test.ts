@@ -57,7 +57,11 @@ async function site(settings: object = {}) {
   const post = async (path: string, body: string, headers = {}) =>
     (await fetch(`${url}/webhooks/${path}`, { method: 'POST', body, headers })).status;
   return {
-    ...{ context, intake, url, lines, post },
+    context,
+    intake,
+    url,
+    lines,
+    post,
     get: (path: string, headers = {}) => fetch(url + path, { headers }),
     signed: (id: string, { body = push, secret = SECRET, forge = 'hub', name = 'push' } = {}) =>
       post(forge, body, {

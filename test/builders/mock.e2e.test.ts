@@ -62,12 +62,10 @@ describe.skipIf(lacksTools('python3'))('the mock builder', () => {
       BUILT,
       {
         repos: [{ name: 'current', url: '/srv/my $repos/current', optional: true }],
-        ...{
-          install: ['module-build-macros'],
-          exclude: ['a', 'b'],
-          macros: { x: awkward },
-          env: { Y: awkward },
-        },
+        install: ['module-build-macros'],
+        exclude: ['a', 'b'],
+        macros: { x: awkward },
+        env: { Y: awkward },
       },
       {
         repos: { extra: 'https://example.org/extra' },

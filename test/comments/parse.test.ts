@@ -61,7 +61,9 @@ describe('parseOrders', () => {
   const between = (start: string, end: string) => (inner: string[]) => [start, ...inner, end];
   const quoting = fc.constantFrom(
     ...['> ', '>', '>> ', '    ', '\t', ' '].map(prefixed),
-    ...[between('```', '```'), between('~~~sh', '~~~'), between('<!--', '-->')],
+    between('```', '```'),
+    between('~~~sh', '~~~'),
+    between('<!--', '-->'),
     ...['pre', 'code', 'blockquote'].map((tag) => between(`<${tag}>`, `</${tag}>`)),
   );
 

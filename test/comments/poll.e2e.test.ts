@@ -25,7 +25,12 @@ async function scene() {
     return answers.map(({ reply }) => JSON.stringify(reply)).join('\n');
   }
   return {
-    ...{ fork, hosted, server, say, replies, poll },
+    fork,
+    hosted,
+    server,
+    say,
+    replies,
+    poll,
     ask: (id: string, by: string, text: string) => (say(id, by, text), poll()),
     record: async () => (await fork.records())[0],
     /** A review whose test has failed. */

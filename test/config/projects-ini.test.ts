@@ -45,13 +45,11 @@ describe('projects.ini', () => {
       reposDir: resolve('trunk/repos'),
       baseurl: 'https://rpms.example.org/el9',
       build: {
-        ...{
-          builder: 'mock',
-          workers: 4,
-          maxRetries: 5,
-          preprocess: ['/bin/one', '/bin/two'],
-          downloadSources: true,
-        },
+        builder: 'mock',
+        workers: 4,
+        maxRetries: 5,
+        preprocess: ['/bin/one', '/bin/two'],
+        downloadSources: true,
         mock: {
           config: 'centos-stream-9-x86_64',
           repoFiles: ['https://rpms.example.org/el9/delorean-deps.repo'],
@@ -60,8 +58,12 @@ describe('projects.ini', () => {
       publish: { components: true, failureReviews: true },
       packageLists: {
         rdoinfo: {
-          ...{ repo: 'https://example.org/info', files: ['a.yml', 'b.yml'], release: 'new' },
-          ...{ sourceBranch: 'stable/new', distgitBranch: 'new-rdo', fallbackToMaster: false },
+          repo: 'https://example.org/info',
+          files: ['a.yml', 'b.yml'],
+          release: 'new',
+          sourceBranch: 'stable/new',
+          distgitBranch: 'new-rdo',
+          fallbackToMaster: false,
         },
       },
     });

@@ -172,7 +172,11 @@ describe('any input', () => {
     const word = text.map((some) => some.slice(0, 12) || 'x');
     const named = (value) => fc.dictionary(word, value, { maxKeys: 2 });
     const data = fc.record({
-      ...{ name: word, stream: word, summary: text, description: text, xmd: named(text) },
+      name: word,
+      stream: word,
+      summary: text,
+      description: text,
+      xmd: named(text),
       license: fc.record({ module: fc.tuple(word) }),
       profiles: named(fc.record({ rpms: fc.tuple(word) })),
       components: fc.record({ rpms: named(fc.record({ ref: word, buildorder: fc.integer() })) }),

@@ -24,7 +24,9 @@ describe.skipIf(lacksTools('rpmbuild', 'createrepo_c', 'dnf', 'gpg', 'rpmsign'))
     site.component('base', { result: 'echo never asked for' });
     site.component('top', { result: 'cat /usr/share/base/result' });
     const data = {
-      ...{ license: ['MIT'], dependencies: undefined, configurations: [{ context: 'F29', platform: 'f29' }] },
+      license: ['MIT'],
+      dependencies: undefined,
+      configurations: [{ context: 'F29', platform: 'f29' }],
       profiles: { buildroot: { rpms: ['base'] }, usual: { rpms: ['top'], default: true } },
       components: { rpms: { base: { buildroot: true }, top: { buildafter: ['base'] } } },
     };

@@ -101,7 +101,9 @@ describe('repositories', () => {
       scmSource(await fetchScmUrl(context, scmurl, branch));
     const time = new Date(Number(repo.git('log', '-1', '--format=%ct')) * 1000).toISOString();
     expect(await sourceOf(`${url}?#${commit.slice(0, 8)}`)).toMatchObject({
-      ...{ name: 'app', stream: 'main', scmurl: `${url}?#${commit}` },
+      name: 'app',
+      stream: 'main',
+      scmurl: `${url}?#${commit}`,
       version: time.replace(/\D/g, '').slice(0, 14),
     });
     expect((await sourceOf(later)).stream).toBe('2.0');

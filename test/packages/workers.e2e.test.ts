@@ -115,19 +115,17 @@ describe.skipIf(lacksTools('rpmbuild', 'createrepo_c', 'bwrap'))('passes', () =>
     });
     writeFiles(folder, {
       'projects.ini': [
-        ...[
-          '[DEFAULT]',
-          'datadir=./data',
-          'source=main',
-          'distro=main',
-          'reponame=farm',
-          'build_driver=rpmbuild',
-        ],
-        ...[
-          'pkginfo_driver=dlrn.drivers.gitrepo.GitRepoDriver',
-          'database_connection=sqlite:///commits.sqlite',
-        ],
-        ...['[gitrepo_driver]', `repo=${specs.path}`, `upstream=${folder}/%(name)s`],
+        '[DEFAULT]',
+        'datadir=./data',
+        'source=main',
+        'distro=main',
+        'reponame=farm',
+        'build_driver=rpmbuild',
+        'pkginfo_driver=dlrn.drivers.gitrepo.GitRepoDriver',
+        'database_connection=sqlite:///commits.sqlite',
+        '[gitrepo_driver]',
+        `repo=${specs.path}`,
+        `upstream=${folder}/%(name)s`,
       ].join('\n'),
       'look.sh': '#!/bin/sh\necho "$GREETING $2 $(cat "$4/$2/message") $(ls "$6")" >> looked\n',
     });

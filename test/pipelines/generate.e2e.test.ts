@@ -103,8 +103,13 @@ describe.skipIf(lacks('actionlint', existsSync(actionlint)))('init --github', ()
       'UPLOAD_TOKEN',
     ]);
     expect(JSON.parse(read('.github/ligase-app.json')).default_permissions).toEqual({
-      ...{ actions: 'write', checks: 'write', contents: 'write', pull_requests: 'write', workflows: 'write' },
-      ...{ issues: 'read', metadata: 'read' },
+      actions: 'write',
+      checks: 'write',
+      contents: 'write',
+      pull_requests: 'write',
+      workflows: 'write',
+      issues: 'read',
+      metadata: 'read',
     });
     expect(stdout).toContain('https://github.com/settings/apps/new?');
 
@@ -147,7 +152,8 @@ describe.skipIf(lacks('actionlint', existsSync(actionlint)))('init --github', ()
       status: 0,
     });
     expect(parse(readFileSync(join(cwd, 'ligase.yaml'), 'utf8'))).toMatchObject({
-      ...{ state: { url: `${url}.git` }, forges: { github: { type: 'github' } } },
+      state: { url: `${url}.git` },
+      forges: { github: { type: 'github' } },
       projects: { widget: { replica: { location: 'github', name: 'down/widget' } } },
     });
     expect(readFileSync(join(cwd, '.github/workflows/ligase.yaml'), 'utf8')).toContain('uses: down/ligase@v');

@@ -21,7 +21,10 @@ function settings(folder: string, jenkins: Jenkins, token = JENKINS_USER.token) 
   return {
     state: { url: TestRepo.bare(join(folder, 'state.git')).path },
     pipelines: {
-      ...{ runner: 'jenkins', 'retry-delay': '10ms', 'poll-interval': '400ms', attempts: 3 },
+      runner: 'jenkins',
+      'retry-delay': '10ms',
+      'poll-interval': '400ms',
+      attempts: 3,
       jenkins: { url: jenkins.url, 'token-env': variableWith(token), folder: 'our ci' },
       'hand-over': { rsync: join(folder, '.ligase/inbox') },
     },

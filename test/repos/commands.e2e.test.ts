@@ -271,13 +271,15 @@ describe.skipIf(lacksTools('rpmbuild', 'createrepo_c', 'dnf', 'gpg', 'rpmsign'))
           'latin1',
         );
       writeFiles(join(folder, 'm'), {
-        ...{ 'a/lib-1.10.pom': pom('1.10'), 'a/lib-1.10.jar': jar, 'a/lib-1.10-sources.jar': jar },
-        ...{
-          'b/pom.xml': pom('1.10-rc1'),
-          'b/target/lib-1.10-rc1.jar': jar,
-          'c/lib-2-SNAPSHOT.pom': pom('2-SNAPSHOT'),
-        },
-        ...{ 'lone-1.jar': jar, 'a/lib-1.10-tests.jar': jar.subarray(0, 10), 'bad.pom': pom('../..') },
+        'a/lib-1.10.pom': pom('1.10'),
+        'a/lib-1.10.jar': jar,
+        'a/lib-1.10-sources.jar': jar,
+        'b/pom.xml': pom('1.10-rc1'),
+        'b/target/lib-1.10-rc1.jar': jar,
+        'c/lib-2-SNAPSHOT.pom': pom('2-SNAPSHOT'),
+        'lone-1.jar': jar,
+        'a/lib-1.10-tests.jar': jar.subarray(0, 10),
+        'bad.pom': pom('../..'),
       });
       const { refused } = await importFiles(context, [join(folder, 'm'), join(folder, 'm/b/pom.xml')], {
         tags: ['f40'],

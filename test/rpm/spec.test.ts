@@ -61,18 +61,26 @@ it.each([
 
 describe('any spec', () => {
   const spec = textOf(
-    ...[
-      '\n',
-      '\n',
-      ' ',
-      'Version:',
-      'Release: 1',
-      'Source0: ',
-      'Source1: https://h/',
-      '%package a',
-      '%changelog',
-    ],
-    ...['%description', '%global dlrn ', '%define a ', '{', '}', '\\', '%setup', ' -n', '"', '../', '$&'],
+    '\n',
+    '\n',
+    ' ',
+    'Version:',
+    'Release: 1',
+    'Source0: ',
+    'Source1: https://h/',
+    '%package a',
+    '%changelog',
+    '%description',
+    '%global dlrn ',
+    '%define a ',
+    '{',
+    '}',
+    '\\',
+    '%setup',
+    ' -n',
+    '"',
+    '../',
+    '$&',
   );
 
   it("gets the build's tags, and keeps them when it is rewritten again", () => {

@@ -16,13 +16,13 @@ async function served() {
   const context = contextIn(tempFolder());
   const root = context.config.reposDir;
   writeFiles(root, {
-    ...{
-      't/1/repomd.xml': '0123456789',
-      't/2/repomd.xml': 'abcdefghij',
-      [PRIMARY]: 'gz',
-      't/.tmp-1/x': 'draft',
-    },
-    ...{ 't/<b>&.log': 'log', '../secret': 'secret', '../repos-beside/secret': 'secret' },
+    't/1/repomd.xml': '0123456789',
+    't/2/repomd.xml': 'abcdefghij',
+    [PRIMARY]: 'gz',
+    't/.tmp-1/x': 'draft',
+    't/<b>&.log': 'log',
+    '../secret': 'secret',
+    '../repos-beside/secret': 'secret',
   });
   symlinkSync('1', join(root, 't/latest'));
   symlinkSync('..', join(root, 'out'));

@@ -85,9 +85,18 @@ describe.skipIf(lacks('koji', client) || lacksTools('rpmbuild', 'createrepo_c', 
     it('reads repos', async () => {
       const seconds = expect.closeTo(Date.now() / 1000, -4);
       const first = {
-        ...{ id: 1, tag_id: 2, tag_name: 'f40-build', state: 1, dist: false, task_id: 1 },
-        ...{ create_event: 4, begin_event: 4, end_event: 5 },
-        ...{ create_ts: seconds, end_ts: seconds, creation_ts: seconds },
+        id: 1,
+        tag_id: 2,
+        tag_name: 'f40-build',
+        state: 1,
+        dist: false,
+        task_id: 1,
+        create_event: 4,
+        begin_event: 4,
+        end_event: 5,
+        create_ts: seconds,
+        end_ts: seconds,
+        creation_ts: seconds,
         opts: { debuginfo: false, separate_src: false, src: false },
       };
       expect(await koji('repoinfo 2 9')).toContain(`URL: ${server.url}/repos/f40-build/2`);

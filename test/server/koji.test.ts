@@ -25,7 +25,11 @@ describe('XML-RPC', () => {
   const { value } = fc.letrec((tie) => ({
     value: fc.oneof(
       { maxDepth: 3 },
-      ...[text, fc.integer(), fc.boolean(), fc.constant(null), fc.integer().map((number) => number + 0.5)],
+      text,
+      fc.integer(),
+      fc.boolean(),
+      fc.constant(null),
+      fc.integer().map((number) => number + 0.5),
       fc.array(tie('value'), { maxLength: 3 }),
       fc.dictionary(text, tie('value'), { maxKeys: 3, noNullPrototype: true }),
     ),

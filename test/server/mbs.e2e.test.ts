@@ -83,8 +83,12 @@ describe.skipIf(lacksTools('rpmbuild', 'createrepo_c'))("MBS's API", () => {
     const task = { task_id: expect.any(Number), state: 1, nvr: expect.stringContaining('.module+f29+1+') };
     const time = expect.stringMatching(/^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\dZ$/);
     expect(await get('1/module-builds/1')).toMatchObject({
-      ...{ id: 1, state: 5, tasks: { rpms: { bash: task, 'module-build-macros': task } } },
-      ...{ time_submitted: time, time_modified: time, time_completed: time },
+      id: 1,
+      state: 5,
+      tasks: { rpms: { bash: task, 'module-build-macros': task } },
+      time_submitted: time,
+      time_modified: time,
+      time_completed: time,
     });
     expect(await get('1/module-builds/1?verbose=1')).toMatchObject({
       modulemd: expect.stringContaining('name: foo'),
@@ -102,12 +106,14 @@ describe.skipIf(lacksTools('rpmbuild', 'createrepo_c'))("MBS's API", () => {
       [2, 0],
     ]);
     expect(first.meta).toEqual({
-      ...{
-        first: link('per_page=10&page=1'),
-        last: link('per_page=10&page=2'),
-        next: link('per_page=10&page=2'),
-      },
-      ...{ prev: null, page: 1, pages: 2, per_page: 10, total: 12 },
+      first: link('per_page=10&page=1'),
+      last: link('per_page=10&page=2'),
+      next: link('per_page=10&page=2'),
+      prev: null,
+      page: 1,
+      pages: 2,
+      per_page: 10,
+      total: 12,
     });
     const verbose = await get('1/module-builds/?verbose=true&per_page=3&page=1');
     expect(verbose.items[0]).toMatchObject({

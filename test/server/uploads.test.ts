@@ -14,13 +14,15 @@ async function setUp(handOver: object = { 'token-env': variableWith(TOKEN), 'max
   const context = contextIn(tempFolder(), { pipelines: { 'hand-over': handOver } });
   await context.store.transact('Start a run', (transaction) =>
     saveRun(transaction, {
-      ...{ id: 7, attempt: 2, pipeline: 'build-packages', status: 'running', runner: 'github' },
-      ...{
-        causes: [],
-        requests: 1,
-        queuedAt: new Date().toISOString(),
-        tasks: [{ label: 'widget', input: {} }],
-      },
+      id: 7,
+      attempt: 2,
+      pipeline: 'build-packages',
+      status: 'running',
+      runner: 'github',
+      causes: [],
+      requests: 1,
+      queuedAt: new Date().toISOString(),
+      tasks: [{ label: 'widget', input: {} }],
     }),
   );
   const app = uploadRoutes(context);

@@ -2,13 +2,16 @@ import { createHash } from 'node:crypto';
 
 /** Random choices that follow from a seed. The timing of processes does not, so no two runs are quite alike. */
 export class Chance {
-  private drawn = 0;
+  #drawn = 0;
+  readonly #seed: string;
 
-  constructor(private readonly seed: string) {}
+  constructor(seed: string) {
+    this.#seed = seed;
+  }
 
   /** From 0 up to, but without, `limit`. */
   below(limit: number): number {
-    return createHash('sha1').update(`${this.seed} ${this.drawn++}`).digest().readUInt32BE() % limit;
+    return createHash('sha1').update(`${this.#seed} ${this.#drawn++}`).digest().readUInt32BE() % limit;
   }
 
   oneIn(amount: number): boolean {

@@ -19,10 +19,14 @@ function namespaceOf(pid: number | string): string | undefined {
 
 /** A real file system that is small enough to fill. It is mounted in a namespace, which needs no rights. */
 export class Disk {
+  readonly #holder: number;
+
   private constructor(
     readonly path: string,
-    private readonly holder: number,
-  ) {}
+    holder: number,
+  ) {
+    this.#holder = holder;
+  }
 
   static async mount(path: string): Promise<Disk> {
     mkdirSync(path);
@@ -39,19 +43,19 @@ export class Disk {
 
   /** How this process, which is outside the namespace, reaches a path on the disk. */
   at(...path: string[]): string {
-    return join(`/proc/${this.holder}/root`, this.path, ...path);
+    return join(`/proc/${this.#holder}/root`, this.path, ...path);
   }
 
   /** The arguments with which `nsenter` runs a command where the disk is mounted. */
   enter(command: string[]): string[] {
-    return [`--target=${this.holder}`, '--user', '--mount', '--preserve-credentials', ...command];
+    return [`--target=${this.#holder}`, '--user', '--mount', '--preserve-credentials', ...command];
   }
 
   /** Every process that was started there, with its orphans. */
   processes(): number[] {
-    const own = namespaceOf(this.holder);
+    const own = namespaceOf(this.#holder);
     const pids = readdirSync('/proc').map(Number);
-    return pids.filter((pid) => own && pid && pid !== this.holder && namespaceOf(pid) === own);
+    return pids.filter((pid) => own && pid && pid !== this.#holder && namespaceOf(pid) === own);
   }
 
   fill(leaving: number): void {
@@ -69,9 +73,9 @@ export class Disk {
 
   /** Leaves the files at the same path, outside the namespace. */
   unmount(): void {
-    if (!namespaceOf(this.holder)) return;
+    if (!namespaceOf(this.#holder)) return;
     this.free();
     execFileSync('cp', ['-a', `${this.at()}/.`, this.path]);
-    process.kill(this.holder, 'SIGKILL');
+    process.kill(this.#holder, 'SIGKILL');
   }
 }

@@ -14,16 +14,20 @@ export class Downstream {
   readonly patches: string[] = [];
   /** The proposals, on each of which one question was asked. */
   readonly asked: string[] = [];
-  private readonly work: TestRepo;
-  private serial = 0;
+  readonly #work: TestRepo;
+  #serial = 0;
+  readonly #folder: string;
+  readonly #upstream: { path: string; url: string };
 
   constructor(
     readonly name: string,
-    private readonly folder: string,
+    folder: string,
     readonly forge: Replica,
-    private readonly upstream: { path: string; url: string },
+    upstream: { path: string; url: string },
   ) {
-    [this.author, this.distgit, this.work] = ['author', 'distgit', 'work'].map((part) =>
+    this.#folder = folder;
+    this.#upstream = upstream;
+    [this.author, this.distgit, this.#work] = ['author', 'distgit', 'work'].map((part) =>
       TestRepo.create(join(folder, part)),
     );
     forge.repo.git('config', 'core.logAllRefUpdates', 'always');
@@ -34,9 +38,9 @@ export class Downstream {
   }
 
   get settings() {
-    const unit = `if git grep BROKEN; then exit 1; fi; git rev-parse HEAD^{tree} >> ${this.folder}/passed`;
+    const unit = `if git grep BROKEN; then exit 1; fi; git rev-parse HEAD^{tree} >> ${this.#folder}/passed`;
     return {
-      original: { url: this.upstream.url, 'watch-branches': ['main'] },
+      original: { url: this.#upstream.url, 'watch-branches': ['main'] },
       replica: this.forge.replica,
       'test-commands': { unit },
       'on-failure': 'supersede',
@@ -45,8 +49,8 @@ export class Downstream {
   }
 
   commitUpstream(files = {}): void {
-    this.author.commit(`Upstream ${++this.serial}`, { message: `${this.name} ${this.serial}\n`, ...files });
-    this.author.git('push', '--quiet', this.upstream.path, 'main');
+    this.author.commit(`Upstream ${++this.#serial}`, { message: `${this.name} ${this.#serial}\n`, ...files });
+    this.author.git('push', '--quiet', this.#upstream.path, 'main');
   }
 
   breakAndMendUpstream(): void {
@@ -55,23 +59,23 @@ export class Downstream {
   }
 
   changeSpec(): void {
-    const spec = specOf(this.name, { preamble: `# ${++this.serial}` });
-    this.distgit.commit(`Spec ${this.serial}`, { [`${this.name}.spec`]: spec });
+    const spec = specOf(this.name, { preamble: `# ${++this.#serial}` });
+    this.distgit.commit(`Spec ${this.#serial}`, { [`${this.name}.spec`]: spec });
   }
 
   /** Adds a file of the patch's own name, and returns that. */
-  private commitPatch(): string {
-    const name = `patch-${++this.serial}`;
-    this.work.git('fetch', '--quiet', this.forge.repo.path, 'main-patches');
-    this.work.git('checkout', '--quiet', '--force', '--detach', 'FETCH_HEAD');
-    this.work.commit(name, { [name]: 'ours\n' });
+  #commitPatch(): string {
+    const name = `patch-${++this.#serial}`;
+    this.#work.git('fetch', '--quiet', this.forge.repo.path, 'main-patches');
+    this.#work.git('checkout', '--quiet', '--force', '--detach', 'FETCH_HEAD');
+    this.#work.commit(name, { [name]: 'ours\n' });
     return name;
   }
 
   pushPatch(): string {
-    const name = this.commitPatch();
+    const name = this.#commitPatch();
     try {
-      this.work.git('push', '--quiet', this.forge.url, 'HEAD:refs/heads/main-patches');
+      this.#work.git('push', '--quiet', this.forge.url, 'HEAD:refs/heads/main-patches');
     } catch (error) {
       // A landing came in between.
       if (/rejected/.test(error.message)) return this.pushPatch();
@@ -86,8 +90,8 @@ export class Downstream {
   }
 
   async propose(): Promise<void> {
-    const name = this.commitPatch();
-    const id = await this.forge.propose(this.work, 'main-patches', name);
+    const name = this.#commitPatch();
+    const id = await this.forge.propose(this.#work, 'main-patches', name);
     this.patches.push(name);
     if (!this.forge.people) return;
     await this.forge.people.comment(id, 'maintainer', '/ligase help');
@@ -95,7 +99,7 @@ export class Downstream {
   }
 
   passedTrees(): string[] {
-    const file = join(this.folder, 'passed');
+    const file = join(this.#folder, 'passed');
     return existsSync(file) ? readFileSync(file, 'utf8').trim().split('\n') : [];
   }
 

@@ -121,7 +121,19 @@ export async function openSite(folder: string, network: Network, gerrit?: TestGe
   const secrets = [token, 'ghs_', WEBHOOK_SECRET, API_PASSWORD, process.env.HOOK_SECRET, 'PRIVATE KEY'];
   if (gerrit) secrets.push(passwordOf('ligase'));
   return {
-    ...{ folder, port, disk, bot, runner, downstreams, modules, hook, reader },
-    ...{ state: state.repo, hub, deeds, acknowledged, secrets },
+    folder,
+    port,
+    disk,
+    bot,
+    runner,
+    downstreams,
+    modules,
+    hook,
+    reader,
+    state: state.repo,
+    hub,
+    deeds,
+    acknowledged,
+    secrets,
   };
 }

@@ -39,7 +39,9 @@ function deedsAt({ downstreams, deeds }: Site): (() => unknown)[] {
       () => downstream.changeSpec(),
     ]),
     ...Object.values(deeds),
-    ...[deeds.vote, deeds.vote, deeds.importRpm],
+    deeds.vote,
+    deeds.vote,
+    deeds.importRpm,
   ];
 }
 
@@ -176,14 +178,18 @@ describe.skipIf(unfit || (WITH_GERRIT && lacksGerrit()))('under faults', () => {
     const counts = Object.entries(site.acknowledged).map(([name, items]) => [name, items.length]);
     const meanwhile = (start: string) => tormented.filter((subject) => subject.startsWith(start)).length;
     console.log({
-      ...{ seed: SEED, kills: KILLS, 'spoilt requests': Object.fromEntries(network.spoilt) },
-      ...{ 'state commits': state.git('rev-list', '--count', 'state'), 'moves of B-tag': landed },
+      seed: SEED,
+      kills: KILLS,
+      'spoilt requests': Object.fromEntries(network.spoilt),
+      'state commits': state.git('rev-list', '--count', 'state'),
+      'moves of B-tag': landed,
       'under faults': {
         commits: tormented.length,
         landings: meanwhile('Land '),
         builds: meanwhile('Build '),
       },
-      ...{ repos: watcher.seen.size, acknowledged: Object.fromEntries(counts) },
+      repos: watcher.seen.size,
+      acknowledged: Object.fromEntries(counts),
     });
   });
 });

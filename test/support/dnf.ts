@@ -19,11 +19,10 @@ export class Dnf {
   readonly root: string;
   /** A `.repo` file that is put here is used too. */
   readonly reposDir: string;
+  readonly #folder: string;
 
-  constructor(
-    private readonly folder: string,
-    ...repos: DnfRepo[]
-  ) {
+  constructor(folder: string, ...repos: DnfRepo[]) {
+    this.#folder = folder;
     this.root = join(folder, 'root');
     this.reposDir = join(folder, 'repos.d');
     const main = [`reposdir=${this.reposDir}`, 'gpgcheck=0', 'skip_if_unavailable=0'];
@@ -38,7 +37,7 @@ export class Dnf {
     const flags = [
       '-y',
       '--config',
-      join(this.folder, 'dnf.conf'),
+      join(this.#folder, 'dnf.conf'),
       '--installroot',
       this.root,
       '--releasever=1',

@@ -54,29 +54,29 @@ export class TestGerrit {
   sshPort = 0;
   /** For GIT_SSH_COMMAND. It knows the host `gerrit`, where the user is the bot. */
   sshCommand = '';
-  private folder = '';
-  private daemon: ChildProcess | undefined;
-  private projects = 0;
-  private readonly groups: Record<string, string> = { everybody: 'global:Registered-Users' };
+  #folder = '';
+  #daemon: ChildProcess | undefined;
+  #projects = 0;
+  readonly #groups: Record<string, string> = { everybody: 'global:Registered-Users' };
 
   async start(): Promise<void> {
     const [httpPort, sshPort] = await freePorts(2);
     Object.assign(this, { folder: makeFolder(), url: `http://127.0.0.1:${httpPort}`, sshPort });
-    cpSync(join(gerritCache, 'site'), this.folder, { recursive: true });
-    mkdirSync(join(this.folder, 'tmp'));
-    const config = join(this.folder, 'etc/gerrit.config');
+    cpSync(join(gerritCache, 'site'), this.#folder, { recursive: true });
+    mkdirSync(join(this.#folder, 'tmp'));
+    const config = join(this.#folder, 'etc/gerrit.config');
     const addressed = readFileSync(config, 'utf8')
       .replace(/http:\/\/[\d.:]+/g, this.url)
       .replace(':29418', `:${sshPort}`);
     writeFileSync(config, addressed);
     appendFileSync(config, '[event "stream-events"]\n  enableBatchRefUpdatedEvents = true\n');
-    await this.launch();
-    await this.populate(this.configureSsh());
+    await this.#launch();
+    await this.#populate(this.#configureSsh());
   }
 
   async stop(): Promise<void> {
-    if (this.daemon?.kill('SIGKILL')) await once(this.daemon, 'exit');
-    if (this.folder) await removeTree(this.folder);
+    if (this.#daemon?.kill('SIGKILL')) await once(this.#daemon, 'exit');
+    if (this.#folder) await removeTree(this.#folder);
   }
 
   /** Calls the REST API, and throws unless it succeeds. */
@@ -101,11 +101,11 @@ export class TestGerrit {
   }
 
   repositoryPath(project: string): string {
-    return join(this.folder, 'git', `${project}.git`);
+    return join(this.#folder, 'git', `${project}.git`);
   }
 
   async createProject(parent = 'replicas'): Promise<string> {
-    const name = `team/project-${++this.projects}`;
+    const name = `team/project-${++this.#projects}`;
     await this.rest('admin', 'PUT', `projects/${encodeURIComponent(name)}`, { parent, branches: ['main'] });
     return name;
   }
@@ -117,7 +117,7 @@ export class TestGerrit {
     const rules = (byGroup) =>
       Object.fromEntries(
         Object.entries<object>(byGroup).map(([group, rule]) => [
-          this.groups[group],
+          this.#groups[group],
           { action: 'ALLOW', ...rule },
         ]),
       );
@@ -127,50 +127,52 @@ export class TestGerrit {
     await this.rest('admin', 'POST', `projects/${encodeURIComponent(project)}/access`, { add });
   }
 
-  private async launch(): Promise<void> {
-    const log = join(this.folder, 'daemon.log');
+  async #launch(): Promise<void> {
+    const log = join(this.#folder, 'daemon.log');
     const output = openSync(log, 'w');
     // Java ends when the pipe closes, so that it outlives no test process, however that ends.
     const script = '(cat <&3; kill -9 $$) & exec java "$@"';
-    const args = [...javaArguments('daemon', this.folder), '--headless', '--console-log'];
-    this.daemon = spawn('sh', ['-c', script, 'sh', ...args], { stdio: ['ignore', output, output, 'pipe'] });
+    const args = [...javaArguments('daemon', this.#folder), '--headless', '--console-log'];
+    this.#daemon = spawn('sh', ['-c', script, 'sh', ...args], { stdio: ['ignore', output, output, 'pipe'] });
     while (!(await fetch(`${this.url}/config/server/version`).catch(() => undefined))?.ok) {
-      if (this.daemon.exitCode !== null)
+      if (this.#daemon.exitCode !== null)
         throw new Error(`Gerrit did not start:\n${readFileSync(log, 'utf8')}`);
       await sleep(200);
     }
   }
 
   /** Returns the public key that every account gets. */
-  private configureSsh(): string {
+  #configureSsh(): string {
     const [key, knownHosts, config] = ['key', 'known_hosts', 'ssh_config'].map((name) =>
-      join(this.folder, name),
+      join(this.#folder, name),
     );
     execFileSync('ssh-keygen', ['-q', '-t', 'ecdsa', '-N', '', '-f', key]);
-    const hostKey = readFileSync(join(this.folder, 'etc/ssh_host_ecdsa_key.pub'), 'utf8');
+    const hostKey = readFileSync(join(this.#folder, 'etc/ssh_host_ecdsa_key.pub'), 'utf8');
     writeFileSync(knownHosts, `[127.0.0.1]:${this.sshPort} ${hostKey}`);
     const lines = [
-      ...['Host gerrit', `Port ${this.sshPort}`, 'User ligase'],
-      ...[
-        'Host *',
-        'HostName 127.0.0.1',
-        `IdentityFile ${key}`,
-        'IdentitiesOnly yes',
-        `UserKnownHostsFile ${knownHosts}`,
-      ],
+      'Host gerrit',
+      `Port ${this.sshPort}`,
+      'User ligase',
+      'Host *',
+      'HostName 127.0.0.1',
+      `IdentityFile ${key}`,
+      'IdentitiesOnly yes',
+      `UserKnownHostsFile ${knownHosts}`,
       'KexAlgorithms ecdh-sha2-nistp256',
       // Signing in costs more than most commands do. A shared connection ends with Gerrit.
-      ...['ControlMaster auto', 'ControlPersist 60', `ControlPath ${join(this.folder, 'ssh-%r')}`],
+      'ControlMaster auto',
+      'ControlPersist 60',
+      `ControlPath ${join(this.#folder, 'ssh-%r')}`,
     ];
     writeFileSync(config, `${lines.join('\n')}\n`);
     this.sshCommand = `ssh -F ${config}`;
     return readFileSync(`${key}.pub`, 'utf8');
   }
 
-  private async populate(sshKey: string): Promise<void> {
+  async #populate(sshKey: string): Promise<void> {
     const put = (path: string, body: object) => this.rest('admin', 'PUT', path, body);
     for (const group of ['Ligase', 'Maintainers', 'CI']) {
-      this.groups[group] = (await put(`groups/${group}`, { visible_to_all: true })).id;
+      this.#groups[group] = (await put(`groups/${group}`, { visible_to_all: true })).id;
     }
     for (const [name, details] of Object.entries(ACCOUNTS)) {
       const credentials = { http_password: passwordOf(name as Account), ssh_key: sshKey };

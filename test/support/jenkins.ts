@@ -36,7 +36,7 @@ export class Jenkins {
   static async start(): Promise<Jenkins> {
     const jenkins = new Jenkins();
     const server = createServer(async (request, response) => {
-      const [status, body, headers] = jenkins.answer(request, await text(request));
+      const [status, body, headers] = jenkins.#answer(request, await text(request));
       response.writeHead(status, { ...headers, 'x-jenkins': '2.479' }).end(body && JSON.stringify(body));
     });
     server.keepAliveTimeout = 0;
@@ -46,20 +46,20 @@ export class Jenkins {
     return jenkins;
   }
 
-  private async execute(build: JenkinsBuild): Promise<void> {
+  async #execute(build: JenkinsBuild): Promise<void> {
     build.number = this.builds.filter(({ job, number }) => job === build.job && number).length + 1;
     const succeeded = await this.jobs.get(build.job)!(build);
     build.result ??= succeeded ? 'SUCCESS' : 'FAILURE';
   }
 
-  private answer({ method, url: target, headers }: IncomingMessage, body: string): Answer {
+  #answer({ method, url: target, headers }: IncomingMessage, body: string): Answer {
     if (this.restarting-- > 0) return [503];
     if (!headers.authorization) return [403];
     if (headers.authorization !== `Basic ${btoa(`${JENKINS_USER.name}:${JENKINS_USER.token}`)}`) return [401];
     const { pathname, searchParams } = new URL(target!, this.url);
     const [, folders = '', rest = ''] = /^\/jenkins((?:\/job\/[^/]+)*)\/(.*)$/.exec(pathname) ?? [];
     if (!rest.endsWith('api/json') && method !== 'POST') return [405];
-    if (!folders) return this.answerForQueue(rest, searchParams);
+    if (!folders) return this.#answerForQueue(rest, searchParams);
 
     const job = folders.split('/job/').slice(1).map(decodeURIComponent).join('/');
     if (!this.jobs.has(job)) return [404];
@@ -67,7 +67,7 @@ export class Jenkins {
       const parameters = Object.fromEntries([...searchParams, ...new URLSearchParams(body)]);
       const build = { job, parameters, queueId: this.builds.length + 70, cancelled: false, result: null };
       this.builds.push(build);
-      if (!this.quiet) void this.execute(build);
+      if (!this.quiet) void this.#execute(build);
       return [201, undefined, { location: `${this.url}/queue/item/${build.queueId}/` }];
     }
     const started = this.builds.filter((build) => build.job === job && build.number);
@@ -80,7 +80,7 @@ export class Jenkins {
     return [302, undefined, { location: `${this.url}${folders}/${build.number}/` }];
   }
 
-  private answerForQueue(path: string, query: URLSearchParams): Answer {
+  #answerForQueue(path: string, query: URLSearchParams): Answer {
     const id = /^queue\/item\/(\d+)\/api\/json$/.exec(path)?.[1] ?? query.get('id');
     const build = this.builds.find(({ queueId }) => `${queueId}` === id);
     const left = build && (build.cancelled || build.number !== undefined);

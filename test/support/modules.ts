@@ -42,14 +42,27 @@ export function spec(name: string, parts: SpecParts = {}): string {
     noarch = true,
   } = parts;
   return [
-    ...['%global debug_package %{nil}', '%global __os_install_post %{nil}', 'AutoReqProv: no'],
-    ...[`Name: ${name}`, `Version: ${version}`, 'Release: 1%{?dist}', `Summary: ${name}`, 'License: MIT'],
+    '%global debug_package %{nil}',
+    '%global __os_install_post %{nil}',
+    'AutoReqProv: no',
+    `Name: ${name}`,
+    `Version: ${version}`,
+    'Release: 1%{?dist}',
+    `Summary: ${name}`,
+    'License: MIT',
     ...(noarch ? ['BuildArch: noarch'] : []),
     ...preamble,
-    ...['%description', name, ...(prep ? ['%prep', prep] : [])],
-    ...['%install', `mkdir -p %{buildroot}/usr/share/${name}`],
-    ...[`(${result}) >%{buildroot}/usr/share/${name}/result`, install],
-    ...['%files', `/usr/share/${name}`, ...files, ''],
+    '%description',
+    name,
+    ...(prep ? ['%prep', prep] : []),
+    '%install',
+    `mkdir -p %{buildroot}/usr/share/${name}`,
+    `(${result}) >%{buildroot}/usr/share/${name}/result`,
+    install,
+    '%files',
+    `/usr/share/${name}`,
+    ...files,
+    '',
   ].join('\n');
 }
 

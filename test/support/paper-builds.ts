@@ -25,16 +25,18 @@ export function recordPaperBuilds({ store }: Context, drafts: PaperBuild[]): Pro
       const inputs = { source: revision(`Change ${++id}`), distgit: revision(draft.package) };
       const status = draft.status ?? 'SUCCESS';
       const build: Build = {
-        ...{
-          ...inputs,
-          id,
-          time,
-          status,
-          project: draft.package,
-          run: `run ${id}`,
-          dir: hashedDirOf(inputs),
-        },
-        ...{ retries: 0, notes: 'OK', repo: status === 'SUCCESS', consistent: true, purged: false },
+        ...inputs,
+        id,
+        time,
+        status,
+        project: draft.package,
+        run: `run ${id}`,
+        dir: hashedDirOf(inputs),
+        retries: 0,
+        notes: 'OK',
+        repo: status === 'SUCCESS',
+        consistent: true,
+        purged: false,
         previous: lastBuildOf(await transaction.get(standings, [draft.package]))?.id,
         rpms: status === 'SUCCESS' ? paperBuild(`${draft.package}-1.${id}-1.el9`).rpms : [],
         ...draft,

@@ -17,12 +17,12 @@ export const lacksRabbitmq = () => lacks('RabbitMQ', existsSync(RABBITMQ_ROOT));
 /** Debian's RabbitMQ with the user `ligase`. AMQP, Erlang's distribution and epmd are all on loopback. */
 export class TestRabbitmq {
   url = '';
-  private folder = '';
-  private group: ChildProcess | undefined;
+  #folder = '';
+  #group: ChildProcess | undefined;
 
   async start(): Promise<void> {
     const [port, epmd] = await freePorts(2);
-    const folder = (this.folder = makeFolder());
+    const folder = (this.#folder = makeFolder());
     this.url = `amqp://127.0.0.1:${port}`;
     const settings = `[{rabbit, [{tcp_listeners, [{"127.0.0.1", ${port}}]},
       {default_user, <<"ligase">>}, {default_pass, <<"${BROKER_PASSWORD}">>}]}].`;
@@ -54,7 +54,7 @@ export class TestRabbitmq {
     const output = openSync(log, 'w');
     // The group ends when the pipe closes, so that it outlives no test process, however that ends.
     const script = '(cat <&3; kill -9 0) & epmd & rabbitmq-server; kill -9 0';
-    this.group = spawn('sh', ['-c', script], {
+    this.#group = spawn('sh', ['-c', script], {
       env,
       cwd: folder,
       detached: true,
@@ -63,7 +63,7 @@ export class TestRabbitmq {
     for (;;) {
       const connection = await this.connect().catch(() => undefined);
       if (connection) return connection.close();
-      if (this.group.signalCode) throw new Error(`RabbitMQ did not start:\n${readFileSync(log, 'utf8')}`);
+      if (this.#group.signalCode) throw new Error(`RabbitMQ did not start:\n${readFileSync(log, 'utf8')}`);
       await sleep(200);
     }
   }
@@ -73,10 +73,10 @@ export class TestRabbitmq {
   }
 
   async stop(): Promise<void> {
-    if (this.group && !this.group.signalCode) {
-      process.kill(-this.group.pid, 'SIGKILL');
-      await once(this.group, 'exit');
+    if (this.#group && !this.#group.signalCode) {
+      process.kill(-this.#group.pid, 'SIGKILL');
+      await once(this.#group, 'exit');
     }
-    if (this.folder) await removeTree(this.folder);
+    if (this.#folder) await removeTree(this.#folder);
   }
 }

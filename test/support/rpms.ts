@@ -40,15 +40,24 @@ export const QUICK_SPEC = Object.entries(QUICK_MACROS)
 function specOf(recipe: RpmRecipe, files: string[]): string {
   const { name, version, release, epoch, arch, summary = name, description = summary } = recipe;
   return [
-    ...[`Name: ${name}`, `Version: ${version}`, `Release: ${release}`, `Summary: ${summary}`],
-    ...['License: MIT', 'AutoReqProv: no', ...(recipe.preamble ?? [])],
+    `Name: ${name}`,
+    `Version: ${version}`,
+    `Release: ${release}`,
+    `Summary: ${summary}`,
+    'License: MIT',
+    'AutoReqProv: no',
+    ...(recipe.preamble ?? []),
     ...(epoch === undefined ? [] : [`Epoch: ${epoch}`]),
     ...(arch === 'noarch' ? ['BuildArch: noarch'] : []),
-    ...['%description', description],
+    '%description',
+    description,
     ...(recipe.subpackages ?? []).map(
       (s) => `%package ${s}\nSummary: ${s}\n%description ${s}\n${s}\n%files ${s}`,
     ),
-    ...['%install', 'cp -a %{_topdir}/root/. %{buildroot}/', '%files', ...files.map((path) => `"${path}"`)],
+    '%install',
+    'cp -a %{_topdir}/root/. %{buildroot}/',
+    '%files',
+    ...files.map((path) => `"${path}"`),
     ...(recipe.changelog ? ['%changelog', recipe.changelog] : []),
     '',
   ].join('\n');

@@ -108,13 +108,15 @@ export class WorkflowRunner {
   readonly jobs: JobRecord[] = [];
   /** The next job of this name is lost with its machine. */
   lose: string | undefined;
+  readonly #server: GithubServer;
+  readonly #repository: HostedRepository;
+  readonly #secrets: Record<string, string>;
 
   /** Makes the workflows on the repository's main branch answer dispatches. */
-  constructor(
-    private readonly server: GithubServer,
-    private readonly repository: HostedRepository,
-    private readonly secrets: Record<string, string> = {},
-  ) {
+  constructor(server: GithubServer, repository: HostedRepository, secrets: Record<string, string> = {}) {
+    this.#server = server;
+    this.#repository = repository;
+    this.#secrets = secrets;
     for (const file of repository.git.git('ls-tree', '--name-only', 'main:.github/workflows').split('\n')) {
       const workflow = this.read(file);
       server.actions.workflows.set(file, {
@@ -126,13 +128,13 @@ export class WorkflowRunner {
   }
 
   read(file: string) {
-    return parse(this.repository.git.show('main', `.github/workflows/${file}`));
+    return parse(this.#repository.git.show('main', `.github/workflows/${file}`));
   }
 
   async run(file: string, eventName: string, payload: object, signal?: AbortSignal) {
     const workflow = this.read(file);
     if (!(eventName in workflow.on)) throw new Error(`${file} does not start on ${eventName}`);
-    const folder = join(this.server.folder, 'runs', randomUUID());
+    const folder = join(this.#server.folder, 'runs', randomUUID());
     const event = { repository: { default_branch: 'main' }, ...payload };
     const needs = {};
     const cancelled = () => signal?.aborted ?? false;
@@ -144,7 +146,7 @@ export class WorkflowRunner {
       const legs = job.strategy ? expand(job.strategy['matrix'], contexts).include : [{}];
       if (legs.length === 0) throw new Error('A matrix must have an entry');
       const results = await Promise.all(
-        legs.map((matrix) => this.runJob(file, name, job, { ...contexts, matrix }, folder, signal)),
+        legs.map((matrix) => this.#runJob(file, name, job, { ...contexts, matrix }, folder, signal)),
       );
       needs[name] = {
         result: results.every(({ succeeded }) => succeeded) ? 'success' : 'failure',
@@ -154,7 +156,7 @@ export class WorkflowRunner {
     return Object.values(needs).some((job) => job['result'] === 'failure') ? 'failure' : 'success';
   }
 
-  private async runJob(workflow: string, name: string, job, shared, folder: string, signal?: AbortSignal) {
+  async #runJob(workflow: string, name: string, job, shared, folder: string, signal?: AbortSignal) {
     if (this.lose === name) {
       this.lose = undefined;
       return { succeeded: false, outputs: {} };
@@ -165,10 +167,10 @@ export class WorkflowRunner {
     for (const path of [cwd, temp, artifacts]) mkdirSync(path, { recursive: true });
     writeFileSync(eventFile, JSON.stringify(shared.github.event));
     const granted = Object.entries(job.permissions).map(([scope, level]) => [scope.replace('-', '_'), level]);
-    const token = this.server.accounts.workflowToken(Object.fromEntries(granted));
+    const token = this.#server.accounts.workflowToken(Object.fromEntries(granted));
     const contexts = {
       ...shared,
-      secrets: this.secrets,
+      secrets: this.#secrets,
       steps: {},
       runner: { temp },
       github: { ...shared.github, token },
@@ -187,10 +189,10 @@ export class WorkflowRunner {
       const [inputs, env] = [expandAll(step.with, contexts), expandAll(step.env, contexts)];
       const given = Object.values({ ...inputs, ...env });
       record.secrets.push(
-        ...Object.keys(this.secrets).filter((secret) => given.includes(this.secrets[secret])),
+        ...Object.keys(this.#secrets).filter((secret) => given.includes(this.#secrets[secret])),
       );
       if (step.uses.startsWith('actions/checkout@')) {
-        git(cwd, 'clone', '--quiet', '--branch', inputs.ref ?? 'main', this.repository.git.path, '.');
+        git(cwd, 'clone', '--quiet', '--branch', inputs.ref ?? 'main', this.#repository.git.path, '.');
       } else if (step.uses.startsWith('actions/upload-artifact@')) {
         if (existsSync(inputs.path)) cpSync(inputs.path, join(artifacts, inputs.name), { recursive: true });
       } else if (step.uses.startsWith('actions/download-artifact@')) {
@@ -200,12 +202,11 @@ export class WorkflowRunner {
           cpSync(join(artifacts, one), join(inputs.path, names.length > 1 ? one : ''), { recursive: true });
       } else {
         const github = {
-          ...{ GITHUB_SERVER_URL: this.server.url, GITHUB_REPOSITORY: this.repository.name },
-          ...{
-            GITHUB_EVENT_NAME: shared.github.event_name,
-            GITHUB_EVENT_PATH: eventFile,
-            GITHUB_RUN_ID: `${this.server.nextId()}`,
-          },
+          GITHUB_SERVER_URL: this.#server.url,
+          GITHUB_REPOSITORY: this.#repository.name,
+          GITHUB_EVENT_NAME: shared.github.event_name,
+          GITHUB_EVENT_PATH: eventFile,
+          GITHUB_RUN_ID: `${this.#server.nextId()}`,
         };
         const { status, log, outputs } = await runAction(inputs, {
           cwd,

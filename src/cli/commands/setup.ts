@@ -89,7 +89,11 @@ export function registerSetup(program: Command): void {
         const { demo } = await import('../../setup/demo.js');
         const data = await demo(log, signal, options.dir);
         const lines = [
-          ...['', ...data.status, '', ...data.held.map(describeProblem), ''],
+          '',
+          ...data.status,
+          '',
+          ...data.held.map(describeProblem),
+          '',
           `Everything is in ${data.folder}. This installs the patched package there:`,
           data.install,
         ];

@@ -40,8 +40,12 @@ const published = (run: Run) => ({
 
 function runsTable(runs: readonly Run[]): string[] {
   const rows = runs.map(({ id, pipeline, project, branch, status, queuedAt, summary, causes }) => [
-    ...[String(id), pipeline, [project ?? 'all', branch].filter(Boolean).join(' '), status],
-    ...[queuedAt.replace(/\.\d+/, ''), truncate(summary ?? causes.join('; '), 80)],
+    String(id),
+    pipeline,
+    [project ?? 'all', branch].filter(Boolean).join(' '),
+    status,
+    queuedAt.replace(/\.\d+/, ''),
+    truncate(summary ?? causes.join('; '), 80),
   ]);
   return table([['Run', 'Pipeline', 'For', 'Status', 'Queued', 'Note'], ...rows]);
 }
@@ -80,7 +84,10 @@ export async function list(invocation: Invocation<object>): Promise<Outcome> {
     }),
   );
   const rows = data.map(({ name, runner, timer, events, after, lastRun }) => [
-    ...[name, runner, timer ?? 'never', lastRun ? `${lastRun.id} ${lastRun.status}` : ''],
+    name,
+    runner,
+    timer ?? 'never',
+    lastRun ? `${lastRun.id} ${lastRun.status}` : '',
     [...events, ...after.map((other) => `after ${other}`)].join(', '),
   ]);
   return { data, lines: table([['Pipeline', 'Runner', 'Timer', 'Last run', 'Triggers'], ...rows]) };
@@ -122,9 +129,16 @@ export async function show(invocation: Invocation<object>): Promise<Outcome> {
   const found = await runNamed(context, invocation.args[0]);
   const output = await ifExists(readFile(logPath(context.config, found.id), 'utf8'));
   const facts = Object.entries({
-    ...{ Status: found.status, Summary: found.summary, Causes: found.causes.join('; ') },
-    ...{ Attempt: String(found.attempt), Runner: found.runner, Link: found.url, Queued: found.queuedAt },
-    ...{ Started: found.startedAt, Ended: found.endedAt, 'Next attempt': found.notBefore },
+    Status: found.status,
+    Summary: found.summary,
+    Causes: found.causes.join('; '),
+    Attempt: String(found.attempt),
+    Runner: found.runner,
+    Link: found.url,
+    Queued: found.queuedAt,
+    Started: found.startedAt,
+    Ended: found.endedAt,
+    'Next attempt': found.notBefore,
     Tasks: found.tasks?.map(({ label }) => label).join('; '),
   }).flatMap(([label, value]) => (value ? [[`${label}:`, value]] : []));
   const log = output?.trimEnd() ?? (found.log && 'Its log has expired, or is on another machine.');

@@ -51,20 +51,30 @@ const idOf = (...parts: string[]) => createHash('sha1').update(parts.join('\0'))
 
 /** The forge of a host that offers git and nothing else. Whoever can push to it is a maintainer. */
 export class EmbeddedForge implements Forge {
+  readonly #context: Pick<Context, 'store' | 'signal'>;
+  readonly #project: string;
+  readonly #repository: Remote;
+  readonly #layout: Layout | undefined;
+
   constructor(
-    private readonly context: Pick<Context, 'store' | 'signal'>,
-    private readonly project: string,
-    private readonly repository: Remote,
-    private readonly layout?: Layout,
-  ) {}
+    context: Pick<Context, 'store' | 'signal'>,
+    project: string,
+    repository: Remote,
+    layout?: Layout,
+  ) {
+    this.#context = context;
+    this.#project = project;
+    this.#repository = repository;
+    this.#layout = layout;
+  }
 
   remote(): Promise<Remote> {
-    return Promise.resolve(this.repository);
+    return Promise.resolve(this.#repository);
   }
 
   async reviews(branches: readonly string[]): Promise<Review[]> {
-    const view = await this.context.store.view();
-    const found = await Promise.all(branches.map((branch) => view.get(reviews, [this.project, branch])));
+    const view = await this.#context.store.view();
+    const found = await Promise.all(branches.map((branch) => view.get(reviews, [this.#project, branch])));
     return found.filter((review) => review !== undefined);
   }
 
@@ -73,12 +83,12 @@ export class EmbeddedForge implements Forge {
       { ref: headRef(branch), to: commit },
       { ref: headRef(target.branch), to: target.commit },
     ]);
-    await pushAll(clone, this.repository, updates, this.context.signal);
-    return this.context.store.defer(`Open reviews of ${this.project}`, (transaction) =>
+    await pushAll(clone, this.#repository, updates, this.#context.signal);
+    return this.#context.store.defer(`Open reviews of ${this.#project}`, (transaction) =>
       Promise.all(
         drafts.map(async ({ branch, commit, topic }) => {
-          const { id, revision } = await transaction.update(reviews, [this.project, branch], (review) => ({
-            id: idOf(this.project, branch),
+          const { id, revision } = await transaction.update(reviews, [this.#project, branch], (review) => ({
+            id: idOf(this.#project, branch),
             branch,
             topic,
             revision: commit,
@@ -91,8 +101,8 @@ export class EmbeddedForge implements Forge {
   }
 
   vote(subject: Subject & { branch: string }, report: Report): Promise<void> {
-    return this.context.store.transact(
-      `Vote on ${this.project} ${subject.id}: ${report.outcome}`,
+    return this.#context.store.transact(
+      `Vote on ${this.#project} ${subject.id}: ${report.outcome}`,
       (transaction) => this.voteIn(transaction, subject, report),
     );
   }
@@ -102,7 +112,7 @@ export class EmbeddedForge implements Forge {
     subject: Subject & { branch: string },
     { outcome, summary }: Report,
   ): Promise<void> {
-    await transaction.update(reviews, [this.project, subject.branch], (review) => {
+    await transaction.update(reviews, [this.#project, subject.branch], (review) => {
       if (review?.revision !== subject.revision) return review;
       const votes = review.votes.filter((vote) => vote.by !== BOT);
       if (outcome !== 'pending')
@@ -112,14 +122,14 @@ export class EmbeddedForge implements Forge {
   }
 
   async closeReviews(closed: readonly (Subject & { branch: string })[], _landed: boolean, reason: string) {
-    await this.context.store.defer(`Close reviews of ${this.project}: ${reason}`, (transaction) =>
-      Promise.all(closed.map(({ branch }) => transaction.delete(reviews, [this.project, branch]))),
+    await this.#context.store.defer(`Close reviews of ${this.#project}: ${reason}`, (transaction) =>
+      Promise.all(closed.map(({ branch }) => transaction.delete(reviews, [this.#project, branch]))),
     );
   }
 
   proposals(branches: readonly string[], heads: Heads): Promise<Proposal[]> {
     const followed = (branch: string) =>
-      this.layout === 'single-branch' ? branch : branch.replace(/-patches$/, '');
+      this.#layout === 'single-branch' ? branch : branch.replace(/-patches$/, '');
     // `mutation/1.0/fix/x` belongs to the branch `1.0/fix` if that is followed, and to `1.0` if not.
     const prefixes = branches
       .map((branch) => ({ branch, prefix: `${MUTATIONS}${followed(branch)}/` }))
@@ -148,7 +158,7 @@ export class EmbeddedForge implements Forge {
 
   async settleProposal(clone: Repository, { id, revision }: Subject): Promise<void> {
     try {
-      await this.push(clone, { ref: headRef(id), from: revision, to: null });
+      await this.#push(clone, { ref: headRef(id), from: revision, to: null });
     } catch (error) {
       // The branch is gone, or holds newer work, which is a new proposal.
       if (!(error instanceof StaleRefError)) throw error;
@@ -157,8 +167,8 @@ export class EmbeddedForge implements Forge {
 
   async propose(clone: Repository, { key, branch, commit }: ProposalDraft): Promise<Subject> {
     const id = `ligase/${branch}/${idOf(key)}`;
-    const existing = (await listHeads(this.repository, this.context.signal)).get(id);
-    if (!existing) await this.push(clone, { ref: headRef(id), from: null, to: commit });
+    const existing = (await listHeads(this.#repository, this.#context.signal)).get(id);
+    if (!existing) await this.#push(clone, { ref: headRef(id), from: null, to: commit });
     return { id, revision: existing ?? commit };
   }
 
@@ -183,7 +193,7 @@ export class EmbeddedForge implements Forge {
     return Promise.resolve([]);
   }
 
-  private push(clone: Repository, update: RefUpdate): Promise<void> {
-    return pushAtomically(clone, this.repository, [update], { signal: this.context.signal });
+  #push(clone: Repository, update: RefUpdate): Promise<void> {
+    return pushAtomically(clone, this.#repository, [update], { signal: this.#context.signal });
   }
 }

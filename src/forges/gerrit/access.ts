@@ -33,22 +33,33 @@ export interface ReplicaBranches {
 /** Who may do what on one project. */
 export class Access {
   /** Not shared, since a question ends when the work that asked it is cancelled. */
-  private readonly asking = new Map<string, Promise<unknown>>();
+  readonly #asking = new Map<string, Promise<unknown>>();
+  readonly #context: Context;
+  readonly #client: Client;
+  readonly #project: string;
+  /** From the configuration, in place of Gerrit's rights. */
+  readonly #maintainers: readonly string[] | undefined;
+  readonly #branches: ReplicaBranches;
 
   constructor(
-    private readonly context: Context,
-    private readonly client: Client,
-    private readonly project: string,
-    /** From the configuration, in place of Gerrit's rights. */
-    private readonly maintainers: readonly string[] | undefined,
-    private readonly branches: ReplicaBranches,
-  ) {}
+    context: Context,
+    client: Client,
+    project: string,
+    maintainers: readonly string[] | undefined,
+    branches: ReplicaBranches,
+  ) {
+    this.#context = context;
+    this.#client = client;
+    this.#project = project;
+    this.#maintainers = maintainers;
+    this.#branches = branches;
+  }
 
   /** The rules of the project and its ancestors, nearest first; undefined if the bot may not read them all. */
   async rules(): Promise<ProjectRules[] | undefined> {
     const projects: ProjectRules[] = [];
-    for (let name = this.project; projects.length < MAX_ANCESTORS;) {
-      const project = await this.remember(`rules of ${name}`, () => this.read(name));
+    for (let name = this.#project; projects.length < MAX_ANCESTORS;) {
+      const project = await this.#remember(`rules of ${name}`, () => this.#read(name));
       if (!project) return undefined;
       projects.push(project);
       // Only the root, whatever it is called, has capabilities.
@@ -60,20 +71,20 @@ export class Access {
   }
 
   person(name: string): Promise<Person | undefined> {
-    return this.remember(`groups of ${name}`, async () => {
-      const groups = AMBIGUOUS.test(name) ? undefined : await unlessRefused(this.client.groupsOf(name));
+    return this.#remember(`groups of ${name}`, async () => {
+      const groups = AMBIGUOUS.test(name) ? undefined : await unlessRefused(this.#client.groupsOf(name));
       return groups && { name, groups };
     });
   }
 
   /** Without a branch, for every branch that takes patches. Gives undefined where there is no telling. */
   async isMaintainer(user: string, branch?: string): Promise<boolean | undefined> {
-    if (this.maintainers) return this.maintainers.includes(user);
+    if (this.#maintainers) return this.#maintainers.includes(user);
     const rules = await this.rules();
     if (!rules) return undefined;
     const person = await this.person(user);
     if (!person) return false;
-    const branches = branch === undefined ? await this.patchesBranches() : [branch];
+    const branches = branch === undefined ? await this.#patchesBranches() : [branch];
     return branches.every((name) =>
       ['submit', 'push'].some((permission) => allows(rules, person, { permission, ref: headRef(name) })),
     );
@@ -88,33 +99,33 @@ export class Access {
     return !open || (await this.isMaintainer(by, patchesBranch)) === true;
   }
 
-  private async patchesBranches(): Promise<readonly string[]> {
-    const { layout, followed } = this.branches;
+  async #patchesBranches(): Promise<readonly string[]> {
+    const { layout, followed } = this.#branches;
     const isSingle = layout === 'single-branch';
     if (isSingle && followed) return followed;
-    const all = await this.remember(`branches of ${this.project}`, async () => [
-      ...(await listHeads(this.client.remote(this.project), this.context.signal)).keys(),
+    const all = await this.#remember(`branches of ${this.#project}`, async () => [
+      ...(await listHeads(this.#client.remote(this.#project), this.#context.signal)).keys(),
     ]);
     const branches = all.filter((name) => (isSingle ? !isLigasesOwn(name) : name.endsWith('-patches')));
     return branches.length > 0 ? branches : [branchesOf(layout, 'main').patches];
   }
 
-  private read(project: string): Promise<ProjectRules | undefined> {
+  #read(project: string): Promise<ProjectRules | undefined> {
     return withClone(
-      this.context.config.baseDir,
-      `gerrit rules of ${this.client.remote('').url}`,
+      this.#context.config.baseDir,
+      `gerrit rules of ${this.#client.remote('').url}`,
       async (clone) => {
         const ref = `refs/rules/${createHash('sha1').update(project).digest('hex')}`;
         try {
           await fetchRefs(
             clone,
-            this.client.remote(project),
+            this.#client.remote(project),
             [`+refs/meta/config:${ref}`],
-            this.context.signal,
+            this.#context.signal,
           );
         } catch (error) {
           if (!(error instanceof GitError) || !HIDDEN.test(error.message)) throw error;
-          this.context.log.debug(`The bot may not read the access rights of ${project}: ${error.message}`);
+          this.#context.log.debug(`The bot may not read the access rights of ${project}: ${error.message}`);
           return undefined;
         }
         const [config, groups] = await Promise.all([
@@ -129,19 +140,19 @@ export class Access {
     );
   }
 
-  private async remember<T>(question: string, load: () => Promise<T>): Promise<T> {
-    const { config } = this.context;
+  async #remember<T>(question: string, load: () => Promise<T>): Promise<T> {
+    const { config } = this.#context;
     const known = answers.get(config) ?? new Map<string, { until: number; value: unknown }>();
     answers.set(config, known);
     for (const [old, { until }] of known) {
       if (until > Date.now()) break;
       known.delete(old);
     }
-    const key = `${this.client.remote('').url} ${question}`;
+    const key = `${this.#client.remote('').url} ${question}`;
     if (known.has(key)) return known.get(key)?.value as T;
 
-    const answer = this.asking.get(key) ?? load().finally(() => this.asking.delete(key));
-    this.asking.set(key, answer);
+    const answer = this.#asking.get(key) ?? load().finally(() => this.#asking.delete(key));
+    this.#asking.set(key, answer);
     const value = (await answer) as T;
     if (!known.has(key)) known.set(key, { until: Date.now() + FRESH_MS, value });
     return value;

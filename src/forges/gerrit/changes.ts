@@ -34,20 +34,23 @@ function* alternatives(terms: readonly string[]): Generator<string> {
 
 /** Finds the changes of one project. */
 export class Changes {
-  constructor(
-    private readonly client: Client,
-    private readonly project: string,
-  ) {}
+  readonly #client: Client;
+  readonly #project: string;
+
+  constructor(client: Client, project: string) {
+    this.#client = client;
+    this.#project = project;
+  }
 
   /** Oldest first. `filter` is in Gerrit's search language. */
   onBranches(branches: readonly string[], filter = ''): Promise<Change[]> {
-    return this.matching(branches.map(onBranch), filter);
+    return this.#matching(branches.map(onBranch), filter);
   }
 
   /** By the name of a `recomb-*` branch, the bot's changes that review it, oldest first. */
   async reviewing(names: readonly string[]): Promise<Map<string, Change[]>> {
     const terms = names.map((name) => `${onBranch(name)} OR comment:${reviewKeyFor(name)}`);
-    const own = await this.matching(terms, 'owner:self');
+    const own = await this.#matching(terms, 'owner:self');
     const keys = own.map((change) => reviewKeyOn(change, change.owner));
     return new Map(
       names.map((name) => {
@@ -61,42 +64,42 @@ export class Changes {
   async openInTopics(topics: readonly string[]): Promise<Change[]> {
     const found: Change[] = [];
     for (const any of alternatives(topics.map((topic) => `topic:${quoted(topic)}`)))
-      found.push(...(await this.search(`status:open (${any})`)));
+      found.push(...(await this.#search(`status:open (${any})`)));
     return found;
   }
 
   /** Oldest first. An id that names no change of this project is left out. */
   withIds(ids: readonly string[]): Promise<Change[]> {
-    return this.matching(ids.filter((id) => /^[1-9]\d{0,8}$/.test(id)).map((id) => `change:${id}`));
+    return this.#matching(ids.filter((id) => /^[1-9]\d{0,8}$/.test(id)).map((id) => `change:${id}`));
   }
 
   async get(id: string): Promise<Change> {
     const [change] = await this.withIds([id]);
-    if (!change) throw new LigaseError(`${this.project} has no change ${id} that the bot may read`);
+    if (!change) throw new LigaseError(`${this.#project} has no change ${id} that the bot may read`);
     return change;
   }
 
-  private async matching(terms: readonly string[], filter = ''): Promise<Change[]> {
+  async #matching(terms: readonly string[], filter = ''): Promise<Change[]> {
     const found: Change[] = [];
     for (const any of alternatives(terms)) {
-      found.push(...(await this.search(`project:${quoted(this.project)} ${filter} (${any})`)));
+      found.push(...(await this.#search(`project:${quoted(this.#project)} ${filter} (${any})`)));
     }
     return found.sort((a, b) => a.number - b.number);
   }
 
-  private async search(query: string): Promise<Change[]> {
+  async #search(query: string): Promise<Change[]> {
     for (let attempt = 0; attempt < ATTEMPTS; attempt++) {
-      const found = await this.allPages(query);
+      const found = await this.#allPages(query);
       if (found) return found;
     }
-    throw new TransientError(`The changes of ${this.project} kept moving while they were listed`);
+    throw new TransientError(`The changes of ${this.#project} kept moving while they were listed`);
   }
 
   /** An update moves a change between pages. They overlap by one, so that a shift shows, and gives undefined. */
-  private async allPages(query: string): Promise<Change[] | undefined> {
+  async #allPages(query: string): Promise<Change[] | undefined> {
     const found: Change[] = [];
     for (let overlap = 0; ;) {
-      const { changes, more } = await this.client.page(query, found.length - overlap);
+      const { changes, more } = await this.#client.page(query, found.length - overlap);
       if (overlap > 0 && changes[0]?.number !== found.at(-1)?.number) return undefined;
       found.push(...changes.slice(overlap));
       if (!more || changes.length === 0) return found;

@@ -33,66 +33,76 @@ const TESTS_STATUSES = ['recombination', 'module'];
 
 /** One project on a Gerrit site. Reviews and proposals are changes, and their ids are the changes' numbers. */
 export class GerritForge implements Forge {
-  private readonly changes: Changes;
-  private readonly access: Access;
-  private readonly hosted: GerritProject;
+  readonly #changes: Changes;
+  readonly #access: Access;
+  readonly #hosted: GerritProject;
+  readonly #context: Context;
+  readonly #site: GerritConfig;
+  readonly #client: Client;
+  readonly #project: string;
+  readonly #branches: ReplicaBranches;
 
   constructor(
-    private readonly context: Context,
-    private readonly site: GerritConfig,
-    private readonly client: Client,
-    private readonly project: string,
-    private readonly branches: ReplicaBranches,
+    context: Context,
+    site: GerritConfig,
+    client: Client,
+    project: string,
+    branches: ReplicaBranches,
   ) {
-    this.changes = new Changes(client, project);
-    this.access = new Access(context, client, project, site.maintainers, branches);
-    this.hosted = { name: project, client, changes: this.changes, signal: context.signal };
+    this.#context = context;
+    this.#site = site;
+    this.#client = client;
+    this.#project = project;
+    this.#branches = branches;
+    this.#changes = new Changes(client, project);
+    this.#access = new Access(context, client, project, site.maintainers, branches);
+    this.#hosted = { name: project, client, changes: this.#changes, signal: context.signal };
   }
 
   remote(): Promise<Remote> {
-    return Promise.resolve(this.client.remote(this.project));
+    return Promise.resolve(this.#client.remote(this.#project));
   }
 
   async reviews(branches: readonly string[]): Promise<Review[]> {
-    const found = [...(await this.changes.reviewing(branches))].flatMap(([name, changes]) => {
+    const found = [...(await this.#changes.reviewing(branches))].flatMap(([name, changes]) => {
       const change = currentReview(changes);
       return change && change.status !== 'abandoned'
         ? { name, change, predecessors: predecessorsOf(change, changes) }
         : [];
     });
-    const electorate = await this.electorate();
+    const electorate = await this.#electorate();
     return mapLimited(found, CONCURRENCY, (review) => asReview(review, electorate));
   }
 
   openReviews(clone: Repository, drafts: readonly ReviewDraft[]): Promise<Subject[]> {
-    return openReviews(this.hosted, clone, drafts);
+    return openReviews(this.#hosted, clone, drafts);
   }
 
   async vote({ id, revision }: Subject, report: Report): Promise<void> {
-    const change = await this.changes.get(id);
+    const change = await this.#changes.get(id);
     if (change.current.revision !== revision || change.status === 'abandoned') return;
-    const labels = (await this.isForForkBranch(change)) ? testLabels(this.site.labels) : this.site.labels;
+    const labels = (await this.#isForForkBranch(change)) ? testLabels(this.#site.labels) : this.#site.labels;
     // Gerrit lets no vote fall once a change is merged.
     const votes =
       change.status === 'open' || report.outcome === 'passed' ? ballot(report.outcome, labels) : {};
-    if (!(await post(this.client, change, revision, { ...reportStatus('tests', report), votes }))) return;
+    if (!(await post(this.#client, change, revision, { ...reportStatus('tests', report), votes }))) return;
 
     // Gerrit passes over a label that it does not know, and the review would wait for ever.
-    const after = await this.changes.get(id);
-    const [label] = Object.keys(uncast(votes, after.approvals, after.approvals, await this.client.self()));
+    const after = await this.#changes.get(id);
+    const [label] = Object.keys(uncast(votes, after.approvals, after.approvals, await this.#client.self()));
     if (label === undefined || after.current.revision !== revision) return;
     throw new LigaseError(`Gerrit ignored the bot's vote on the label ${label} of ${change.url}`, {
-      next: `Define ${label} for ${this.project} in Gerrit, or change the forge's \`labels\`.`,
+      next: `Define ${label} for ${this.#project} in Gerrit, or change the forge's \`labels\`.`,
     });
   }
 
   closeReviews(reviews: readonly Subject[], landed: boolean, reason: string): Promise<void> {
-    return closeReviews(this.hosted, reviews, landed, reason);
+    return closeReviews(this.#hosted, reviews, landed, reason);
   }
 
   async proposals(branches: readonly string[]): Promise<Proposal[]> {
-    const open = await this.changes.onBranches(branches, 'status:open');
-    const electorate = await this.electorate();
+    const open = await this.#changes.onBranches(branches, 'status:open');
+    const electorate = await this.#electorate();
     const proposed = open.filter((change) => reviewKeyOn(change, electorate.bot) === undefined);
     return mapLimited(proposed, CONCURRENCY, (change) => asProposal(change, electorate));
   }
@@ -100,9 +110,13 @@ export class GerritForge implements Forge {
   // Gerrit closes a change when its commit or its Change-Id is pushed to its branch. One that is still open
   // is not submitted, since that could move the branch to a tree that nobody tested.
   async settleProposal(_clone: Repository, { id, revision }: Subject, commit: string): Promise<void> {
-    const [change] = await this.changes.withIds([id]);
+    const [change] = await this.#changes.withIds([id]);
     if (change?.status !== 'open' || change.current.revision !== revision) return;
-    await abandon(this.hosted, change, `Landed on ${change.branch}, which holds it since ${shortId(commit)}`);
+    await abandon(
+      this.#hosted,
+      change,
+      `Landed on ${change.branch}, which holds it since ${shortId(commit)}`,
+    );
   }
 
   async propose(
@@ -111,7 +125,7 @@ export class GerritForge implements Forge {
   ): Promise<Subject> {
     // The key is kept as the topic.
     const topic = `ligase-${changeIdFor(key).slice(1, 13)}`;
-    const withKey = () => this.changes.onBranches([branch], `owner:self topic:${topic}`);
+    const withKey = () => this.#changes.onBranches([branch], `owner:self topic:${topic}`);
     const isOpen = ({ status }: Change) => status === 'open';
     let changes = await withKey();
     if (!changes.some(isOpen)) {
@@ -121,71 +135,74 @@ export class GerritForge implements Forge {
         options: [topicOption(topic)],
         commit: await restamp(clone, commit, changeId),
       };
-      await upload(clone, await this.remote(), proposed, this.context.signal);
+      await upload(clone, await this.remote(), proposed, this.#context.signal);
       changes = await withKey();
     }
     const change = changes.find(isOpen);
     if (!change) throw unlisted(branch);
     // The details come last, so a change that lacks them is one whose making was cut short.
     if (!writtenBy(change, change.owner).some(({ body }) => body !== '')) {
-      for (const reviewer of reviewers) await unlessRefused(this.client.addReviewer(change, reviewer));
-      await post(this.client, change, change.current.revision, { name: 'notes', paragraphs: details });
+      for (const reviewer of reviewers) await unlessRefused(this.#client.addReviewer(change, reviewer));
+      await post(this.#client, change, change.current.revision, { name: 'notes', paragraphs: details });
     }
     return subjectOf(change);
   }
 
   async report({ id, revision }: Subject, name: string, report: Report): Promise<void> {
-    const change = await this.changes.get(id);
+    const change = await this.#changes.get(id);
     const status = reportStatus(name, report);
-    const isReview = change.branch.startsWith('recomb-') || (await this.isForForkBranch(change));
+    const isReview = change.branch.startsWith('recomb-') || (await this.#isForForkBranch(change));
     const isProposal = change.status === 'open' && !isReview;
     if (TESTS_STATUSES.includes(name) && isProposal && change.current.revision === revision) {
-      const voted = post(this.client, change, revision, {
+      const voted = post(this.#client, change, revision, {
         ...status,
-        votes: testBallot(report.outcome, this.site.labels),
+        votes: testBallot(report.outcome, this.#site.labels),
       });
       if ((await unlessRefused(voted)) !== undefined) return;
     }
-    await post(this.client, change, revision, status);
+    await post(this.#client, change, revision, status);
   }
 
   async comments(id: string): Promise<Comment[]> {
-    const [change] = await this.changes.withIds([id]);
-    return change ? commentsOn(change, await this.client.self()) : [];
+    const [change] = await this.#changes.withIds([id]);
+    return change ? commentsOn(change, await this.#client.self()) : [];
   }
 
   async reply(id: string, comment: Comment, paragraphs: Paragraph[]): Promise<void> {
-    const change = await this.changes.get(id);
+    const change = await this.#changes.get(id);
     const heading = { text: `Reply to ${comment.author} (${comment.id}):` };
-    if (writtenBy(change, await this.client.self()).some(({ body }) => body.startsWith(render([heading]))))
+    if (writtenBy(change, await this.#client.self()).some(({ body }) => body.startsWith(render([heading]))))
       return;
     // Gerrit folds away all but the last comment with one tag, and each answer should show.
-    await post(this.client, change, change.current.revision, {
+    await post(this.#client, change, change.current.revision, {
       name: `reply-${comment.id}`,
       paragraphs: [heading, ...paragraphs],
     });
   }
 
   async isMaintainer(user: string): Promise<boolean> {
-    const answer = await this.access.isMaintainer(user);
+    const answer = await this.#access.isMaintainer(user);
     if (answer !== undefined) return answer;
-    this.context.log.warn(
-      `Cannot tell who maintains ${this.project}. \`ligase doctor\` says what the bot lacks.`,
+    this.#context.log.warn(
+      `Cannot tell who maintains ${this.#project}. \`ligase doctor\` says what the bot lacks.`,
     );
     return false;
   }
 
   diagnose(branches: readonly string[]): Promise<Diagnosis[]> {
-    const { site, client, access, project } = this;
-    const { layout } = this.branches;
-    return diagnoseProject({ site, client, access, project, layout, signal: this.context.signal }, branches);
+    const site = this.#site;
+    const client = this.#client;
+    const access = this.#access;
+    const project = this.#project;
+    const { layout } = this.#branches;
+    return diagnoseProject({ site, client, access, project, layout, signal: this.#context.signal }, branches);
   }
 
-  private async electorate(): Promise<Electorate> {
-    return { bot: await this.client.self(), access: this.access, labels: this.site.labels };
+  async #electorate(): Promise<Electorate> {
+    return { bot: await this.#client.self(), access: this.#access, labels: this.#site.labels };
   }
 
-  private async isForForkBranch(change: Change): Promise<boolean> {
-    return reviewKeyOn(change, await this.client.self()) !== undefined;
+  async #isForForkBranch(change: Change): Promise<boolean> {
+    return reviewKeyOn(change, await this.#client.self()) !== undefined;
   }
 }

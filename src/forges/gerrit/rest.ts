@@ -69,76 +69,77 @@ function toChange(info: ChangeInfo, site: string): Change[] {
 const pathOf = ({ project, number }: Change) => `changes/${encodeURIComponent(project)}~${number}`;
 
 export class RestClient implements Client {
-  private readonly root: string;
+  readonly #root: string;
+  readonly #site: RestSite;
+  readonly #signal: AbortSignal;
 
-  constructor(
-    private readonly site: RestSite,
-    private readonly signal: AbortSignal,
-  ) {
-    this.root = site.authorization ? `${site.url}/a` : site.url;
+  constructor(site: RestSite, signal: AbortSignal) {
+    this.#site = site;
+    this.#signal = signal;
+    this.#root = site.authorization ? `${site.url}/a` : site.url;
   }
 
   remote(project: string): Remote {
-    return { url: `${this.root}/${project}`, authorization: this.site.authorization };
+    return { url: `${this.#root}/${project}`, authorization: this.#site.authorization };
   }
 
   async self(): Promise<string> {
-    return this.site.username ?? nameOf(await this.request<AccountInfo>('name the bot', 'accounts/self'));
+    return this.#site.username ?? nameOf(await this.#request<AccountInfo>('name the bot', 'accounts/self'));
   }
 
   async page(query: string, start: number) {
     const options = DETAILS.map((option) => `&o=${option}`).join('');
     const path = `changes/?q=${encodeURIComponent(query)}&n=${PAGE_SIZE}&S=${start}${options}`;
-    const found = await this.request<ChangeInfo[]>('search for changes', path);
+    const found = await this.#request<ChangeInfo[]>('search for changes', path);
     return {
-      changes: found.flatMap((info) => toChange(info, this.site.url)),
+      changes: found.flatMap((info) => toChange(info, this.#site.url)),
       more: found.at(-1)?._more_changes === true,
     };
   }
 
   async review(change: Change, { number }: PatchSet, input: ReviewInput): Promise<void> {
-    await this.request(`review ${change.url}`, `${pathOf(change)}/revisions/${number}/review`, input);
+    await this.#request(`review ${change.url}`, `${pathOf(change)}/revisions/${number}/review`, input);
   }
 
   async act(change: Change, action: Action, message?: string): Promise<void> {
     const revision = action === 'submit' ? `/revisions/${change.current.number}` : '';
-    await this.request(`${action} ${change.url}`, `${pathOf(change)}${revision}/${action}`, { message });
+    await this.#request(`${action} ${change.url}`, `${pathOf(change)}${revision}/${action}`, { message });
   }
 
   async addReviewer(change: Change, reviewer: string): Promise<void> {
-    await this.request(`add a reviewer to ${change.url}`, `${pathOf(change)}/reviewers`, { reviewer });
+    await this.#request(`add a reviewer to ${change.url}`, `${pathOf(change)}/reviewers`, { reviewer });
   }
 
   async groupsOf(user: string): Promise<string[]> {
     const path = `accounts/${encodeURIComponent(user)}/groups`;
-    const groups = await this.request<GroupInfo[]>(`list the groups of ${user}`, path);
+    const groups = await this.#request<GroupInfo[]>(`list the groups of ${user}`, path);
     return groups.map(({ id }) => decodeURIComponent(id));
   }
 
   /** A GET, or with a body a POST. */
-  private request<Reply>(action: string, path: string, body?: object): Promise<Reply> {
+  #request<Reply>(action: string, path: string, body?: object): Promise<Reply> {
     // A write that may have been carried out is not sent again: the next pass sees what became of it.
     const Fault = body ? TransientError : BusyError;
-    return backingOff(this.signal, async () => {
+    return backingOff(this.#signal, async () => {
       const {
         status,
         headers,
         body: text,
-      } = await this.send(path, body).catch((error: unknown) => {
-        this.signal.throwIfAborted();
+      } = await this.#send(path, body).catch((error: unknown) => {
+        this.#signal.throwIfAborted();
         throw new Fault(messageOf(error));
       });
       if (status < 300 && text.startsWith(JSON_PREFIX)) {
         const reply = parseJson(text.slice(JSON_PREFIX.length));
         if (reply !== undefined) return reply as Reply;
-        throw new Fault(`The answer of ${this.site.url} was cut short when asked to ${action}`);
+        throw new Fault(`The answer of ${this.#site.url} was cut short when asked to ${action}`);
       }
 
-      const answer = `${this.site.url} answered ${status} when asked to ${action}`;
+      const answer = `${this.#site.url} answered ${status} when asked to ${action}`;
       if (status === 429 || status === 503) {
         const wait = Number(headers.get('retry-after')) || 0;
         if (wait > MAX_RETRY_AFTER_S) throw new TransientError(`${answer}, and wants ${wait} s of rest`);
-        await sleep(wait * 1000, undefined, { signal: this.signal });
+        await sleep(wait * 1000, undefined, { signal: this.#signal });
         throw new BusyError(answer);
       }
       if (status >= 500) throw new Fault(`${answer}: ${truncate(text.trim(), 200)}`);
@@ -155,8 +156,8 @@ export class RestClient implements Client {
     });
   }
 
-  private send(path: string, body: object | undefined) {
-    const { authorization } = this.site;
+  #send(path: string, body: object | undefined) {
+    const { authorization } = this.#site;
     const request = {
       method: body ? 'POST' : 'GET',
       headers: {
@@ -166,6 +167,6 @@ export class RestClient implements Client {
       },
       body: body && JSON.stringify(body),
     };
-    return exchange(`${this.root}/${path}`, request, { ...LIMITS, signal: this.signal });
+    return exchange(`${this.#root}/${path}`, request, { ...LIMITS, signal: this.#signal });
   }
 }

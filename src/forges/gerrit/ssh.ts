@@ -113,24 +113,26 @@ export function runGerrit(
 }
 
 export class SshClient implements Client {
-  private user: Promise<string> | undefined;
+  #user: Promise<string> | undefined;
+  readonly #address: string;
+  readonly #signal: AbortSignal;
 
-  constructor(
-    private readonly address: string,
-    private readonly signal: AbortSignal,
-  ) {}
+  constructor(address: string, signal: AbortSignal) {
+    this.#address = address;
+    this.#signal = signal;
+  }
 
   remote(project: string): Remote {
-    return { url: `${this.address}/${project}` };
+    return { url: `${this.#address}/${project}` };
   }
 
   // Gerrit has no command that says who is signed in, but ssh tells whom it would sign in as.
   self(): Promise<string> {
-    return (this.user ??= runSsh(['-G', '--', this.address], { timeoutMs: TIMEOUT_MS }).then(
+    return (this.#user ??= runSsh(['-G', '--', this.#address], { timeoutMs: TIMEOUT_MS }).then(
       ({ stdout, stderr }) => {
         const user = /^user (.+)$/m.exec(stdout.toString())?.[1];
         if (user !== undefined) return user;
-        throw new LigaseError(`ssh does not tell which user it is at ${this.address}: ${stderr.trim()}`);
+        throw new LigaseError(`ssh does not tell which user it is at ${this.#address}: ${stderr.trim()}`);
       },
     ));
   }
@@ -138,25 +140,25 @@ export class SshClient implements Client {
   async page(query: string, start: number) {
     const flags = ['--format=JSON', '--current-patch-set', '--patch-sets', '--comments', `--start=${start}`];
     const words = ['query', ...flags, '--', `${query} limit:${PAGE_SIZE}`];
-    return parsePage(await this.run('search for changes', words, 'read'), this.address);
+    return parsePage(await this.#run('search for changes', words, 'read'), this.#address);
   }
 
   review(change: Change, patchSet: PatchSet, { message, tag, labels }: ReviewInput): Promise<void> {
     const votes = Object.entries(labels).map(([label, value]) => `--label=${label}=${value}`);
-    return this.runReview('review', change, patchSet, [`--tag=${tag}`, ...votes], message);
+    return this.#runReview('review', change, patchSet, [`--tag=${tag}`, ...votes], message);
   }
 
   act(change: Change, action: Action, message?: string): Promise<void> {
-    return this.runReview(action, change, change.current, [`--${action}`], message);
+    return this.#runReview(action, change, change.current, [`--${action}`], message);
   }
 
   async addReviewer({ url, project, number }: Change, user: string): Promise<void> {
     const words = ['set-reviewers', `--project=${project}`, `--add=${user}`, String(number)];
-    await this.run(`add a reviewer to ${url}`, words, 'write');
+    await this.#run(`add a reviewer to ${url}`, words, 'write');
   }
 
   async groupsOf(user: string): Promise<string[]> {
-    const output = await this.run(
+    const output = await this.#run(
       `list the groups of ${user}`,
       ['ls-groups', '--verbose', `--user=${user}`],
       'read',
@@ -164,34 +166,28 @@ export class SshClient implements Client {
     return output.split('\n').flatMap((line) => line.split('\t')[1] ?? []);
   }
 
-  private async runReview(
-    action: string,
-    change: Change,
-    { number }: PatchSet,
-    flags: string[],
-    message?: string,
-  ) {
+  async #runReview(action: string, change: Change, { number }: PatchSet, flags: string[], message?: string) {
     const words = [
       'review',
       `--project=${change.project}`,
       ...flags,
       ...(message ? [`--message=${message}`] : []),
     ];
-    await this.run(`${action} ${change.url}`, [...words, `${change.number},${number}`], 'write');
+    await this.#run(`${action} ${change.url}`, [...words, `${change.number},${number}`], 'write');
   }
 
-  private run(action: string, words: string[], kind: 'read' | 'write'): Promise<string> {
+  #run(action: string, words: string[], kind: 'read' | 'write'): Promise<string> {
     // A write that may have been carried out is not sent again: the next pass sees what became of it.
     const Fault = kind === 'write' ? TransientError : BusyError;
-    return backingOff(this.signal, async () => {
-      const options = { signal: this.signal, timeoutMs: TIMEOUT_MS };
-      const { status, stdout, stderr, timedOut } = await runGerrit(this.address, words, options);
+    return backingOff(this.#signal, async () => {
+      const options = { signal: this.#signal, timeoutMs: TIMEOUT_MS };
+      const { status, stdout, stderr, timedOut } = await runGerrit(this.#address, words, options);
       if (status === 0) return stdout.toString();
-      const failure = `Cannot ${action} at ${this.address}: ${truncate(stderr.trim(), 2000)}`;
-      if (timedOut) throw new TransientError(`${this.address} did not ${action} in time`);
+      const failure = `Cannot ${action} at ${this.#address}: ${truncate(stderr.trim(), 2000)}`;
+      if (timedOut) throw new TransientError(`${this.#address} did not ${action} in time`);
       if (/Permission denied \(|Host key verification failed|Bad configuration/.test(stderr)) {
         throw new LigaseError(failure, {
-          next: `Make \`ssh ${this.address} gerrit version\` work without a question: check the user, the key and known_hosts.`,
+          next: `Make \`ssh ${this.#address} gerrit version\` work without a question: check the user, the key and known_hosts.`,
         });
       }
       if (status === 127) {

@@ -18,78 +18,82 @@ import { branchUpdates } from './review-branches.js';
 import { closeReviews, openReviews, readReviews } from './reviews.js';
 
 export class GithubForge implements Forge {
-  private client: Client | undefined;
+  #client: Client | undefined;
+  readonly #caller: Caller;
+  readonly #config: GithubConfig;
+  readonly #name: string;
+  readonly #layout: Layout | undefined;
 
-  constructor(
-    private readonly caller: Caller,
-    private readonly config: GithubConfig,
-    private readonly name: string,
-    private readonly layout?: Layout,
-  ) {}
+  constructor(caller: Caller, config: GithubConfig, name: string, layout?: Layout) {
+    this.#caller = caller;
+    this.#config = config;
+    this.#name = name;
+    this.#layout = layout;
+  }
 
   remote(): Promise<Remote> {
-    return githubRemote(this.caller, this.config, this.name);
+    return githubRemote(this.#caller, this.#config, this.#name);
   }
 
   async reviews(branches: readonly string[]): Promise<Review[]> {
-    return branches.length > 0 ? readReviews(await this.connect(), branches) : [];
+    return branches.length > 0 ? readReviews(await this.#connect(), branches) : [];
   }
 
   async openReviews(clone: Repository, drafts: readonly ReviewDraft[]): Promise<Subject[]> {
     if (drafts.length === 0) return [];
     const updates = drafts.flatMap(branchUpdates);
-    return openReviews(await this.connect(), drafts, () => this.push(clone, updates));
+    return openReviews(await this.#connect(), drafts, () => this.#push(clone, updates));
   }
 
   async vote(review: Subject, report: Report): Promise<void> {
-    const client = await this.connect();
+    const client = await this.#connect();
     if ((await getPull(client, review.id)).head.sha !== review.revision) return;
-    await putResult(client, review, this.config.checkName, report);
+    await putResult(client, review, this.#config.checkName, report);
   }
 
   async closeReviews(reviews: readonly (Subject & { branch: string })[], landed: boolean, reason: string) {
-    if (reviews.length > 0) await closeReviews(await this.connect(), reviews, landed, reason);
+    if (reviews.length > 0) await closeReviews(await this.#connect(), reviews, landed, reason);
   }
 
   async proposals(branches: readonly string[]): Promise<Proposal[]> {
-    return branches.length > 0 ? readProposals(await this.connect(), branches) : [];
+    return branches.length > 0 ? readProposals(await this.#connect(), branches) : [];
   }
 
   async settleProposal(clone: Repository, proposal: Subject, commit: string): Promise<void> {
-    await settleProposal(await this.connect(), clone, proposal, commit);
+    await settleProposal(await this.#connect(), clone, proposal, commit);
   }
 
   async propose(clone: Repository, draft: ProposalDraft): Promise<Subject> {
-    const push = (branch: string) => this.push(clone, [{ ref: headRef(branch), to: draft.commit }]);
-    return propose(await this.connect(), draft, push);
+    const push = (branch: string) => this.#push(clone, [{ ref: headRef(branch), to: draft.commit }]);
+    return propose(await this.#connect(), draft, push);
   }
 
   async report(subject: Subject, name: string, report: Report): Promise<void> {
-    await putResult(await this.connect(), subject, `${this.config.checkName}/${name}`, report);
+    await putResult(await this.#connect(), subject, `${this.#config.checkName}/${name}`, report);
   }
 
   async comments(id: string): Promise<Comment[]> {
     // The state may remember a review from before the replica moved to GitHub.
-    return isPullNumber(id) ? readComments(await this.connect(), id) : [];
+    return isPullNumber(id) ? readComments(await this.#connect(), id) : [];
   }
 
   async reply(id: string, comment: Comment, paragraphs: Paragraph[]): Promise<void> {
-    await putComment(await this.connect(), id, `reply ${comment.id}`, paragraphs, 'once');
+    await putComment(await this.#connect(), id, `reply ${comment.id}`, paragraphs, 'once');
   }
 
   async isMaintainer(user: string): Promise<boolean> {
-    return new Maintainers(await this.connect()).includes(user);
+    return new Maintainers(await this.#connect()).includes(user);
   }
 
   diagnose(branches: readonly string[]): Promise<Diagnosis[]> {
-    return diagnoseRepository(this.name, () => this.connect(), branches, this.layout);
+    return diagnoseRepository(this.#name, () => this.#connect(), branches, this.#layout);
   }
 
-  private async connect(): Promise<Client> {
-    return (this.client ??= await githubClient(this.caller, this.config, this.name));
+  async #connect(): Promise<Client> {
+    return (this.#client ??= await githubClient(this.#caller, this.#config, this.#name));
   }
 
-  private async push(clone: Repository, updates: readonly RefUpdate[]): Promise<void> {
-    await pushAll(clone, await this.remote(), updates, this.caller.signal);
+  async #push(clone: Repository, updates: readonly RefUpdate[]): Promise<void> {
+    await pushAll(clone, await this.remote(), updates, this.#caller.signal);
   }
 }

@@ -36,12 +36,14 @@ async function fetchWhole(url: string, init: RequestInit, signal: AbortSignal): 
 
 /** One GitHub site. Its clients share the pace of writes, and the replies that are worth revalidating. */
 export class Site {
-  private readonly writes: Bottleneck.Group;
-  private readonly unpaced = new Bottleneck.Group();
-  private readonly replies = new Map<string, Reply>();
+  readonly #writes: Bottleneck.Group;
+  readonly #unpaced = new Bottleneck.Group();
+  readonly #replies = new Map<string, Reply>();
+  readonly #config: GithubConfig;
 
-  constructor(private readonly config: GithubConfig) {
-    this.writes = new Bottleneck.Group({ maxConcurrent: 1, minTime: config.writeInterval });
+  constructor(config: GithubConfig) {
+    this.#config = config;
+    this.#writes = new Bottleneck.Group({ maxConcurrent: 1, minTime: config.writeInterval });
   }
 
   client({ log, signal }: Caller, auth: Pick<OctokitOptions, 'auth' | 'authStrategy'>): Api {
@@ -53,7 +55,7 @@ export class Site {
     const debug = (message: string) => log.debug(message);
     const api = new PluggedOctokit({
       ...auth,
-      baseUrl: apiUrlOf(this.config),
+      baseUrl: apiUrlOf(this.#config),
       userAgent: 'ligase',
       log: { debug: () => undefined, info: debug, warn: debug, error: debug },
       request: {
@@ -61,9 +63,9 @@ export class Site {
       },
       retry: { retries: 2, doNotRetry: [400, 401, 403, 404, 405, 409, 410, 422, 429, 451] },
       throttle: {
-        id: this.config.url,
-        write: this.writes,
-        notifications: this.unpaced,
+        id: this.#config.url,
+        write: this.#writes,
+        notifications: this.#unpaced,
         onRateLimit: wait,
         onSecondaryRateLimit: wait,
       },
@@ -73,7 +75,7 @@ export class Site {
       // A POST whose answer was lost may have worked. The next pass looks before it sends another.
       if (options.method === 'POST') options.request.retries = 0;
       const url = options.method === 'GET' ? api.request.endpoint.parse(options).url : undefined;
-      const known = url === undefined ? undefined : this.replies.get(url);
+      const known = url === undefined ? undefined : this.#replies.get(url);
       if (known) options.headers['if-none-match'] = known.headers.etag;
       try {
         const reply = await request(options);
@@ -83,7 +85,7 @@ export class Site {
             next: "Check the forge's `url` and `api-url`.",
           });
         }
-        this.remember(url, reply);
+        this.#remember(url, reply);
         return reply;
       } catch (error) {
         // GitHub does not count this answer against the rate limit.
@@ -95,13 +97,13 @@ export class Site {
     return api;
   }
 
-  private remember(url: string, reply: Reply): void {
-    this.replies.delete(url);
+  #remember(url: string, reply: Reply): void {
+    this.#replies.delete(url);
     // A full page keeps its ETag when a further page appears.
     const full = Array.isArray(reply.data) && reply.data.length >= PAGE_SIZE;
     if (!reply.headers.etag || reply.headers.link || full) return;
-    this.replies.set(url, structuredClone(reply));
-    const [oldest = url] = this.replies.keys();
-    if (this.replies.size > REMEMBERED_REPLIES) this.replies.delete(oldest);
+    this.#replies.set(url, structuredClone(reply));
+    const [oldest = url] = this.#replies.keys();
+    if (this.#replies.size > REMEMBERED_REPLIES) this.#replies.delete(oldest);
   }
 }

@@ -14,19 +14,22 @@ export function listReviews({ api, repository }: Client, number: number) {
 
 /** Who may write to a repository, and what they think. It remembers answers, so it serves one operation. */
 export class Maintainers {
-  private readonly answers = new Map<string, Promise<boolean>>();
+  readonly #answers = new Map<string, Promise<boolean>>();
+  readonly #client: Client;
 
-  constructor(private readonly client: Client) {}
+  constructor(client: Client) {
+    this.#client = client;
+  }
 
   includes(login: string): Promise<boolean> {
-    const answer = this.answers.get(login) ?? this.ask(login);
-    this.answers.set(login, answer);
+    const answer = this.#answers.get(login) ?? this.#ask(login);
+    this.#answers.set(login, answer);
     return answer;
   }
 
   /** Each maintainer's last word on these pull requests. */
   async opinions(numbers: readonly number[], revision: string) {
-    const reviews = await Promise.all(numbers.map((number) => listReviews(this.client, number)));
+    const reviews = await Promise.all(numbers.map((number) => listReviews(this.#client, number)));
     const decisive = reviews
       .flat()
       .filter(({ state }) => state !== 'COMMENTED' && state !== 'PENDING')
@@ -41,10 +44,10 @@ export class Maintainers {
     return { approvedBy, vetoedBy };
   }
 
-  private async ask(username: string): Promise<boolean> {
+  async #ask(username: string): Promise<boolean> {
     // Apps are never collaborators.
     if (!/^[\w-]+$/.test(username)) return false;
-    const { api, repository } = this.client;
+    const { api, repository } = this.#client;
     const route = 'GET /repos/{owner}/{repo}/collaborators/{username}/permission';
     const reply = await unlessRefused([404], api.request(route, { ...repository, username }));
     return reply?.data.permission === 'admin' || reply?.data.permission === 'write';

@@ -34,11 +34,12 @@ interface Node {
 export class YamlSource {
   readonly documents: unknown[];
   #nodes: Node[] | undefined;
+  readonly #name: string;
+  readonly #text: string;
 
-  constructor(
-    private readonly name: string,
-    private readonly text: string,
-  ) {
+  constructor(name: string, text: string) {
+    this.#name = name;
+    this.#text = text;
     const damaged = text.indexOf(UNDECODABLE);
     if (damaged >= 0) {
       const line = text.slice(0, damaged).split('\n').length;
@@ -56,15 +57,15 @@ export class YamlSource {
   /** `path` starts with the number of the document. A missing key is blamed on the map that lacks it. */
   describe(path: Path, message: string): string {
     const keys = truncate(path.slice(1).map(String).join('.'), 200);
-    return `${this.name}:${this.#lineOf(path)}: ${keys || 'the document'} ${truncate(message, 500)}`;
+    return `${this.#name}:${this.#lineOf(path)}: ${keys || 'the document'} ${truncate(message, 500)}`;
   }
 
   #refusal(line: number, message: string): Refusal {
-    return new Refusal('unprocessable', `${this.name}:${line}: ${truncate(message, 500)}`);
+    return new Refusal('unprocessable', `${this.#name}:${line}: ${truncate(message, 500)}`);
   }
 
   #checkValues(): void {
-    let room = 2 * this.text.length + MAX_ALIAS_GROWTH;
+    let room = 2 * this.#text.length + MAX_ALIAS_GROWTH;
     const path: string[] = [];
     const weigh = (value: unknown): void => {
       room -= 1 + (typeof value === 'string' ? value.length : 0);
@@ -91,7 +92,7 @@ export class YamlSource {
   /** Parses again, since only a file with a fault needs positions. */
   #parseNodes(): Node[] {
     const stack: Node[] = [{ line: 1, children: [] }];
-    yaml.loadAll(this.text, null, {
+    yaml.loadAll(this.#text, null, {
       ...options,
       listener(event, state) {
         if (event === 'open') return void stack.push({ line: state.line + 1, children: [] });

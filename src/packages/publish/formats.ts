@@ -27,8 +27,16 @@ function versionsRow(standing: Standing): string {
   if (!build) return '';
   const { source, distgit } = build;
   return row([
-    ...[standing.name, source.url, source.commit, distgit.url, distgit.commit, statusOf(standing)],
-    ...[build.time, standing.component, build.extendedHash, nvrOfBuild(build) ?? ''],
+    standing.name,
+    source.url,
+    source.commit,
+    distgit.url,
+    distgit.commit,
+    statusOf(standing),
+    build.time,
+    standing.component,
+    build.extendedHash,
+    nvrOfBuild(build) ?? '',
   ]);
 }
 
@@ -53,8 +61,14 @@ export function statusCsv(packages: readonly Standing[]): string {
     const build = lastBuildOf(standing);
     if (!build) return row([standing.name, ...Array<string>(7).fill('')]);
     return row([
-      ...[standing.name, build.source.commit, build.distgit.commit, build.extendedHash, build.component],
-      ...[build.status, build.time, artifactsOf(build, '|')],
+      standing.name,
+      build.source.commit,
+      build.distgit.commit,
+      build.extendedHash,
+      build.component,
+      build.status,
+      build.time,
+      artifactsOf(build, '|'),
     ]);
   });
   return `Project,Source Sha,Dist Sha,Extended Sha,Component,Status,Timestamp,Packages\n${rows.join('')}`;
@@ -99,6 +113,10 @@ export function repoFile(config: Config, build: Build, signed?: 'metadata' | 'al
     `[${build.component === undefined ? reponame : `${reponame}-component-${build.component}`}]`,
     `name=${reponame}-${build.package}-${build.source.commit}`,
     `baseurl=${urlOf(config, build.dir)}`,
-    ...['enabled=1', `gpgcheck=${signed === 'all' ? 1 : 0}`, ...checks, 'priority=1', ''],
+    'enabled=1',
+    `gpgcheck=${signed === 'all' ? 1 : 0}`,
+    ...checks,
+    'priority=1',
+    '',
   ].join('\n');
 }

@@ -65,7 +65,9 @@ function buildCells(build: Build | undefined): Cell[] {
   if (!build) return BUILD_COLUMNS.map(() => '');
   const result = nvrOfBuild(build) ?? build.notes;
   return [
-    ...[when(build.time), commitCell(build.source), shortId(build.distgit.commit)],
+    when(build.time),
+    commitCell(build.source),
+    shortId(build.distgit.commit),
     build.repo ? { text: result, href: `${build.dir}/` } : result,
     build.purged ? 'purged' : { text: 'log', href: `${build.dir}/${LOG_FILE}` },
   ];

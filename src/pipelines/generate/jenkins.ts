@@ -118,10 +118,14 @@ export function jenkinsFiles(
     };
     return {
       job: {
-        ...{ name, folder: config.pipelines.jenkins.folder, 'project-type': 'pipeline' },
+        name,
+        folder: config.pipelines.jenkins.folder,
+        'project-type': 'pipeline',
         // Job Builder takes single braces for its own variables.
         description: pipeline.description.replace(/[{}]/g, '$&$&'),
-        ...{ concurrent: true, 'quiet-period': 0, sandbox: true },
+        concurrent: true,
+        'quiet-period': 0,
+        sandbox: true,
         properties: [{ 'build-discarder': { 'num-to-keep': config.pipelines.keep } }],
         parameters: [{ string: ticket }],
         triggers:

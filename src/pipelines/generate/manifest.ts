@@ -22,7 +22,11 @@ export function appManifest(config: Config, pipelines: readonly Pipeline[]) {
     hook_attributes: listens ? { url: `${url}/webhooks/${location}`, active: true } : undefined,
     default_permissions: {
       ...(dispatches && { actions: 'write' }),
-      ...{ checks: 'write', contents: 'write', metadata: 'read', pull_requests: 'write', workflows: 'write' },
+      checks: 'write',
+      contents: 'write',
+      metadata: 'read',
+      pull_requests: 'write',
+      workflows: 'write',
       // GitHub sends comments on pull requests only to an App that may read issues.
       ...(listens && { issues: 'read' }),
       ...(statuses && { statuses: 'read' }),

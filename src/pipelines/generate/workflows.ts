@@ -78,8 +78,11 @@ function taskJobs(setting: Setting, minutes: number) {
       steps: [checkout(), ligase(setting, { command: 'plan', ticket: TICKET })],
     }),
     task: job(setting, minutes, {
-      ...{ name: expression('matrix.label'), needs: 'plan', if: "needs.plan.outputs.count != '0'" },
-      ...{ permissions, container },
+      name: expression('matrix.label'),
+      needs: 'plan',
+      if: "needs.plan.outputs.count != '0'",
+      permissions,
+      container,
       strategy: { 'fail-fast': false, matrix: expression('fromJSON(needs.plan.outputs.matrix)') },
       steps: [
         ...(setup === undefined ? [] : [{ name: 'Set up', run: setup }]),
@@ -138,7 +141,8 @@ function eventsWorkflow(setting: Setting, pipelines: readonly Pipeline[]) {
     jobs: {
       event: job(setting, 60, {
         if: "github.event_name != 'issue_comment' || github.event.issue.pull_request",
-        ...{ environment, permissions: writing(config) },
+        environment,
+        permissions: writing(config),
         steps: [
           checkout({ ref: ref ?? expression('github.event.repository.default_branch') }),
           ligase(setting, { command: 'event' }, forgeSecrets(config)),

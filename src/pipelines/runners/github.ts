@@ -32,8 +32,10 @@ export async function githubRunner(context: Context): Promise<Runner> {
     });
   const list = (pipeline: string) =>
     api.request('GET /repos/{owner}/{repo}/actions/workflows/{workflow_id}/runs', {
-      ...{ ...repository, workflow_id: workflowFile(pipeline) },
-      ...{ event: 'workflow_dispatch', per_page: 100 },
+      ...repository,
+      workflow_id: workflowFile(pipeline),
+      event: 'workflow_dispatch',
+      per_page: 100,
     });
 
   async function find(run: Run) {
@@ -61,8 +63,11 @@ export async function githubRunner(context: Context): Promise<Runner> {
       const file = workflowFile(run.pipeline);
       const dispatch = (details: object) =>
         api.request('POST /repos/{owner}/{repo}/actions/workflows/{workflow_id}/dispatches', {
-          ...{ ...repository, ...details },
-          ...{ workflow_id: file, ref, inputs: { ticket: ticketOf(run) } },
+          ...repository,
+          ...details,
+          workflow_id: file,
+          ref,
+          inputs: { ticket: ticketOf(run) },
         });
       // An older server may refuse the parameter that it does not know.
       const answer = await unlessRefused(

@@ -20,18 +20,20 @@ export class RecentStore extends Store {
   #seen: { head: string | undefined; at: number } | undefined;
   #looking: Promise<void> | undefined;
   #askedAt = -Infinity;
+  readonly #context: Context;
 
-  constructor(private readonly context: Context) {
+  constructor(context: Context) {
     super({ baseDir: context.config.baseDir, ...context.config.state });
+    this.#context = context;
   }
 
   override async branch(): Promise<StateBranch> {
-    return { ...(await this.context.store.branch()), head: () => Promise.resolve(this.#seen?.head) };
+    return { ...(await this.#context.store.branch()), head: () => Promise.resolve(this.#seen?.head) };
   }
 
   /** Moves on to the newest state that can be had at once, and returns its commit. */
   async refresh(): Promise<string | undefined> {
-    if (!this.#seen || this.context.config.state.url === undefined) await this.#look();
+    if (!this.#seen || this.#context.config.state.url === undefined) await this.#look();
     else if (Date.now() - this.#askedAt >= REST_MS) await this.#glance(this.#seen.at);
     return this.#seen?.head;
   }
@@ -42,7 +44,7 @@ export class RecentStore extends Store {
       return;
     }
     const look = this.#look().catch((error: unknown) => {
-      if (!this.staleSince) this.context.log.warn(`Cannot read the state: ${messageOf(error)}`);
+      if (!this.staleSince) this.#context.log.warn(`Cannot read the state: ${messageOf(error)}`);
       this.staleSince = seenAt;
     });
     const old = Date.now() - seenAt > OLD_MS;
@@ -53,7 +55,7 @@ export class RecentStore extends Store {
   #look(): Promise<void> {
     this.#looking ??= (async () => {
       this.#askedAt = Date.now();
-      this.#seen = { head: await (await this.context.store.branch()).head(), at: Date.now() };
+      this.#seen = { head: await (await this.#context.store.branch()).head(), at: Date.now() };
       this.staleSince = undefined;
     })().finally(() => (this.#looking = undefined));
     return this.#looking;

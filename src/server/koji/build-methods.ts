@@ -36,17 +36,23 @@ function describeBuild(build: Build) {
   const { id, nvr, at, owner, maven } = build;
   const parts = parseNvr(nvr);
   return {
-    ...{ id, build_id: id, nvr, ...parts, package_name: parts?.name, epoch: epochOf(build) || null },
-    ...{
-      state: COMPLETE,
-      draft: false,
-      task_id: null,
-      owner_name: owner,
-      volume_id: 0,
-      volume_name: 'DEFAULT',
-    },
-    ...{ creation_time: kojiTime(at), creation_ts: timestamp(at), extra: null },
-    ...{ completion_time: kojiTime(at), completion_ts: timestamp(at) },
+    id,
+    build_id: id,
+    nvr,
+    ...parts,
+    package_name: parts?.name,
+    epoch: epochOf(build) || null,
+    state: COMPLETE,
+    draft: false,
+    task_id: null,
+    owner_name: owner,
+    volume_id: 0,
+    volume_name: 'DEFAULT',
+    creation_time: kojiTime(at),
+    creation_ts: timestamp(at),
+    extra: null,
+    completion_time: kojiTime(at),
+    completion_ts: timestamp(at),
     ...(maven && {
       maven_group_id: maven.groupId,
       maven_artifact_id: maven.artifactId,
@@ -87,8 +93,14 @@ function rpmsAndBuildsOf(rows: Rows, { event = Infinity, arch: arches }: Selecti
     asOf(build.rpms, event)
       .filter(({ arch }) => arches?.includes(arch) ?? true)
       .map(({ name, version, release, epoch, arch, size }) => ({
-        ...{ name, version, release, epoch: epoch || null, arch, size },
-        ...{ build_id: build.id, draft: false },
+        name,
+        version,
+        release,
+        epoch: epoch || null,
+        arch,
+        size,
+        build_id: build.id,
+        draft: false,
       })),
   );
   return [rpms, buildsOf(rows)];

@@ -39,7 +39,7 @@ export class Hub {
           exclusive: flag,
         },
         ({ user: name, password }) => {
-          const user = signIn(this.context.config, name, password);
+          const user = signIn(this.#context.config, name, password);
           if (!user) throw new Fault(FaultCode.auth, 'invalid username or password');
           return this.#sessions.begin(user);
         },
@@ -58,11 +58,10 @@ export class Hub {
   );
 
   readonly #background: Background;
+  readonly #context: Context;
 
-  constructor(
-    private readonly context: Context,
-    background: Background,
-  ) {
+  constructor(context: Context, background: Background) {
+    this.#context = context;
     this.#background = background;
   }
 
@@ -73,7 +72,7 @@ export class Hub {
         const call = decodeCall(body);
         return ['multiCall', 'system.multicall'].includes(call.methodName)
           ? this.#callAll(call.params[0], headers)
-          : this.#call(call, headers, await this.context.store.view());
+          : this.#call(call, headers, await this.#context.store.view());
       }),
     );
   }
@@ -82,7 +81,7 @@ export class Hub {
     const run = this.#methods.get(methodName);
     if (!run) throw new Fault(FaultCode.generic, `Invalid method: ${methodName}`);
     return run(params, {
-      context: this.context,
+      context: this.#context,
       background: this.#background,
       view,
       headers,
@@ -92,7 +91,7 @@ export class Hub {
 
   /** Anyone may send it, so it cannot multiply guesses of a password, reads of the state or the answer's size. */
   async #callAll(given: unknown, headers: Headers): Promise<Encoded[]> {
-    const { store } = this.context;
+    const { store } = this.#context;
     const calls = callsSchema.safeParse(given).data;
     if (!calls) {
       throw new Fault(
@@ -122,7 +121,7 @@ export class Hub {
     } catch (error) {
       if (error instanceof Fault) return error;
       if (error instanceof LigaseError) return new Fault(FaultCode.generic, showable(error.message));
-      this.context.log.warn(`/kojihub: ${(error instanceof Error && error.stack) || messageOf(error)}`);
+      this.#context.log.warn(`/kojihub: ${(error instanceof Error && error.stack) || messageOf(error)}`);
       return new Fault(FaultCode.generic, "Internal error; see the server's log");
     }
   }

@@ -8,8 +8,14 @@ import { type Method, flag, integer, lookUpTag, method, orFault, requireTag, tag
 
 function describeTag({ id, name, arches, auto, options }: Tag) {
   return {
-    ...{ id, name, arches: arches.join(' '), locked: false, perm: null, perm_id: null },
-    ...{ maven_support: options.maven ?? false, maven_include_all: options.maven ?? false },
+    id,
+    name,
+    arches: arches.join(' '),
+    locked: false,
+    perm: null,
+    perm_id: null,
+    maven_support: options.maven ?? false,
+    maven_include_all: options.maven ?? false,
     extra: {
       ...(auto && { 'repo.auto': true }),
       ...(Object.keys(options).length > 0 && { 'repo.opts': options }),
@@ -26,7 +32,10 @@ async function linksOf(view: View, child: Tag) {
   const plain = { maxdepth: null, intransitive: false, noconfig: false, pkg_filter: '' };
   return Promise.all(
     child.parents.map(async ({ name, priority }) => ({
-      ...{ name, priority, child_id: child.id, parent_id: (await readTag(view, name)).id },
+      name,
+      priority,
+      child_id: child.id,
+      parent_id: (await readTag(view, name)).id,
       ...plain,
     })),
   );

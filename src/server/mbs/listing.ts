@@ -96,7 +96,10 @@ export function paged<T>(items: readonly T[], url: URL) {
       last: link(Math.max(pages, 1)),
       next: page < pages ? link(page + 1) : null,
       prev: page > 1 ? link(page - 1) : null,
-      ...{ page, pages, per_page: perPage, total: items.length },
+      page,
+      pages,
+      per_page: perPage,
+      total: items.length,
     },
   };
 }

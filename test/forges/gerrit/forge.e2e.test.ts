@@ -335,12 +335,15 @@ describe.skipIf(lacksGerrit())('on a real Gerrit', () => {
         gerrit.grant(replica.name, { 'refs/heads/*': { [permission]: { Ligase: rule } } });
       const naming = (words: string) => ({ next: expect.stringContaining(words) });
       expect((await faults()).map((message) => /"(.*)"/.exec(message)?.[1] ?? message)).toEqual([
-        ...['Create Reference', 'Push', 'Push with force', 'Forge Committer Identity'],
-        ...['Label Code-Review +2', 'Label Verified +1', 'Label Verified -1'],
-        ...[
-          'Gerrit has no label Verified with the value +1',
-          'Gerrit has no label Verified with the value -1',
-        ],
+        'Create Reference',
+        'Push',
+        'Push with force',
+        'Forge Committer Identity',
+        'Label Code-Review +2',
+        'Label Verified +1',
+        'Label Verified -1',
+        'Gerrit has no label Verified with the value +1',
+        'Gerrit has no label Verified with the value -1',
       ]);
 
       const made = await draft('a');

@@ -72,8 +72,15 @@ test('a payload gives events of the known kinds and of bounded size, whatever on
     fc.constantFrom('constructor', '__proto__', 'x'.repeat(5000)),
   );
   const sound = {
-    ...{ repository: { full_name: 'a/b' }, sender: { login: 'a' }, action: 'opened', pull_request: pull },
-    ...{ ref: 'refs/heads/main', after: 'a', deleted: false, state: 'success', sha: 'a' },
+    repository: { full_name: 'a/b' },
+    sender: { login: 'a' },
+    action: 'opened',
+    pull_request: pull,
+    ref: 'refs/heads/main',
+    after: 'a',
+    deleted: false,
+    state: 'success',
+    sha: 'a',
   };
   const names = fc.constantFrom('push', 'pull_request', 'status');
   await check(

@@ -20,7 +20,9 @@ describe('ligase.yaml', () => {
     upstream.git('branch', '--move', 'trunk');
     const original = { url: upstream.path, 'watch-branches': { 'stable/1': 'one', trunk: null } };
     const project = (settings: object = {}, keys: object = {}) => ({
-      ...{ original, replica: './replica.git', ...keys },
+      original,
+      replica: './replica.git',
+      ...keys,
       package: { distgit: './distgit.git', ...settings },
     });
     const projects = {

@@ -28,16 +28,20 @@ export class Maintainer {
   /** What `resume` and `resolve` printed. */
   readonly told: string[] = [];
   readonly rules: object[] = [];
-  private folders = 0;
+  #folders = 0;
+  readonly #fork: Fork;
+  readonly #chance: Chance;
+  readonly #patchesBranch: string;
+  readonly #log: (what: string) => void;
 
-  constructor(
-    private readonly fork: Fork,
-    private readonly chance: Chance,
-    private readonly patchesBranch: string,
-    private readonly log: (what: string) => void,
-  ) {}
+  constructor(fork: Fork, chance: Chance, patchesBranch: string, log: (what: string) => void) {
+    this.#fork = fork;
+    this.#chance = chance;
+    this.#patchesBranch = patchesBranch;
+    this.#log = log;
+  }
 
-  private settle(repo: TestRepo, winner: 2 | 3): void {
+  #settle(repo: TestRepo, winner: 2 | 3): void {
     const paths = repo.git('diff', '--name-only', '--diff-filter=U').split('\n').filter(Boolean);
     const overruled = resolveConflicts(repo, winner);
     if (overruled) return overruled.forEach((name) => this.decided.add(name));
@@ -60,66 +64,66 @@ export class Maintainer {
     repo.git('add', '--all');
   }
 
-  private async resolve(): Promise<void> {
-    const folder = join(this.fork.folder, `conflict-${++this.folders}`);
-    const { method, notes, next } = await setUpConflict(this.fork.context, 'widget', 'main', folder);
+  async #resolve(): Promise<void> {
+    const folder = join(this.#fork.folder, `conflict-${++this.#folders}`);
+    const { method, notes, next } = await setUpConflict(this.#fork.context, 'widget', 'main', folder);
     const repo = new TestRepo(folder);
-    const keepOurs = !this.chance.oneIn(3);
+    const keepOurs = !this.#chance.oneIn(3);
     const winner = keepOurs === (method === 'merge') ? 2 : 3;
-    this.log(`resolve by a ${method}, ${keepOurs ? 'keeping ours' : "taking upstream's"}`);
+    this.#log(`resolve by a ${method}, ${keepOurs ? 'keeping ours' : "taking upstream's"}`);
     this.told.push(...notes);
     for (const step of next.slice(1)) {
-      if (step.startsWith('(edit')) this.settle(repo, winner);
-      else if (step.startsWith('ligase resume')) await this.resume();
+      if (step.startsWith('(edit')) this.#settle(repo, winner);
+      else if (step.startsWith('ligase resume')) await this.#resume();
       else if (step === 'git rebase --continue') {
         while (!shell(step, folder) && existsSync(join(folder, '.git/rebase-merge')))
-          this.settle(repo, winner);
+          this.#settle(repo, winner);
       } else if (!shell(step, folder)) throw new Error(`This advice failed: ${step}`);
     }
   }
 
-  private async resume(): Promise<void> {
-    this.log('resume');
+  async #resume(): Promise<void> {
+    this.#log('resume');
     try {
-      this.told.push(...(await resume(this.fork.context, 'widget', 'main')));
+      this.told.push(...(await resume(this.#fork.context, 'widget', 'main')));
     } catch (error) {
       await this.follow({ subject: '', message: error.message, next: error.next });
     }
   }
 
-  private async runInClone(command: string): Promise<void> {
-    const work = this.fork.checkout(this.patchesBranch);
-    if (!succeeds(work, 'remote', 'add', 'origin', this.fork.replica.path))
+  async #runInClone(command: string): Promise<void> {
+    const work = this.#fork.checkout(this.#patchesBranch);
+    if (!succeeds(work, 'remote', 'add', 'origin', this.#fork.replica.path))
       work.git('fetch', '--quiet', 'origin');
     for (const step of command.split(' && ')) {
       if (shell(step, work.path)) continue;
       if (!['CHERRY_PICK_HEAD', 'MERGE_HEAD'].some((name) => existsSync(join(work.path, '.git', name))))
         throw new Error(`This advice failed: ${step}`);
-      this.settle(work, step.includes('cherry-pick') ? 3 : 2);
+      this.#settle(work, step.includes('cherry-pick') ? 3 : 2);
       work.git('commit', '--quiet', '--allow-empty', '--no-edit');
     }
-    await this.fork.push(this.patchesBranch);
+    await this.#fork.push(this.#patchesBranch);
   }
 
   /** Takes one of the ways that the advice offers. Returns whether it added rules to the configuration. */
   async follow({ message, detail, next = '' }: Problem): Promise<boolean> {
     const commands = [...next.matchAll(/`((?:ligase|git) [^`]+)`/g)].map(([, command]) => command);
     const rules = /`conflict-rules`:\n(.+)/s.exec(next)?.[1];
-    if (rules && this.chance.oneIn(2)) {
-      this.log(`add the rules ${rules}`);
+    if (rules && this.#chance.oneIn(2)) {
+      this.#log(`add the rules ${rules}`);
       return this.rules.push(...parse(rules)) > 0;
     }
     if (commands.length === 0) throw new Error(`No advice for: ${message}\n${detail ?? next}`);
-    const command = this.chance.pick(commands);
+    const command = this.#chance.pick(commands);
     const [, verb] = command.split(' ');
     if (command.startsWith('git ')) {
-      this.log(command);
-      await this.runInClone(command);
-    } else if (verb === 'resolve') await this.resolve();
-    else if (verb === 'resume') await this.resume();
+      this.#log(command);
+      await this.#runInClone(command);
+    } else if (verb === 'resolve') await this.#resolve();
+    else if (verb === 'resume') await this.#resume();
     else if (verb === 'patches') {
-      this.log(command);
-      await dismiss(this.fork.context, {}, command.split(' ').at(-1)!, 'maintainer');
+      this.#log(command);
+      await dismiss(this.#fork.context, {}, command.split(' ').at(-1)!, 'maintainer');
     } else throw new Error(`Unexpected advice: ${command}`);
     return false;
   }

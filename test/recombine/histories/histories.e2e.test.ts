@@ -39,8 +39,8 @@ class History {
   readonly patchesBranch: string;
   /** The fork's lines that upstream has taken. */
   readonly absorbed = new Map<string, Change>();
-  private readonly rules: object[];
-  private readonly settings: object;
+  readonly #rules: object[];
+  readonly #settings: object;
 
   constructor(
     readonly fork: Fork,
@@ -53,18 +53,18 @@ class History {
     this.maintainer = new Maintainer(fork, chance, this.patchesBranch, (what) =>
       this.people.done.push(`> ${what}`),
     );
-    this.rules = chance.pick(RULES);
-    this.settings = {
+    this.#rules = chance.pick(RULES);
+    this.#settings = {
       'on-conflict': chance.pick(['drop', 'drop', 'hold']),
       batch: chance.pick([1, 1, 'all']),
     };
-    this.people.done.push(JSON.stringify({ single, ...this.settings, rules: this.rules }));
+    this.people.done.push(JSON.stringify({ single, ...this.#settings, rules: this.#rules }));
     this.configure();
   }
 
   configure(): void {
-    const rules = [...this.rules, ...this.maintainer.rules];
-    this.fork.configure({ ...this.settings, 'test-commands': {}, 'conflict-rules': rules });
+    const rules = [...this.#rules, ...this.maintainer.rules];
+    this.fork.configure({ ...this.#settings, 'test-commands': {}, 'conflict-rules': rules });
   }
 
   /** What the work tree's HEAD changes, compared with the upstream commit that it stands on. */

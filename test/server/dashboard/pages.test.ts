@@ -45,8 +45,15 @@ const linksIn = (html: string) =>
   );
 
 const runOf = (id: number, more: Partial<Run>): Run => ({
-  ...{ id, pipeline: 'cleanup', causes: [], requests: 1, attempt: 1 },
-  ...{ status: 'failed', queuedAt: new Date().toISOString(), endedAt: new Date().toISOString(), ...more },
+  id,
+  pipeline: 'cleanup',
+  causes: [],
+  requests: 1,
+  attempt: 1,
+  status: 'failed',
+  queuedAt: new Date().toISOString(),
+  endedAt: new Date().toISOString(),
+  ...more,
 });
 
 /** Markup in every place that takes text from outside. */
@@ -68,8 +75,17 @@ async function unruly(config = {}) {
       unconsented: [],
     });
     await transaction.put(recombinations, ['widget', name], {
-      ...{ name, branch: BRANCH, kind: 'original', subject: MARKUP, base: commit, patches: commit },
-      ...{ onConflict: 'drop', attempt: 1, verdict: 'failed', rechecks: 0, landed: false },
+      name,
+      branch: BRANCH,
+      kind: 'original',
+      subject: MARKUP,
+      base: commit,
+      patches: commit,
+      onConflict: 'drop',
+      attempt: 1,
+      verdict: 'failed',
+      rechecks: 0,
+      landed: false,
       review: { id: '7', revision: commit, url: 'javascript:void(0)' },
       outcomes: [
         { test: MARKUP, project: 'widget', passed: false, summary: MARKUP, failures: [MARKUP], log },

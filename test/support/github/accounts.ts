@@ -44,7 +44,7 @@ const WRITER = { contents: 'write', pull_requests: 'write', statuses: 'write', a
 export class Accounts {
   /** The App's installation, which tests may narrow. */
   readonly appPermissions: Permissions = { ...WRITER, checks: 'write', workflows: 'write', metadata: 'read' };
-  private readonly tokens = new Map<string, Actor & { expires?: number }>();
+  readonly #tokens = new Map<string, Actor & { expires?: number }>();
 
   /** A classic personal token. What it may do also depends on its owner's role. */
   personalToken(login: string, scopes = ['repo', 'workflow']): string {
@@ -53,7 +53,7 @@ export class Accounts {
       checks: 'read',
       workflows: scopes.includes('workflow') ? 'write' : undefined,
     };
-    return this.add(`ghp_${login}_${scopes.join('_')}`, { login, kind: 'personal', permissions, scopes });
+    return this.#add(`ghp_${login}_${scopes.join('_')}`, { login, kind: 'personal', permissions, scopes });
   }
 
   /** A job's GITHUB_TOKEN, which can never change workflows. */
@@ -64,7 +64,7 @@ export class Accounts {
   /** An installation token, of the App or of any other. */
   botToken(login = APP.login, permissions = this.appPermissions): string {
     const actor = { login, kind: 'installation', permissions, expires: Date.now() + HOUR_MS } as const;
-    return this.add(`ghs_${randomBytes(18).toString('hex')}`, actor);
+    return this.#add(`ghs_${randomBytes(18).toString('hex')}`, actor);
   }
 
   /** `undefined` is anonymous. */
@@ -73,13 +73,13 @@ export class Accounts {
     const [scheme, value = ''] = header.split(' ');
     const token = /basic/i.test(scheme) ? atob(value).replace(/^[^:]*:/, '') : value;
     if (/bearer/i.test(scheme) && token.includes('.')) return appOf(token);
-    const actor = this.tokens.get(token);
+    const actor = this.#tokens.get(token);
     if (!actor || Date.now() > (actor.expires ?? Infinity)) throw new Refusal(401, 'Bad credentials');
     return actor;
   }
 
-  private add(token: string, actor: Actor & { expires?: number }): string {
-    this.tokens.set(token, actor);
+  #add(token: string, actor: Actor & { expires?: number }): string {
+    this.#tokens.set(token, actor);
     return token;
   }
 }

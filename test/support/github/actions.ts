@@ -34,9 +34,12 @@ export class Actions {
   readonly runs: WorkflowRun[] = [];
   /** Older servers answer a dispatch with 204, and do not say which run it started. */
   returnsRunDetails = true;
-  private readonly active = new Map<WorkflowRun, { controller: AbortController; done: Promise<void> }>();
+  readonly #active = new Map<WorkflowRun, { controller: AbortController; done: Promise<void> }>();
+  readonly #server: GithubServer;
 
-  constructor(private readonly server: GithubServer) {}
+  constructor(server: GithubServer) {
+    this.#server = server;
+  }
 
   dispatch(repository: HostedRepository, name: string, { ref, inputs = {} }, actor: string): WorkflowRun {
     const workflow = this.workflows.get(name);
@@ -51,7 +54,13 @@ export class Actions {
 
     const controller = new AbortController();
     const run: WorkflowRun = {
-      ...{ id: this.server.nextId(), repository, workflow: name, ref: branch, sha, inputs, actor },
+      id: this.#server.nextId(),
+      repository,
+      workflow: name,
+      ref: branch,
+      sha,
+      inputs,
+      actor,
       title: workflow.title?.(inputs) ?? name,
       createdAt: new Date().toISOString().replace(/\.\d+/, ''),
       status: 'queued',
@@ -59,37 +68,37 @@ export class Actions {
       signal: controller.signal,
     };
     this.runs.push(run);
-    this.server.webhooks.workflowRun('requested', run);
-    this.active.set(run, { controller, done: this.execute(workflow, run) });
+    this.#server.webhooks.workflowRun('requested', run);
+    this.#active.set(run, { controller, done: this.#execute(workflow, run) });
     return run;
   }
 
   cancel(run: WorkflowRun): void {
     if (run.status === 'completed') throw new Refusal(409, 'Cannot cancel a workflow run that is completed.');
-    this.active.get(run).controller.abort();
+    this.#active.get(run).controller.abort();
   }
 
   /** Resolves once no run is left, counting those that start meanwhile. */
   async idle(): Promise<void> {
-    for (const { done } of this.active.values()) await done;
+    for (const { done } of this.#active.values()) await done;
   }
 
   async stop(): Promise<void> {
-    for (const { controller } of this.active.values()) controller.abort();
+    for (const { controller } of this.#active.values()) controller.abort();
     await this.idle();
   }
 
-  private async execute(workflow: Workflow, run: WorkflowRun): Promise<void> {
+  async #execute(workflow: Workflow, run: WorkflowRun): Promise<void> {
     await new Promise(setImmediate);
     run.status = 'in_progress';
     let conclusion = 'failure';
     try {
       if (!run.signal.aborted) conclusion = await workflow.run(run);
     } catch (error) {
-      if (!run.signal.aborted) this.server.violations.push(`${run.workflow}: ${error.stack}`);
+      if (!run.signal.aborted) this.#server.violations.push(`${run.workflow}: ${error.stack}`);
     }
     Object.assign(run, { status: 'completed', conclusion: run.signal.aborted ? 'cancelled' : conclusion });
-    this.active.delete(run);
-    this.server.webhooks.workflowRun('completed', run);
+    this.#active.delete(run);
+    this.#server.webhooks.workflowRun('completed', run);
   }
 }

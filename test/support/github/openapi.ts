@@ -75,18 +75,18 @@ function complete(node, value) {
 
 /** Such as `GET /repos/{owner}/{repo}/pulls`. */
 export class Operation {
-  private readonly description;
-  private readonly pattern: RegExp;
+  readonly #description;
+  readonly #pattern: RegExp;
 
   constructor(readonly route: string) {
     const [method, path] = route.split(' ');
-    this.description = spec.paths[path]?.[method.toLowerCase()];
-    if (!this.description) throw new Error(`GitHub has no ${route}`);
-    this.pattern = new RegExp(`^${route.replace(/\{(\w+)\}/g, '(?<$1>[^/]+)')}$`);
+    this.#description = spec.paths[path]?.[method.toLowerCase()];
+    if (!this.#description) throw new Error(`GitHub has no ${route}`);
+    this.#pattern = new RegExp(`^${route.replace(/\{(\w+)\}/g, '(?<$1>[^/]+)')}$`);
   }
 
   match(method: string, path: string): Record<string, string> | undefined {
-    const found = this.pattern.exec(`${method} ${path}`);
+    const found = this.#pattern.exec(`${method} ${path}`);
     const entries = Object.entries(found?.groups ?? {}).map(([key, value]) => [
       key,
       decodeURIComponent(value),
@@ -95,7 +95,7 @@ export class Operation {
   }
 
   requestFaults(parameters: Record<string, string>, body): string[] {
-    const known = (this.description.parameters ?? []).map(resolve);
+    const known = (this.#description.parameters ?? []).map(resolve);
     const faults = Object.entries(parameters).flatMap(([name, text]) => {
       const schema = resolve(known.find((parameter) => parameter.name === name)?.schema);
       if (!schema) return `there is no parameter "${name}"`;
@@ -103,7 +103,7 @@ export class Operation {
     });
     for (const { name, required } of known)
       if (required && !(name in parameters)) faults.push(`${name} is missing`);
-    const schema = resolve(resolve(this.description.requestBody)?.content['application/json'].schema);
+    const schema = resolve(resolve(this.#description.requestBody)?.content['application/json'].schema);
     const unknown = Object.keys(body ?? {}).filter((key) => !schema?.properties[key]);
     faults.push(...unknown.map((key) => `there is no field "${key}"`));
     return schema ? [...faults, ...faultsOf(schema, body ?? {}, 'body')] : faults;
@@ -111,7 +111,7 @@ export class Operation {
 
   /** The whole reply. Throws if GitHub could not have sent it. */
   reply(status: number, body) {
-    const response = resolve(this.description.responses[status]);
+    const response = resolve(this.#description.responses[status]);
     if (!response && status < 400) throw new Error(`GitHub does not answer ${status}`);
     // The description leaves out most refusals.
     const schema =

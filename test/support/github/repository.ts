@@ -41,12 +41,14 @@ export class HostedRepository {
   private = false;
   appInstalled = true;
   actionsMayOpenPulls = true;
-  private logged = 0;
+  #logged = 0;
+  readonly #server: GithubServer;
 
   constructor(
-    private readonly server: GithubServer,
+    server: GithubServer,
     readonly name: string,
   ) {
+    this.#server = server;
     this.id = server.nextId();
     this.owner = name.split('/')[0];
     this.roles.set(this.owner, 'admin');
@@ -61,7 +63,7 @@ export class HostedRepository {
   }
 
   get url(): string {
-    return `${this.server.url}/${this.name}.git`;
+    return `${this.#server.url}/${this.name}.git`;
   }
 
   allows(actor: Actor | undefined, permission: string, level: string): boolean {
@@ -79,7 +81,7 @@ export class HostedRepository {
   }
 
   pull(number: number | string): Pull {
-    this.server.sync();
+    this.#server.sync();
     const pull = this.pulls[Number(number) - 1];
     if (!pull) throw notFound();
     return pull;
@@ -90,29 +92,37 @@ export class HostedRepository {
     author: string,
     { base, head, from = this as HostedRepository, title = head, body = null, draft = false },
   ): Pull {
-    this.server.sync();
+    this.#server.sync();
     const sha = from.heads.get(head);
     if (!sha || !this.heads.has(base)) throw invalid(`${sha ? 'base' : 'head'} is invalid`);
     if (title.length > 256 || body?.length > 65536) throw invalid('The title or the body is too long');
     const lists = { reviewers: [], reviews: [], comments: [] };
     const pull: Pull = {
-      ...{ number: this.pulls.length + 1, author, title, body, draft, state: 'open', mergedAt: null, base },
-      ...{ head: { repository: from, branch: head, sha }, ...lists },
+      number: this.pulls.length + 1,
+      author,
+      title,
+      body,
+      draft,
+      state: 'open',
+      mergedAt: null,
+      base,
+      head: { repository: from, branch: head, sha },
+      ...lists,
     };
-    this.refuseTwin(pull);
-    this.follow(pull, sha);
+    this.#refuseTwin(pull);
+    this.#follow(pull, sha);
     const common = this.mergeBase(sha, this.heads.get(base));
     if (!common) throw invalid(`The ${head} branch has no history in common with ${base}`);
     if (common === sha) throw invalid(`No commits between ${base} and ${head}`);
     this.pulls.push(pull);
-    this.server.webhooks.pull(this, 'opened', pull, author);
+    this.#server.webhooks.pull(this, 'opened', pull, author);
     return pull;
   }
 
   close(pull: Pull, by: string, merged = false): void {
     if (pull.state === 'closed') return;
-    Object.assign(pull, { state: 'closed', mergedAt: merged ? this.server.now() : null });
-    this.server.webhooks.pull(this, 'closed', pull, by);
+    Object.assign(pull, { state: 'closed', mergedAt: merged ? this.#server.now() : null });
+    this.#server.webhooks.pull(this, 'closed', pull, by);
   }
 
   /** Presses "Merge pull request", which makes a merge commit even where a fast-forward would do. */
@@ -133,49 +143,49 @@ export class HostedRepository {
     if (repository.mergeBase(sha, now) !== sha) {
       throw invalid(`state cannot be changed. The ${branch} branch was force-pushed or recreated.`);
     }
-    this.refuseTwin(pull);
-    this.follow(pull, now);
+    this.#refuseTwin(pull);
+    this.#follow(pull, now);
     pull.state = 'open';
-    this.server.webhooks.pull(this, 'reopened', pull, by);
+    this.#server.webhooks.pull(this, 'reopened', pull, by);
   }
 
   review(pull: Pull, author: string, state: 'APPROVED' | 'CHANGES_REQUESTED' | 'COMMENTED', body = ''): void {
     if (author === pull.author && state !== 'COMMENTED')
       throw invalid('Can not review your own pull request');
     const review = {
-      id: this.server.nextId(),
+      id: this.#server.nextId(),
       author,
       state,
       commit: pull.head.sha,
       body,
-      at: this.server.now(),
+      at: this.#server.now(),
     };
     pull.reviews.push(review);
-    this.server.webhooks.review(this, 'submitted', pull, review, author);
+    this.#server.webhooks.review(this, 'submitted', pull, review, author);
   }
 
   dismiss(pull: Pull, review: Pull['reviews'][number], by: string): void {
     review.state = 'DISMISSED';
-    this.server.webhooks.review(this, 'dismissed', pull, review, by);
+    this.#server.webhooks.review(this, 'dismissed', pull, review, by);
   }
 
   comment(pull: Pull, author: string, body: string) {
     if (body.length > 65536) throw invalid('Body is too long (maximum is 65536 characters)');
-    const comment = { id: this.server.nextId(), author, body, at: this.server.now() };
+    const comment = { id: this.#server.nextId(), author, body, at: this.#server.now() };
     pull.comments.push(comment);
-    this.server.webhooks.comment(this, 'created', pull, comment);
+    this.#server.webhooks.comment(this, 'created', pull, comment);
     return comment;
   }
 
   /** Presses "Re-run" on a check. */
   rerun(checkRun, by: string): void {
-    this.server.webhooks.checkRun(this, 'rerequested', checkRun, by);
+    this.#server.webhooks.checkRun(this, 'rerequested', checkRun, by);
   }
 
   /** Moves a branch without a push, as the API and the merge button do. `ZERO` deletes it. */
   moveBranch(branch: string, sha: string, by: string): void {
     this.git.git('update-ref', `refs/heads/${branch}`, sha);
-    this.pushed(by, [[this.heads.get(branch) ?? ZERO, sha, `refs/heads/${branch}`]]);
+    this.#pushed(by, [[this.heads.get(branch) ?? ZERO, sha, `refs/heads/${branch}`]]);
   }
 
   mergeBase(one: string, other: string): string | undefined {
@@ -190,58 +200,58 @@ export class HostedRepository {
   /** Takes note of new pushes. */
   sync(): void {
     const entries = readFileSync(join(this.git.path, PUSH_LOG), 'utf8').split('\n\n').slice(0, -1);
-    while (this.logged < entries.length) {
-      const [by, ...updates] = entries[this.logged++].split('\n');
-      this.pushed(
+    while (this.#logged < entries.length) {
+      const [by, ...updates] = entries[this.#logged++].split('\n');
+      this.#pushed(
         by,
         updates.map((update) => update.split(' ')),
       );
     }
   }
 
-  private pushed(by: string, updates: string[][]): void {
+  #pushed(by: string, updates: string[][]): void {
     const moved = new Set<string>();
-    const timestamp = this.server.now();
+    const timestamp = this.#server.now();
     for (const [before, after, ref] of updates) {
-      this.pushes.push({ id: this.server.nextId(), before, after, ref, timestamp });
-      this.server.webhooks.push(this, { before, after, ref }, by);
+      this.pushes.push({ id: this.#server.nextId(), before, after, ref, timestamp });
+      this.#server.webhooks.push(this, { before, after, ref }, by);
       if (!ref.startsWith('refs/heads/')) continue;
       const branch = ref.slice('refs/heads/'.length);
       moved.add(branch);
       if (after === ZERO) this.heads.delete(branch);
       else this.heads.set(branch, after);
     }
-    for (const host of this.server.repositories.values()) {
+    for (const host of this.#server.repositories.values()) {
       for (const pull of host.pulls.filter(({ state }) => state === 'open')) {
         const headMoved = pull.head.repository === this && moved.has(pull.head.branch);
         const baseMoved = host === this && moved.has(pull.base);
         if (!headMoved && !baseMoved) continue;
-        const refresh = () => pull.state === 'open' && host.refresh(pull, by, headMoved);
-        if (this.server.lagMs > 0) setTimeout(refresh, this.server.lagMs);
+        const refresh = () => pull.state === 'open' && host.#refresh(pull, by, headMoved);
+        if (this.#server.lagMs > 0) setTimeout(refresh, this.#server.lagMs);
         else refresh();
       }
     }
   }
 
-  private refresh(pull: Pull, by: string, headMoved: boolean): void {
+  #refresh(pull: Pull, by: string, headMoved: boolean): void {
     const sha = pull.head.repository.heads.get(pull.head.branch);
     const base = this.heads.get(pull.base);
     if (!sha || !base) return this.close(pull, by);
-    if (headMoved) this.follow(pull, sha);
+    if (headMoved) this.#follow(pull, sha);
     const common = this.mergeBase(sha, base);
     // A head that is pushed back onto its base leaves nothing to merge, which closes the pull request.
     if (!common || common === sha) this.close(pull, by, common === sha && !headMoved);
-    else if (headMoved) this.server.webhooks.pull(this, 'synchronize', pull, by);
+    else if (headMoved) this.#server.webhooks.pull(this, 'synchronize', pull, by);
   }
 
-  private follow(pull: Pull, sha: string): void {
+  #follow(pull: Pull, sha: string): void {
     const ref = `refs/pull/${pull.number}/head`;
     if (pull.head.repository === this) writeFiles(this.git.path, { [ref]: `${sha}\n` });
     else this.git.git('fetch', '--quiet', '--no-auto-gc', pull.head.repository.git.path, `+${sha}:${ref}`);
     pull.head.sha = sha;
   }
 
-  private refuseTwin({ base, head }: Pull): void {
+  #refuseTwin({ base, head }: Pull): void {
     const isTwin = (other: Pull) =>
       other.base === base && other.head.repository === head.repository && other.head.branch === head.branch;
     if (this.pulls.some((other) => other.state === 'open' && isTwin(other))) {

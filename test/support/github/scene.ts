@@ -55,8 +55,14 @@ export async function githubScene(signIn: SignIn = 'app', settings: object = {})
       return work.commit(message, files);
     },
     draft: (name: string, commit: string, rest: Partial<ReviewDraft> = {}): ReviewDraft => ({
-      ...{ branch: `recomb-${name}`, base, commit, target: { branch: `target-${name}`, commit } },
-      ...{ topic: name, title: `Recombination: ${name}`, notes: [], ...rest },
+      branch: `recomb-${name}`,
+      base,
+      commit,
+      target: { branch: `target-${name}`, commit },
+      topic: name,
+      title: `Recombination: ${name}`,
+      notes: [],
+      ...rest,
     }),
     /** The requests that `action` makes, as `METHOD path` without the repository. */
     async traffic(action: () => Promise<unknown>): Promise<string[]> {

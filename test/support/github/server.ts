@@ -48,11 +48,11 @@ export class GithubServer {
   pageSize = 100;
   /** How long pull requests take to show a push. */
   lagMs = 0;
-  private readonly http = createServer((request, response) => void this.serve(request, response));
-  private readonly watchers: FSWatcher[] = [];
-  private readonly faults: { fault: Fault; seconds: number; on: RegExp }[] = [];
-  private id = 1000;
-  private clock = 0;
+  readonly #http = createServer((request, response) => void this.#serve(request, response));
+  readonly #watchers: FSWatcher[] = [];
+  readonly #faults: { fault: Fault; seconds: number; on: RegExp }[] = [];
+  #id = 1000;
+  #clock = 0;
 
   private constructor(readonly folder: string) {}
 
@@ -60,9 +60,9 @@ export class GithubServer {
     const server = new GithubServer(folder);
     writeHooks(folder);
     // A test that blocks in git would otherwise find its idle connections closing as it reuses them.
-    server.http.keepAliveTimeout = 0;
-    await once(server.http.listen(0, '127.0.0.1'), 'listening');
-    server.url = `http://127.0.0.1:${(server.http.address() as AddressInfo).port}`;
+    server.#http.keepAliveTimeout = 0;
+    await once(server.#http.listen(0, '127.0.0.1'), 'listening');
+    server.url = `http://127.0.0.1:${(server.#http.address() as AddressInfo).port}`;
     return server;
   }
 
@@ -74,7 +74,7 @@ export class GithubServer {
   createRepository(name: string): HostedRepository {
     const repository = new HostedRepository(this, name);
     this.repositories.set(name.toLowerCase(), repository);
-    this.watchers.push(
+    this.#watchers.push(
       watch(join(repository.git.path, PUSH_LOG), (event) => event === 'change' && this.sync()),
     );
     return repository;
@@ -82,7 +82,7 @@ export class GithubServer {
 
   /** Spoils the next request whose method and path match `on`. A limit lasts for `seconds`. */
   failNext(fault: Fault, { on = /./, seconds = 1 } = {}): void {
-    this.faults.push({ fault, seconds, on });
+    this.#faults.push({ fault, seconds, on });
   }
 
   /** Takes note of new pushes. Every request does so first. */
@@ -91,33 +91,33 @@ export class GithubServer {
   }
 
   nextId(): number {
-    return ++this.id;
+    return ++this.#id;
   }
 
   /** In whole seconds, as on GitHub, but never the same twice: no person acts as fast as a test. */
   now(): string {
-    this.clock = Math.max(this.clock + 1, Math.floor(Date.now() / 1000));
-    return new Date(this.clock * 1000).toISOString().replace('.000', '');
+    this.#clock = Math.max(this.#clock + 1, Math.floor(Date.now() / 1000));
+    return new Date(this.#clock * 1000).toISOString().replace('.000', '');
   }
 
   async close(): Promise<void> {
     this.webhooks.paused = true;
     await this.actions.stop();
-    for (const watcher of this.watchers) watcher.close();
-    this.http.closeAllConnections();
-    await Promise.all([once(this.http.close(), 'close'), this.webhooks.sent()]);
+    for (const watcher of this.#watchers) watcher.close();
+    this.#http.closeAllConnections();
+    await Promise.all([once(this.#http.close(), 'close'), this.webhooks.sent()]);
     if (this.violations.length > 0) throw new Error(`The local GitHub saw:\n${this.violations.join('\n')}`);
   }
 
-  private async serve(request: IncomingMessage, response: ServerResponse): Promise<void> {
+  async #serve(request: IncomingMessage, response: ServerResponse): Promise<void> {
     const url = new URL(request.url, this.url);
-    if (!url.pathname.startsWith('/api/')) return this.serveGit(url, request, response);
+    if (!url.pathname.startsWith('/api/')) return this.#serveGit(url, request, response);
     const at = performance.now();
     const source = await text(request).catch(() => undefined);
     if (source === undefined) return;
-    const next = this.faults.findIndex(({ on }) => on.test(`${request.method} ${url.pathname}`));
-    const { fault, seconds } = next < 0 ? {} : this.faults.splice(next, 1)[0];
-    const { status, headers, body } = this.answer(
+    const next = this.#faults.findIndex(({ on }) => on.test(`${request.method} ${url.pathname}`));
+    const { fault, seconds } = next < 0 ? {} : this.#faults.splice(next, 1)[0];
+    const { status, headers, body } = this.#answer(
       request,
       url,
       source,
@@ -138,7 +138,7 @@ export class GithubServer {
         .end(JSON.stringify(body));
   }
 
-  private answer(
+  #answer(
     { method, headers }: IncomingMessage,
     url: URL,
     source: string,
@@ -159,7 +159,7 @@ export class GithubServer {
     }
   }
 
-  private serveGit(url: URL, request: IncomingMessage, response: ServerResponse): void {
+  #serveGit(url: URL, request: IncomingMessage, response: ServerResponse): void {
     const name = /^\/([^/]+\/[^/]+?)(\.git)?\//.exec(url.pathname)?.[1].toLowerCase();
     try {
       this.sync();

@@ -63,7 +63,11 @@ export function checkRunView(repository: HostedRepository, { author, ...run }) {
 }
 
 export const statusView = ({ author, id, state, description, target_url, context }) => ({
-  ...{ id, state, description, target_url, context },
+  id,
+  state,
+  description,
+  target_url,
+  context,
   creator: userView(author),
 });
 

@@ -38,12 +38,12 @@ export class Webhooks {
   readonly deliveries: Delivery[] = [];
   /** While set, events are only recorded. A test may `deliver` them later, in any order, or never. */
   paused = false;
-  private target: { url: string; secret: string } | undefined;
-  private queue: Promise<unknown> = Promise.resolve();
+  #target: { url: string; secret: string } | undefined;
+  #queue: Promise<unknown> = Promise.resolve();
 
   listen(url: string, secret: string): void {
     if (new URL(url).hostname !== '127.0.0.1') throw new Error('Webhooks go to loopback only');
-    this.target = { url, secret };
+    this.#target = { url, secret };
   }
 
   /** As on GitHub, a delivery has 10 seconds and is not repeated. */
@@ -54,20 +54,20 @@ export class Webhooks {
       'user-agent': 'GitHub-Hookshot/local',
       'x-github-delivery': delivery.id,
       'x-github-event': delivery.name,
-      'x-hub-signature-256': `sha256=${createHmac('sha256', this.target.secret).update(body).digest('hex')}`,
+      'x-hub-signature-256': `sha256=${createHmac('sha256', this.#target.secret).update(body).digest('hex')}`,
     };
     const options = { method: 'POST', headers, body, signal: AbortSignal.timeout(10_000) };
-    const answer = fetch(this.target.url, options).then(async (reply) => (await reply.text(), reply.status));
+    const answer = fetch(this.#target.url, options).then(async (reply) => (await reply.text(), reply.status));
     return (delivery.status = await answer.catch(() => 0));
   }
 
   /** Resolves once what has happened so far is delivered. */
   async sent(): Promise<void> {
-    await this.queue;
+    await this.#queue;
   }
 
   push(repository: HostedRepository, update: { before: string; after: string; ref: string }, by: string) {
-    this.emit(repository, 'push', by, () => {
+    this.#emit(repository, 'push', by, () => {
       const [created, deleted] = [update.before === ZERO, update.after === ZERO];
       const forced =
         !created && !deleted && repository.mergeBase(update.before, update.after) !== update.before;
@@ -76,7 +76,7 @@ export class Webhooks {
   }
 
   pull(repository: HostedRepository, action: string, pull: Pull, by: string) {
-    this.emit(repository, 'pull_request', by, () => ({
+    this.#emit(repository, 'pull_request', by, () => ({
       action,
       number: pull.number,
       pull_request: { ...pullView(repository, pull), merged: pull.mergedAt !== null },
@@ -84,7 +84,7 @@ export class Webhooks {
   }
 
   review(repository: HostedRepository, action: string, pull: Pull, review, by: string) {
-    this.emit(repository, 'pull_request_review', by, () => ({
+    this.#emit(repository, 'pull_request_review', by, () => ({
       action,
       review: { ...reviewView(review), state: review.state.toLowerCase(), body: review.body || null },
       pull_request: pullView(repository, pull),
@@ -92,7 +92,7 @@ export class Webhooks {
   }
 
   comment(repository: HostedRepository, action: string, pull: Pull, comment) {
-    this.emit(repository, 'issue_comment', comment.author, () => {
+    this.#emit(repository, 'issue_comment', comment.author, () => {
       const { number, title, state, user, html_url } = pullView(repository, pull);
       const issue = { number, title, state, user, html_url, pull_request: { html_url } };
       return { action, issue, comment: commentView(comment) };
@@ -100,15 +100,15 @@ export class Webhooks {
   }
 
   checkRun(repository: HostedRepository, action: string, run, by: string) {
-    this.emit(repository, 'check_run', by, () => ({ action, check_run: checkRunView(repository, run) }));
+    this.#emit(repository, 'check_run', by, () => ({ action, check_run: checkRunView(repository, run) }));
   }
 
   workflowRun(action: string, run) {
-    this.emit(run.repository, 'workflow_run', run.actor, () => ({ action, workflow_run: runView(run) }));
+    this.#emit(run.repository, 'workflow_run', run.actor, () => ({ action, workflow_run: runView(run) }));
   }
 
-  private emit(repository: HostedRepository, name: string, by: string, facts: () => Record<string, unknown>) {
-    if (!this.target || !repository.appInstalled) return;
+  #emit(repository: HostedRepository, name: string, by: string, facts: () => Record<string, unknown>) {
+    if (!this.#target || !repository.appInstalled) return;
     const known = facts();
     const payload = overlay(exampleOf(name, known.action as string), {
       ...known,
@@ -118,6 +118,6 @@ export class Webhooks {
     });
     const delivery = { id: randomUUID(), name, payload };
     this.deliveries.push(delivery);
-    if (!this.paused) this.queue = this.queue.then(() => this.deliver(delivery));
+    if (!this.paused) this.#queue = this.#queue.then(() => this.deliver(delivery));
   }
 }
