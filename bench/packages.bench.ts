@@ -3,10 +3,10 @@ import { copyFileSync, mkdirSync, readdirSync, symlinkSync } from 'node:fs';
 import { basename, join, relative } from 'node:path';
 import type { Context } from '../src/context.js';
 import { publishResult } from '../src/packages/publish/publish.js';
-import { readStandings } from '../src/packages/state/standings.js';
+import { readPackageStatuses } from '../src/packages/state/standings.js';
 import { readRpms } from '../src/rpm/read.js';
 import { LIGASE, run } from '../test/support/command.js';
-import { resultOf } from '../test/support/distribution.js';
+import { writeFakeResult } from '../test/support/distribution.js';
 import { buildRpms } from '../test/support/rpms.js';
 import { type Benchmark, type Figure, median, ms, timeMs } from './measure.js';
 import { distributionIn, makeRpms, seedBuilds } from './packages/seed.js';
@@ -33,7 +33,7 @@ async function distribution(folder: string, paths: string[], builds: number) {
   let version = 1;
   function nextResult() {
     const name = names[(++version * 131) % paths.length];
-    return resultOf(context, name, {
+    return writeFakeResult(context, name, {
       rpms: buildRpms(join(folder, 'new'), { name, version: String(version), source: true }),
     });
   }
@@ -44,7 +44,9 @@ async function distribution(folder: string, paths: string[], builds: number) {
 
 /** DLRN's post_build, without its two database queries for each package. */
 async function likeDlrn(context: Context, name: string, result: string, repo: string): Promise<number> {
-  const others = (await readStandings(context.store)).filter((standing) => standing.name !== name);
+  const others = (await readPackageStatuses(context.store)).filter(
+    (packageStatus) => packageStatus.name !== name,
+  );
   const paths = others.flatMap(({ success }) =>
     success.rpms.map(({ file }) => join(context.config.reposDir, success.dir, file)),
   );

@@ -5,9 +5,9 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import pLimit from 'p-limit';
 import { loadConfig } from '../src/config/config.js';
 import { openContext } from '../src/context.js';
-import { outputOf } from '../src/host/process.js';
+import { runForOutput } from '../src/host/process.js';
 import { silentReporter } from '../src/host/reporter.js';
-import { contentOf, rpmsOf } from '../src/repos/content.js';
+import { readTagContent, readTaggedRpms } from '../src/repos/content.js';
 import { importFiles } from '../src/repos/import.js';
 import { linkedLocation } from '../src/repos/layout.js';
 import { linkOrCopy } from '../src/repos/pool.js';
@@ -65,7 +65,7 @@ async function measure(cwd: string, stamp: Stamp, { amount, rounds, ...targets }
   writeFiles(cwd, { 'ligase.yaml': 'server: { users: { bench: { password-env: BENCH_PASSWORD } } }' });
   await command(['tag', 'create', 'big', '--arches', 'x86_64'], { cwd });
   await command(['import', 'rpms', '--tag', 'big'], { cwd });
-  const createrepo = () => outputOf('createrepo_c', ['--no-database', '--update', '--skip-stat', rpms]);
+  const createrepo = () => runForOutput('createrepo_c', ['--no-database', '--update', '--skip-stat', rpms]);
   await createrepo();
 
   const context = openContext(await loadConfig({ config: join(cwd, 'ligase.yaml') }), silentReporter);
@@ -99,7 +99,7 @@ async function measure(cwd: string, stamp: Stamp, { amount, rounds, ...targets }
       await change(rpms);
       times.baseline.push(await timeMs(createrepo));
       const view = await context.store.view();
-      const listed = await rpmsOf(view, (await contentOf(view, 'big')).builds);
+      const listed = await readTaggedRpms(view, (await readTagContent(view, 'big')).builds);
       const packages = listed.map((rpm) => ({ rpm, location: linkedLocation(rpm) }));
       times.snapshot.push(
         await timeMs(() => writeSnapshot(context.config.baseDir, join(cwd, `${round}`), { packages })),

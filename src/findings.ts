@@ -4,7 +4,7 @@ import { lastNumber } from './state/counters.js';
 import type { View } from './state/transaction.js';
 
 /** One kind of damage. */
-export interface Flaw {
+export interface DamageKind {
   message: string;
   next: string;
   /** Default: an error. */
@@ -12,12 +12,12 @@ export interface Flaw {
 }
 
 /** Gathers damage by its kind, so that 50,000 lost files are one line. */
-export class Findings {
-  readonly #found = new Map<string, { flaw: Flaw; instances: Set<string> }>();
+export class AuditReport {
+  readonly #found = new Map<string, { damage: DamageKind; instances: Set<string> }>();
 
-  add(flaw: Flaw, instance: string): void {
-    const entry = this.#found.get(flaw.message) ?? { flaw, instances: new Set() };
-    this.#found.set(flaw.message, entry);
+  add(damage: DamageKind, instance: string): void {
+    const entry = this.#found.get(damage.message) ?? { damage, instances: new Set() };
+    this.#found.set(damage.message, entry);
     entry.instances.add(instance);
   }
 
@@ -34,14 +34,14 @@ export class Findings {
   }
 
   /** Runs a check, whose own result is shown only if it finds no damage. */
-  static async of(subject: string, check: (findings: Findings) => Promise<string>): Promise<Diagnosis[]> {
-    const findings = new Findings();
-    const result = await diagnose(subject, () => check(findings));
-    const damage = [...findings.#found.values()].map(({ flaw, instances }): Diagnosis => ({
+  static async of(subject: string, check: (report: AuditReport) => Promise<string>): Promise<Diagnosis[]> {
+    const report = new AuditReport();
+    const result = await diagnose(subject, () => check(report));
+    const damage = [...report.#found.values()].map(({ damage: kind, instances }): Diagnosis => ({
       subject,
-      level: flaw.level ?? 'error',
-      message: `${flaw.message}: ${someOf([...instances])}`,
-      next: flaw.next,
+      level: kind.level ?? 'error',
+      message: `${kind.message}: ${someOf([...instances])}`,
+      next: kind.next,
     }));
     return result.level === 'ok' && damage.length > 0 ? damage : [...damage, result];
   }

@@ -7,7 +7,7 @@ import { parseConfig } from '../../src/config/config.js';
 import { type Context, openContext } from '../../src/context.js';
 import { silentReporter } from '../../src/host/reporter.js';
 import { hashedDirOf } from '../../src/packages/publish/layout.js';
-import type { Build } from '../../src/packages/state/builds.js';
+import type { PackageBuild } from '../../src/packages/state/builds.js';
 import { recordBuild } from '../../src/packages/state/record.js';
 import type { Rpm } from '../../src/rpm/rpm.js';
 import { hashOf, projectsNamed } from '../../test/support/distribution.js';
@@ -56,7 +56,7 @@ export function distributionIn(folder: string, names: string[]): () => Context {
 /** Records `count` builds, of each package in turn. Only each package's last gets a folder, as after a purge. */
 export async function seedBuilds(context: Context, shelf: { rpm: Rpm; path: string }[], count: number) {
   const start = Math.floor(Date.now() / 1000) - count * 600;
-  function buildOf(id: number): Build {
+  function buildOf(id: number): PackageBuild {
     const { rpm, path } = shelf[id % shelf.length];
     const time = start + id * 600;
     const revision = (url: string, seed: string) => ({

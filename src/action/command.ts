@@ -1,6 +1,6 @@
 import { getInput } from '@actions/core';
 import { getExecOutput } from '@actions/exec';
-import type { Outcome } from '../cli/invocation.js';
+import type { CommandOutput } from '../cli/invocation.js';
 import type { Config } from '../config/config.js';
 import { UsageError } from '../errors.js';
 import { splitWords } from '../pipelines/definition.js';
@@ -32,7 +32,7 @@ function argumentsOf(command: string): string[] {
 }
 
 /** Runs a command of Ligase, through no shell. Its progress goes to the job's log. */
-export async function runCommand(config: Config | undefined, command: string): Promise<Outcome> {
+export async function runLigase(config: Config | undefined, command: string): Promise<CommandOutput> {
   const flags = config ? [`--config=${config.file}`, `--base-dir=${config.baseDir}`] : [];
   const args = [COMMAND, '--json', ...flags, ...argumentsOf(command)];
   // The library splits its first argument at spaces unless that is quoted.

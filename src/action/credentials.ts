@@ -11,7 +11,7 @@ function hide(secret: string): void {
 }
 
 /** Masks every secret, and gives the token to this process and its children: for the API, and for git. */
-export function signIn(config: Config, token: string): void {
+export function exportCredentials(config: Config, token: string): void {
   const { env } = process;
   configuredSecrets(config).forEach(hide);
   const site = env['GITHUB_SERVER_URL'];

@@ -1,7 +1,7 @@
 // Does for the workflow's own event what the bot does for a webhook or a timer.
 import { z } from 'zod';
-import type { Outcome } from '../cli/invocation.js';
-import { outcomeOfPass } from '../cli/pipelines/stages.js';
+import type { CommandOutput } from '../cli/invocation.js';
+import { reportLocalRuns } from '../cli/pipelines/stages.js';
 import type { Context } from '../context.js';
 import { UsageError, messageOf } from '../errors.js';
 import { readWebhook } from '../forges/github/handlers.js';
@@ -27,7 +27,7 @@ async function readPayload(path: string): Promise<unknown> {
   }
 }
 
-export async function handleEvent(context: Context): Promise<Outcome> {
+export async function handleEvent(context: Context): Promise<CommandOutput> {
   const { config } = context;
   const { GITHUB_EVENT_NAME: name, GITHUB_EVENT_PATH: path, GITHUB_RUN_ID: id = '' } = process.env;
   if (!name || !path)
@@ -50,6 +50,9 @@ export async function handleEvent(context: Context): Promise<Outcome> {
   const scheduled = pipelines.filter(({ timer }) => timer && cronOf(timer) === schedule);
   // A schedule that is nobody's timer, like a start by hand, asks for whatever is due.
   const general = ['schedule', 'workflow_dispatch', 'repository_dispatch'].includes(name);
-  const fire = general && scheduled.length === 0 ? pipelines.filter(isConditional) : scheduled;
-  return outcomeOfPass(context, await runOnce(context, { pipelines, fire }, requestsFor(pipelines, hints)));
+  const fireTimers = general && scheduled.length === 0 ? pipelines.filter(isConditional) : scheduled;
+  return reportLocalRuns(
+    context,
+    await runOnce(context, { pipelines, fireTimers }, requestsFor(pipelines, hints)),
+  );
 }

@@ -1,7 +1,7 @@
 // Outputs, annotations and the job summary. All that they show may come from outside.
 import { error, setOutput, summary, warning } from '@actions/core';
 import { z } from 'zod';
-import { type Outcome, describeProblem } from '../cli/invocation.js';
+import { type CommandOutput, describeProblem } from '../cli/invocation.js';
 import { ExitStatus } from '../errors.js';
 import { redactedJson, showable } from '../host/secrets.js';
 import { truncate } from '../host/text.js';
@@ -102,7 +102,7 @@ async function writeSummary(command: string, status: number, data: Data, problem
 }
 
 /** Gives the exit status. */
-export async function report(command: string, outcome: Outcome): Promise<number> {
+export async function report(command: string, outcome: CommandOutput): Promise<number> {
   const data = dataSchema.parse(outcome.data);
   const thrown = data.error === undefined ? [] : [{ subject: '', message: data.error, next: data.next }];
   const problems: Problem[] = outcome.problems ?? data.problems ?? thrown;

@@ -10,7 +10,7 @@ import { type Scheduler, startScheduler } from '../pipelines/scheduler.js';
 import { Executor } from '../work/executor.js';
 import { eventsInGap } from './dispatch.js';
 import { eventWork } from './events.js';
-import { type Fate, Intake } from './intake.js';
+import { type EventDisposition, EventRecorder } from './intake.js';
 import { webhookRoutes } from './webhooks.js';
 
 const EVENT_RETRY = { firstMs: 1000, maxMs: 5 * 60_000 };
@@ -24,16 +24,16 @@ export interface Bot {
   stop(): Promise<void>;
 }
 
-async function followStreams(context: Context, intake: Intake): Promise<void> {
+async function followStreams(context: Context, recorder: EventRecorder): Promise<void> {
   const { config, log, signal } = context;
   const streams = Object.entries(config.forges).map(async ([name, site]) => {
     await driverOf(site).followEvents?.({
       log,
       signal,
-      onEvent: (event) => intake.record(name, [event]),
+      onEvent: (event) => recorder.record(name, [event]),
       onGap() {
         log.info(`Following the events of ${name}`);
-        return intake.record(name, eventsInGap(config, name));
+        return recorder.record(name, eventsInGap(config, name));
       },
     });
   });
@@ -53,12 +53,12 @@ export async function openBot(outer: Context, registry: Registry): Promise<Bot> 
     registers: [registry],
   });
   let feed: Executor | undefined;
-  function note(forge: string, fate: Fate): void {
+  function note(forge: string, fate: EventDisposition): void {
     events.inc({ forge, fate });
     if (fate === 'recorded') feed?.wake();
   }
-  const intake = await Intake.open(config, note);
-  const { journal } = intake;
+  const recorder = await EventRecorder.open(config, note);
+  const { journal } = recorder;
   new Gauge({
     name: 'ligase_events_waiting',
     help: 'Recorded events that the scheduler has yet to get.',
@@ -72,17 +72,17 @@ export async function openBot(outer: Context, registry: Registry): Promise<Bot> 
   let scheduler: Scheduler | undefined;
   let streams: Promise<void> | undefined;
   return {
-    webhooks: await webhookRoutes(context, intake),
+    webhooks: await webhookRoutes(context, recorder),
     async start() {
       if (journal.waiting > 0) log.info(`Taking up ${count(journal.waiting, 'event')} from the journal`);
       scheduler = await startScheduler(context);
       feed = new Executor(
         context,
-        eventWork(intake, scheduler, (forge) => note(forge, 'echo')),
+        eventWork(recorder, scheduler, (forge) => note(forge, 'echo')),
         { retry: EVENT_RETRY },
       );
       feed.wake();
-      streams = followStreams(context, intake);
+      streams = followStreams(context, recorder);
       messages.wake();
     },
     async stop() {

@@ -5,7 +5,7 @@ import type { ForgeEvent } from '../forges/event.js';
 import { driverOf } from '../forges/registry.js';
 import { type EventName, type Hint, hintsOf } from '../pipelines/hints.js';
 import { keepRerun } from '../pipelines/rerun.js';
-import type { Arrival } from './intake.js';
+import type { ReceivedEvent } from './intake.js';
 
 /** What the bot does on a replica, its pipelines follow up. But one project's replica may be another's original. */
 const ECHOED = new Set<EventName>([
@@ -14,26 +14,29 @@ const ECHOED = new Set<EventName>([
 ]);
 
 /** Where it cannot be told, an event is taken as somebody else's, which costs one look. */
-async function isOwn(context: Context, { forge, event: { actor, repository } }: Arrival): Promise<boolean> {
+async function isOwn(
+  context: Context,
+  { forge, event: { actor, repository } }: ReceivedEvent,
+): Promise<boolean> {
   const site = context.config.forges[forge];
   if (!site || actor === undefined) return false;
   return driverOf(site).isOwnAccount(context, actor, repository);
 }
 
 /** The hints in a batch of events, less the bot's echoes. Requests to run a check again go on record. */
-export async function digest(
+export async function hintsFromEvents(
   context: Context,
-  arrivals: readonly Arrival[],
+  receivedEvents: readonly ReceivedEvent[],
   onEcho: (forge: string) => void,
 ) {
   const hints: Hint[] = [];
   const senders = new Map<string, boolean>();
-  for (const arrival of arrivals) {
-    const { forge, event } = arrival;
+  for (const received of receivedEvents) {
+    const { forge, event } = received;
     const all = hintsOf(context.config, forge, event);
     const sender = JSON.stringify([forge, event.actor]);
     const mayEcho = all.some((hint) => ECHOED.has(hint.event));
-    if (mayEcho && !senders.has(sender)) senders.set(sender, await isOwn(context, arrival));
+    if (mayEcho && !senders.has(sender)) senders.set(sender, await isOwn(context, received));
     const isEcho = mayEcho && senders.get(sender) === true;
     if (isEcho) onEcho(forge);
     hints.push(...all.filter((hint) => !isEcho || !ECHOED.has(hint.event)));

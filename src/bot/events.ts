@@ -3,23 +3,23 @@ import type { Context } from '../context.js';
 import { count } from '../host/text.js';
 import type { Scheduler } from '../pipelines/scheduler.js';
 import type { WorkSource } from '../work/item.js';
-import { digest } from './dispatch.js';
-import type { Intake } from './intake.js';
+import { hintsFromEvents } from './dispatch.js';
+import type { EventRecorder } from './intake.js';
 
 /** Events that come within this time go to the scheduler together. */
 const BURST_MS = 250;
 
 export function eventWork(
-  { journal }: Intake,
+  { journal }: EventRecorder,
   scheduler: Scheduler,
   onEcho: (forge: string) => void,
 ): WorkSource {
   let [batches, notBefore] = [0, 0];
   async function run(context: Context): Promise<undefined> {
-    await journal.handOver(async (arrivals) => {
-      const hints = await digest(context, arrivals, onEcho);
+    await journal.handOver(async (receivedEvents) => {
+      const hints = await hintsFromEvents(context, receivedEvents, onEcho);
       await scheduler.trigger(hints);
-      context.log.debug(`${count(arrivals.length, 'event')} gave ${count(hints.length, 'hint')}`);
+      context.log.debug(`${count(receivedEvents.length, 'event')} gave ${count(hints.length, 'hint')}`);
     });
     [batches, notBefore] = [batches + 1, Date.now() + BURST_MS];
   }

@@ -5,7 +5,7 @@ import { messageOf } from '../errors.js';
 import { driverOf } from '../forges/registry.js';
 import { WebhookError, type WebhookReceiver } from '../forges/webhook.js';
 import { readSecret } from '../host/secrets.js';
-import type { Intake } from './intake.js';
+import type { EventRecorder } from './intake.js';
 
 export const MAX_BODY_BYTES = 5 * 1024 * 1024;
 
@@ -21,7 +21,7 @@ const limitBody: MiddlewareHandler = async (c, next) => {
 };
 
 /** `/<forge>`, or `/<forge>/<secret>` for a forge that signs nothing. A forge without a secret has no route. */
-export async function webhookRoutes({ config, log }: Context, intake: Intake): Promise<Hono> {
+export async function webhookRoutes({ config, log }: Context, recorder: EventRecorder): Promise<Hono> {
   const receivers = new Map<string, WebhookReceiver>();
   for (const [name, site] of Object.entries(config.forges)) {
     const variable = site.webhookSecretEnv;
@@ -29,7 +29,7 @@ export async function webhookRoutes({ config, log }: Context, intake: Intake): P
     const receiver = await driverOf(site).openWebhook({
       secret: readSecret(variable, `forges.${name}.webhook-secret-env`),
       variable,
-      record: (events) => intake.record(name, events),
+      record: (events) => recorder.record(name, events),
     });
     receivers.set(name, receiver);
   }

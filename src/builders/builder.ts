@@ -73,7 +73,7 @@ export class BuildFailure extends LigaseError {
   }
 }
 
-export function failure(reason: string, excerpt = reason): BuildFailure {
+export function buildFailure(reason: string, excerpt = reason): BuildFailure {
   return new BuildFailure(failedBuild('failed', reason, excerpt));
 }
 
@@ -81,7 +81,7 @@ export function failure(reason: string, excerpt = reason): BuildFailure {
  * Lays an explained error, such as a failed download, at the build's door. One that names a remedy, as a full disk
  * or a missing tool does, is the operator's.
  */
-export function asFailure(error: unknown): unknown {
+export function asBuildFailure(error: unknown): unknown {
   if (!(error instanceof LigaseError) || error instanceof BuildFailure || error.next) return error;
   return new BuildFailure(failedBuild(error instanceof TransientError ? 'retry' : 'failed', error.message));
 }

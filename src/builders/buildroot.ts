@@ -5,19 +5,19 @@ import type { Context } from '../context.js';
 import { TransientError, UsageError } from '../errors.js';
 import { mapLimited } from '../host/concurrency.js';
 import { ifExists, removeTree } from '../host/files.js';
-import { runForeign } from '../host/sandbox.js';
+import { runUntrusted } from '../host/sandbox.js';
 import { withScratch } from '../host/scratch.js';
-import { BuildFailure, type SpecRequest, asFailure, failure } from './builder.js';
+import { BuildFailure, type SpecRequest, asBuildFailure, buildFailure } from './builder.js';
 import { NotFoundError, download } from './download.js';
 import { hostView, requireIsolation, requireOverlays } from './isolation.js';
 import { UNPACK, createLayer, macroFilesIn, searchPaths } from './layer.js';
-import { explainEnd, explainLogFile, note } from './log.js';
-import { type RepoPackage, readRepo, reposOf, urlOf } from './repodata.js';
-import { Pool, labelOf, resolve } from './resolve.js';
+import { appendToLog, explainExit, explainLogFile } from './log.js';
+import { type RepoPackage, readRepoPackages, repoFileUrl, reposOf } from './repodata.js';
+import { PackagePool, candidateLabel, resolveRequirements } from './resolve.js';
 
 export type BuildrootOptions = Omit<SpecRequest, 'folder' | 'spec'>;
 
-export interface Step {
+export interface BuildrootStep {
   /** Names the step in a failure. */
   what: string;
   /** Runs in `sh -e`, in the buildroot's folder. Text from outside belongs in `args`. */
@@ -44,7 +44,7 @@ export class Buildroot {
   readonly #layer: string;
   readonly #deadline: number;
   readonly #installed: RepoPackage[] = [];
-  #pool: Promise<Pool<RepoPackage>> | undefined;
+  #pool: Promise<PackagePool<RepoPackage>> | undefined;
   /** The spec's own requirements that no repo has. */
   leftToHost: string[] = [];
   readonly #scratch: string;
@@ -65,16 +65,16 @@ export class Buildroot {
   }
 
   note(text: string): Promise<void> {
-    return note(this.logFile, `[ligase] ${text}`);
+    return appendToLog(this.logFile, `[ligase] ${text}`);
   }
 
   /** Throws `BuildFailure` unless the step succeeds. */
-  run(step: Step): Promise<void> {
+  run(step: BuildrootStep): Promise<void> {
     return this.#run(step, this.#installed.length > 0, {});
   }
 
   async #run(
-    { what, script, args = [], env, expose }: Step,
+    { what, script, args = [], env, expose }: BuildrootStep,
     layered: boolean,
     writable: Record<string, string>,
   ) {
@@ -82,7 +82,7 @@ export class Buildroot {
     const start = (await ifExists(stat(this.logFile)))?.size ?? 0;
     const tmp = await mkdtemp(join(this.#scratch, 'tmp-'));
     const layer = layered ? this.#layer : undefined;
-    const ended = await runForeign({
+    const ended = await runUntrusted({
       // Two pipes would not keep the order of the lines.
       argv: ['/bin/sh', '-ec', `exec 2>&1\n${script}`, 'sh', ...args],
       cwd: this.inside,
@@ -108,7 +108,7 @@ export class Buildroot {
     });
     if (ended.status === 0 && !ended.timedOut) return;
     const fromLog = await explainLogFile(this.logFile, what, start);
-    throw new BuildFailure(explainEnd(ended, what, fromLog, config.build.timeout));
+    throw new BuildFailure(explainExit(ended, what, fromLog, config.build.timeout));
   }
 
   /** The installed macro files that rpm would not find by itself. */
@@ -120,10 +120,10 @@ export class Buildroot {
   async install(requirements: readonly string[]): Promise<boolean> {
     if (requirements.length === 0) return false;
     if (requirements.length > MAX_REQUIREMENTS)
-      throw failure(`The spec has more than ${MAX_REQUIREMENTS} BuildRequires`);
+      throw buildFailure(`The spec has more than ${MAX_REQUIREMENTS} BuildRequires`);
     const pool = await this.#orFail((this.#pool ??= this.#readRepos()));
-    const { added, fromHost, faults } = resolve(pool, requirements, this.#installed);
-    if (faults.length > 0) throw failure(`BuildRequires cannot be met: ${faults.join('; ')}`);
+    const { added, fromHost, problems } = resolveRequirements(pool, requirements, this.#installed);
+    if (problems.length > 0) throw buildFailure(`BuildRequires cannot be met: ${problems.join('; ')}`);
     this.leftToHost = fromHost.filter((text) => requirements.includes(text));
     if (added.length === 0) return false;
     await requireOverlays(this.context.config);
@@ -135,28 +135,28 @@ export class Buildroot {
   #orFail<T>(reading: Promise<T>): Promise<T> {
     return reading.catch((error: unknown) => {
       this.signal.throwIfAborted();
-      throw asFailure(error instanceof NotFoundError ? new TransientError(error.message) : error);
+      throw asBuildFailure(error instanceof NotFoundError ? new TransientError(error.message) : error);
     });
   }
 
-  async #readRepos(): Promise<Pool<RepoPackage>> {
+  async #readRepos(): Promise<PackagePool<RepoPackage>> {
     const { exclude = [], arch } = this.options;
     const repos = reposOf(this.context.config, this.options);
-    const lists = await Promise.all(repos.map((repo) => readRepo(repo, this.signal)));
+    const lists = await Promise.all(repos.map((repo) => readRepoPackages(repo, this.signal)));
     const usable = (found: RepoPackage) =>
       [arch && arch !== 'noarch' ? arch : machine(), 'noarch'].includes(found.arch) &&
       !exclude.includes(found.name);
-    return new Pool(lists.map((packages) => packages.filter(usable)));
+    return new PackagePool(lists.map((packages) => packages.filter(usable)));
   }
 
   /** Archives are foreign too, so they are unpacked in isolation. Scriptlets do not run. */
   async #unpack(packages: RepoPackage[]): Promise<void> {
-    await this.note(`Installing ${packages.map(labelOf).join(', ')}`);
+    await this.note(`Installing ${packages.map(candidateLabel).join(', ')}`);
     const incoming = join(this.#scratch, 'incoming');
     await mkdir(incoming);
     await this.#orFail(
       mapLimited(packages, DOWNLOADS_AT_ONCE, (found, at) =>
-        download(urlOf(found.repo, found), join(incoming, `${at}.rpm`), this.signal, {
+        download(repoFileUrl(found.repo, found), join(incoming, `${at}.rpm`), this.signal, {
           checksum: found.checksum,
         }),
       ),
@@ -173,13 +173,13 @@ export class Buildroot {
   async #output(name: string): Promise<{ path: string; size: number }> {
     const path = join(this.folder, name);
     const stats = (await realpath(path).catch(() => undefined)) === path ? await lstat(path) : undefined;
-    if (!stats?.isFile()) throw failure(`The build left no plain file at ${name}`);
+    if (!stats?.isFile()) throw buildFailure(`The build left no plain file at ${name}`);
     return { path, size: stats.size };
   }
 
   async read(name: string): Promise<string> {
     const { path, size } = await this.#output(name);
-    if (size > MAX_OUTPUT_BYTES) throw failure(`${name} is over the limit of ${MAX_OUTPUT_BYTES} bytes`);
+    if (size > MAX_OUTPUT_BYTES) throw buildFailure(`${name} is over the limit of ${MAX_OUTPUT_BYTES} bytes`);
     return readFile(path, 'utf8');
   }
 
@@ -211,7 +211,7 @@ export async function withBuildroot<T>(
     }
     await mkdir(buildroot.folder);
     await buildroot.install(options.install ?? []);
-    if (buildroot.leftToHost.length > 0) throw failure(`No repo has ${buildroot.leftToHost.join(', ')}`);
+    if (buildroot.leftToHost.length > 0) throw buildFailure(`No repo has ${buildroot.leftToHost.join(', ')}`);
     return work(buildroot);
   });
 }

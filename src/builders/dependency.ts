@@ -9,13 +9,13 @@ export interface Capability {
 }
 
 /** One of rpm's rich dependencies, such as `(a if b else c)`, whose operands are then a, b and c. */
-export interface Combination {
+export interface RichDependency {
   /** `and`, `or`, `if`, `unless`, `with` or `without`. */
   keyword: string;
   operands: Dependency[];
 }
 
-export type Dependency = Capability | Combination;
+export type Dependency = Capability | RichDependency;
 
 const MAX_LENGTH = 4096;
 // A name may hold brackets of its own, as in `python3dist(foo)` or `libc.so.6()(64bit)`.
@@ -44,7 +44,7 @@ export function capabilitiesOf(dependency: Dependency): Capability[] {
 }
 
 /** Whether the ranges of two capabilities of one name have a version in common. */
-export function overlaps(a: Capability, b: Capability): boolean {
+export function rangesOverlap(a: Capability, b: Capability): boolean {
   if (!a.evr || !b.evr) return true;
   const has = ({ operator }: Capability, sign: string) => operator?.includes(sign) === true;
   const order = compareEvr(a.evr, b.evr);

@@ -3,7 +3,7 @@ import { createReadStream, createWriteStream } from 'node:fs';
 import { pipeline } from 'node:stream/promises';
 import { LigaseError, TransientError, codeOf } from '../errors.js';
 import { remoteAt } from '../git/remote.js';
-import { isRetryableStatus, reasonOf } from '../host/http.js';
+import { connectionErrorReason, isRetryableStatus } from '../host/http.js';
 import { redact } from '../host/secrets.js';
 
 const MAX_BYTES = 8 * 1024 ** 3;
@@ -33,8 +33,9 @@ async function open(url: URL, signal: AbortSignal): Promise<AsyncIterable<Uint8A
   if (response.ok && response.body) return response.body;
   await response.body?.cancel();
   const { status } = response;
-  const Fault = status === 404 ? NotFoundError : isRetryableStatus(status) ? TransientError : LigaseError;
-  throw new Fault(redact(`Cannot read ${url.href}: the server answered ${status}`));
+  const ErrorClass =
+    status === 404 ? NotFoundError : isRetryableStatus(status) ? TransientError : LigaseError;
+  throw new ErrorClass(redact(`Cannot read ${url.href}: the server answered ${status}`));
 }
 
 /** The bytes at a file, http or https URL. */
@@ -59,10 +60,10 @@ export async function* readUrl(
   } catch (cause) {
     signal.throwIfAborted();
     if (cause instanceof LigaseError) throw cause;
-    const Fault =
+    const ErrorClass =
       codeOf(cause) === 'ENOENT' ? NotFoundError : url.protocol === 'file:' ? LigaseError : TransientError;
-    const reason = reasonOf(late.signal.aborted ? late.signal.reason : cause);
-    throw new Fault(redact(`Cannot read ${url.href}: ${reason}`), { cause });
+    const reason = connectionErrorReason(late.signal.aborted ? late.signal.reason : cause);
+    throw new ErrorClass(redact(`Cannot read ${url.href}: ${reason}`), { cause });
   } finally {
     clearTimeout(timer);
   }

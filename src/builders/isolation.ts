@@ -7,7 +7,7 @@ import { forgeKeyFiles } from '../config/secrets.js';
 import { LigaseError } from '../errors.js';
 import { isInside, readTail } from '../host/files.js';
 import type { PrivateRoot } from '../host/private-root.js';
-import { confinementRefusal, credentialPaths, runForeign } from '../host/sandbox.js';
+import { checkConfinement, credentialPaths, runUntrusted } from '../host/sandbox.js';
 import { withScratch } from '../host/scratch.js';
 import { findTool, missingTool } from '../host/tools.js';
 
@@ -65,12 +65,12 @@ export function hostView(
 
 export async function requireIsolation({ build }: Config): Promise<void> {
   if (build.isolation === 'none') return;
-  const refusal = await confinementRefusal();
-  if (refusal === undefined) return;
+  const problem = await checkConfinement();
+  if (problem === undefined) return;
   const remedy = findTool('bwrap')
     ? 'Allow unprivileged user namespaces on this host or container.'
     : `${missingTool('bwrap').next ?? ''}.`;
-  throw new LigaseError(`Builds cannot be isolated: ${refusal}`, { next: `${remedy} ${WITHOUT}` });
+  throw new LigaseError(`Builds cannot be isolated: ${problem}`, { next: `${remedy} ${WITHOUT}` });
 }
 
 let overlaysWork = false;
@@ -82,7 +82,7 @@ export async function requireOverlays(config: Config): Promise<void> {
     const [layer, logFile] = [join(scratch, 'layer'), join(scratch, 'log')];
     await mkdir(join(layer, 'usr/bin'), { recursive: true });
     const confinement = { visible: TOOLS, hidden: [], layer, writable: {} };
-    const { status } = await runForeign({
+    const { status } = await runUntrusted({
       argv: ['true'],
       cwd: '/',
       env: {},

@@ -9,7 +9,7 @@ import { type FailedBuild, failedBuild } from './builder.js';
 const SEARCHED_LINES = 2000;
 const SEARCHED_CHARACTERS = 400_000;
 const EXCERPT_LINES = 30;
-const PASSING_FAULT =
+const TEMPORARY_ERROR =
   /Could(n't| not) resolve host|Temporary failure in name resolution|No route to host|Connection timed out|No more mirrors to try|Error downloading packages|Failed to (download metadata|synchronize cache) for repo|Cannot retrieve metalink|Could not retrieve mirrorlist|Error fetching remote|No space left on device/;
 const SCRIPT_FAILED = /^error: Bad exit status from \S+ \((%\w+)\)/;
 const LOOKS_LIKE_CAUSE =
@@ -18,7 +18,7 @@ const BUILDROOT = /\/\S{0,255}?\/BUILDROOT\/[^/\s]+/g;
 /** What rpm's own wrapper around each script traces. */
 const WRAPPER = /^\+ (umask 022|RPM_EC=0|exit 0|export \w+|STATUS=0|'\[' 0 -ne 0 '\]')$|^\+\+ jobs -p$/;
 
-export async function note(logFile: string, text: string): Promise<void> {
+export async function appendToLog(logFile: string, text: string): Promise<void> {
   await mkdir(dirname(logFile), { recursive: true });
   await appendFile(logFile, `${redact(text)}\n`);
 }
@@ -54,11 +54,11 @@ export function explainLog(log: string, what: string): FailedBuild {
   const said = step.filter(
     (line) => !/^(\++ |Executing\(%|\[ligase\])/.test(line) && !SCRIPT_FAILED.test(line),
   );
-  const passing = said.findLast((line) => PASSING_FAULT.test(line));
+  const temporary = said.findLast((line) => TEMPORARY_ERROR.test(line));
   const rpmError = script ? undefined : said.find((line) => line.startsWith('error: '));
   const compilerError = said.find((line) => /:\d+: (fatal )?error\b/.test(line));
   const cause =
-    passing ??
+    temporary ??
     rpmError ??
     compilerError ??
     said.findLast((line) => LOOKS_LIKE_CAUSE.test(line) && !/^g?make\b.*Error \d+/.test(line)) ??
@@ -75,7 +75,7 @@ export function explainLog(log: string, what: string): FailedBuild {
   const listed = cause?.endsWith(':') ? /^(?:\n\s.*)*/.exec(`\n${step.slice(at + 1).join('\n')}`)?.[0] : '';
   const detail = `${cause ?? ''}${listed ?? ''}`.replace(/^(error:|\+) /, '').trim();
   return failedBuild(
-    passing ? 'retry' : 'failed',
+    temporary ? 'retry' : 'failed',
     `${script ?? what} failed${detail ? `: ${detail}` : ''}`,
     excerpt.map((line) => truncate(line, 400)).join('\n'),
   );
@@ -87,7 +87,7 @@ export async function explainLogFile(logFile: string, what: string, start: numbe
 }
 
 /** A step that was stopped did not fail of what its log shows. One that somebody else killed is tried again. */
-export function explainEnd(
+export function explainExit(
   { status, timedOut }: Pick<ProcessResult, 'status' | 'timedOut'>,
   what: string,
   fromLog: FailedBuild,

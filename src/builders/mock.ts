@@ -6,17 +6,17 @@ import { pathToFileURL } from 'node:url';
 import type { Context } from '../context.js';
 import { LigaseError, TransientError, UsageError } from '../errors.js';
 import { readTail } from '../host/files.js';
-import { outputOf } from '../host/process.js';
-import { runForeign } from '../host/sandbox.js';
+import { runForOutput } from '../host/process.js';
+import { runUntrusted } from '../host/sandbox.js';
 import { withScratch } from '../host/scratch.js';
 import { type Diagnosis, diagnose } from '../job.js';
-import { BuildFailure, asFailure, failure } from './builder.js';
+import { BuildFailure, asBuildFailure, buildFailure } from './builder.js';
 import type { BuildRequest, BuildResult, Builder } from './builder.js';
 import { NotFoundError, readUrl } from './download.js';
 import { PROBE_TIMEOUT_MS } from './isolation.js';
-import { explainEnd, explainLog, note } from './log.js';
+import { appendToLog, explainExit, explainLog } from './log.js';
 import { mockConfig } from './mock-config.js';
-import { folderOf, reposOf } from './repodata.js';
+import { reposOf, resolveRepoFolder } from './repodata.js';
 import { RpmbuildBuilder } from './rpmbuild.js';
 import { findSpec, macrosFor } from './spec.js';
 
@@ -42,7 +42,7 @@ export class MockBuilder implements Builder {
   async diagnose(): Promise<Diagnosis[]> {
     const found = await diagnose('mock', async () => {
       const base = this.#base(undefined);
-      const path = await outputOf('mock', ['--root', base, '--print-root-path'], {
+      const path = await runForOutput('mock', ['--root', base, '--print-root-path'], {
         timeoutMs: PROBE_TIMEOUT_MS,
       });
       return `${base} builds in ${path.trim()}`;
@@ -80,15 +80,18 @@ export class MockBuilder implements Builder {
       } catch (error) {
         signal.throwIfAborted();
         if (!(error instanceof NotFoundError))
-          throw error instanceof TransientError ? asFailure(error) : error;
-        await note(request.logFile, `[ligase] warning: ${error.message}`);
+          throw error instanceof TransientError ? asBuildFailure(error) : error;
+        await appendToLog(request.logFile, `[ligase] warning: ${error.message}`);
       }
     }
-    const repos = reposOf(config, request).map(async (repo) => ({ ...repo, url: await folderOf(repo) }));
+    const repos = reposOf(config, request).map(async (repo) => ({
+      ...repo,
+      url: await resolveRepoFolder(repo),
+    }));
     return mockConfig({
       base: this.#base(request.arch),
       repos: await Promise.all(repos),
-      linkedFolder: await folderOf({ name: 'links', url: config.reposDir }),
+      linkedFolder: await resolveRepoFolder({ name: 'links', url: config.reposDir }),
       repoFiles,
       macros: macrosFor(config, request),
       env: request.env ?? {},
@@ -105,7 +108,7 @@ export class MockBuilder implements Builder {
       busyChroots.add(chroot);
       try {
         const argv: [string, ...string[]] = ['mock', `--uniqueext=ligase-${chroot}`, ...args];
-        const result = await runForeign({
+        const result = await runUntrusted({
           argv,
           cwd,
           env: {},
@@ -145,7 +148,7 @@ export class MockBuilder implements Builder {
       '',
     );
     const buildLog = await readTail(join(results, 'build.log'), COPIED_LINES);
-    await note(logFile, `[ligase] root.log:\n${rootLog}\n[ligase] build.log:\n${buildLog}`);
+    await appendToLog(logFile, `[ligase] root.log:\n${rootLog}\n[ligase] build.log:\n${buildLog}`);
     if (SET_UP_WRONGLY.includes(status ?? 0)) {
       throw new LigaseError(`mock cannot build here: ${explainLog(own, 'it').reason}`, {
         next: 'Check build.mock.config, and that this user is in the group mock.',
@@ -153,7 +156,7 @@ export class MockBuilder implements Builder {
     }
     if (status !== 0 || timedOut) {
       const fromLog = explainLog((status === PACKAGE_MANAGER_FAILED ? rootLog : buildLog) || own, 'mock');
-      return explainEnd({ status, timedOut }, 'mock', fromLog, timeout);
+      return explainExit({ status, timedOut }, 'mock', fromLog, timeout);
     }
 
     const files = await readdir(results, { withFileTypes: true });
@@ -163,7 +166,7 @@ export class MockBuilder implements Builder {
       .sort();
     const source = rpms.find((name) => name.endsWith('src.rpm'));
     const binaries = rpms.filter((name) => !name.endsWith('src.rpm'));
-    if (source === undefined || binaries.length === 0) throw failure('mock built no package', own);
+    if (source === undefined || binaries.length === 0) throw buildFailure('mock built no package', own);
     await mkdir(request.resultDir, { recursive: true });
     const placed = (name: string) => resolve(request.resultDir, name);
     for (const name of [source, ...binaries]) await copyFile(join(results, name), placed(name));

@@ -19,7 +19,7 @@ const QUESTIONS = {
 };
 
 /** Throws `BuildFailure` if rpm refuses the staged spec. */
-export async function askSpec<Question extends keyof typeof QUESTIONS>(
+export async function querySpec<Question extends keyof typeof QUESTIONS>(
   buildroot: Buildroot,
   spec: string,
   questions: readonly Question[],
@@ -38,27 +38,27 @@ export function requirementsIn(output: string): string[] {
   return [...new Set(output.split('\n'))].filter((line) => line && !line.startsWith('rpmlib('));
 }
 
-function ask<Question extends keyof typeof QUESTIONS>(
+function runQuery<Question extends keyof typeof QUESTIONS>(
   context: Context,
   request: SpecRequest,
   questions: Question[],
 ) {
   return withBuildroot(context, request, async (buildroot) =>
-    askSpec(buildroot, await stageSpec(buildroot, request), questions),
+    querySpec(buildroot, await stageSpec(buildroot, request), questions),
   );
 }
 
 /** The spec with its macros expanded and its conditions applied. */
 export async function expandSpec(context: Context, request: SpecRequest): Promise<string> {
-  return (await ask(context, request, ['expanded'])).expanded;
+  return (await runQuery(context, request, ['expanded'])).expanded;
 }
 
 export async function readBuildRequires(context: Context, request: SpecRequest): Promise<string[]> {
-  return requirementsIn((await ask(context, request, ['buildRequires'])).buildRequires);
+  return requirementsIn((await runQuery(context, request, ['buildRequires'])).buildRequires);
 }
 
 export async function readRelations(context: Context, request: SpecRequest): Promise<Relations> {
-  const { buildRequires, binaries } = await ask(context, request, ['buildRequires', 'binaries']);
+  const { buildRequires, binaries } = await runQuery(context, request, ['buildRequires', 'binaries']);
   const marked = (mark: string) =>
     requirementsIn(binaries).flatMap((line) => (line.startsWith(mark) ? requirementsIn(line.slice(2)) : []));
   return { provides: marked('P'), requires: marked('R'), buildRequires: requirementsIn(buildRequires) };

@@ -87,7 +87,7 @@ async function readXml(url: URL, signal: AbortSignal, checksum: Checksum | undef
 const asFolder = (url: string) => (url.endsWith('/') ? url : `${url}/`);
 
 /** Where a file of a repo is. A repo on the network cannot point at this machine's files. */
-export function urlOf(repo: URL, { href, base }: Located): URL {
+export function repoFileUrl(repo: URL, { href, base }: Located): URL {
   const written = base ? asFolder(base) : './';
   if (!URL.canParse(written, repo.href))
     throw new LigaseError(`The repo at ${repo.href} gives a base that is no URL`);
@@ -119,7 +119,7 @@ async function readPrimary(repo: URL, primary: Located, signal: AbortSignal): Pr
   });
   const packages: RepoPackage[] = [];
   let current = blank();
-  await readXml(urlOf(repo, primary), signal, primary.checksum, (element, attributes, text, parent) => {
+  await readXml(repoFileUrl(repo, primary), signal, primary.checksum, (element, attributes, text, parent) => {
     locate(current, element, attributes, text);
     if (element === 'name' || element === 'arch') current[element] = text;
     else if (element === 'version') current.evr = evrOf(attributes);
@@ -142,7 +142,7 @@ export function reposOf(config: Config, { repos = [] }: Pick<SpecRequest, 'repos
 }
 
 /** A link such as `current` is followed once, so that it may move during the build. */
-export async function folderOf({ url }: BuildRepo): Promise<URL> {
+export async function resolveRepoFolder({ url }: BuildRepo): Promise<URL> {
   if (/^https?:/.test(url)) return new URL(asFolder(url));
   const path = url.startsWith('file:') ? fileURLToPath(url) : url;
   return pathToFileURL(`${(await ifExists(realpath(path))) ?? path}/`);
@@ -162,8 +162,8 @@ async function findPrimary(repo: URL, signal: AbortSignal): Promise<Located> {
   return primary;
 }
 
-export async function readRepo(repo: BuildRepo, signal: AbortSignal): Promise<RepoPackage[]> {
-  const folder = await folderOf(repo);
+export async function readRepoPackages(repo: BuildRepo, signal: AbortSignal): Promise<RepoPackage[]> {
+  const folder = await resolveRepoFolder(repo);
   try {
     const primary = await findPrimary(folder, signal).catch((error: unknown) => {
       if (!(repo.optional && error instanceof NotFoundError)) throw error;

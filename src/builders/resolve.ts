@@ -1,5 +1,11 @@
 import { type Evr, compareEvr, formatEvr } from '../rpm/version.js';
-import { type Capability, type Dependency, capabilitiesOf, overlaps, parseDependency } from './dependency.js';
+import {
+  type Capability,
+  type Dependency,
+  capabilitiesOf,
+  parseDependency,
+  rangesOverlap,
+} from './dependency.js';
 
 /** What resolving needs to know of a package in a repo. */
 export interface Candidate {
@@ -16,13 +22,13 @@ interface Resolution<T> {
   /** Requirements of which no repo knows, and which the host's tools therefore have to meet. */
   fromHost: string[];
   /** Requirements that the repos have, but in no version that fits. */
-  faults: string[];
+  problems: string[];
 }
 
-export const labelOf = ({ name, evr }: Candidate): string => `${name}-${formatEvr(evr)}`;
+export const candidateLabel = ({ name, evr }: Candidate): string => `${name}-${formatEvr(evr)}`;
 
 /** The packages of some repos, by what they provide. */
-export class Pool<T extends Candidate> {
+export class PackagePool<T extends Candidate> {
   readonly #providers = new Map<string, { owner: T; provide: string }[]>();
 
   /** A package hides those of its name in later repos, as with dnf's priorities. */
@@ -47,20 +53,22 @@ export class Pool<T extends Candidate> {
   providersOf(wanted: Capability): T[] {
     const distance = ({ name }: T) => (name === wanted.name ? 0 : name.length);
     return (this.#providers.get(wanted.name) ?? [])
-      .filter(({ provide }) => capabilitiesOf(parseDependency(provide)).some((has) => overlaps(has, wanted)))
+      .filter(({ provide }) =>
+        capabilitiesOf(parseDependency(provide)).some((has) => rangesOverlap(has, wanted)),
+      )
       .map(({ owner }) => owner)
       .sort((a, b) => distance(a) - distance(b) || a.name.localeCompare(b.name) || compareEvr(b.evr, a.evr));
   }
 }
 
 /** Picks packages for some requirements, and for theirs. It never takes back a choice. */
-export function resolve<T extends Candidate>(
-  pool: Pool<T>,
+export function resolveRequirements<T extends Candidate>(
+  pool: PackagePool<T>,
   requirements: readonly string[],
   installed: readonly T[] = [],
 ): Resolution<T> {
   const chosen = new Map(installed.map((candidate) => [candidate.name, candidate]));
-  const needsOf = (owner: T) => owner.requires.map((text) => ({ text, by: labelOf(owner) }));
+  const needsOf = (owner: T) => owner.requires.map((text) => ({ text, by: candidateLabel(owner) }));
   const needs = [...requirements.map((text) => ({ text, by: 'the spec' })), ...installed.flatMap(needsOf)];
 
   /** The packages that meet a dependency on their own. */
@@ -109,17 +117,17 @@ export function resolve<T extends Candidate>(
   }
 
   const fromHost = new Set<string>();
-  const faults = new Set<string>();
+  const problems = new Set<string>();
   for (const { text, by } of needs) {
     for (const part of partsOf(parseDependency(text)).filter((part) => !isMet(part))) {
-      const offers = capabilitiesOf(part).map(({ name }) => pool.providersOf({ name }).map(labelOf));
+      const offers = capabilitiesOf(part).map(({ name }) => pool.providersOf({ name }).map(candidateLabel));
       if (offers.some((labels) => labels.length === 0)) fromHost.add(text);
-      else faults.add(`${by} needs ${text}, but the repos offer ${[...new Set(offers.flat())].join(', ')}`);
+      else problems.add(`${by} needs ${text}, but the repos offer ${[...new Set(offers.flat())].join(', ')}`);
     }
   }
   return {
     added: [...chosen.values()].slice(installed.length),
     fromHost: [...fromHost],
-    faults: [...faults],
+    problems: [...problems],
   };
 }

@@ -2,13 +2,13 @@ import { readdir } from 'node:fs/promises';
 import { basename, join, resolve } from 'node:path';
 import type { Context } from '../context.js';
 import { ifExists } from '../host/files.js';
-import { outputOf } from '../host/process.js';
+import { runForOutput } from '../host/process.js';
 import { type Diagnosis, diagnose } from '../job.js';
-import { BuildFailure, type BuildRequest, type BuildResult, type Builder, failure } from './builder.js';
+import { BuildFailure, type BuildRequest, type BuildResult, type Builder, buildFailure } from './builder.js';
 import { type Buildroot, withBuildroot } from './buildroot.js';
 import { PROBE_TIMEOUT_MS, requireIsolation, requireOverlays } from './isolation.js';
-import { note } from './log.js';
-import { askSpec, requirementsIn } from './query.js';
+import { appendToLog } from './log.js';
+import { querySpec, requirementsIn } from './query.js';
 import { rpmArguments, stageSpec } from './spec.js';
 
 const MAX_ROUNDS = 10;
@@ -20,13 +20,13 @@ rm SRPMS/*.rpm`;
 /** Installed macros can add BuildRequires, and installed tools can generate more, so this goes round. */
 async function installBuildRequires(buildroot: Buildroot, spec: string): Promise<void> {
   for (let round = 0; round < MAX_ROUNDS; round++) {
-    const { buildRequires, expanded } = await askSpec(buildroot, spec, ['expanded', 'buildRequires']);
+    const { buildRequires, expanded } = await querySpec(buildroot, spec, ['expanded', 'buildRequires']);
     if (await buildroot.install(requirementsIn(buildRequires))) continue;
     if (!/^%generate_buildrequires\b/m.test(expanded)) return;
     await buildroot.run({ what: 'rpmbuild', script: GENERATE, args: rpmArguments(buildroot, spec) });
     if (!(await buildroot.install(requirementsIn(await buildroot.read('generated'))))) return;
   }
-  throw failure(`The spec still asks for more BuildRequires after ${MAX_ROUNDS} rounds`);
+  throw buildFailure(`The spec still asks for more BuildRequires after ${MAX_ROUNDS} rounds`);
 }
 
 async function collect(buildroot: Buildroot, resultDir: string): Promise<BuildResult> {
@@ -36,7 +36,8 @@ async function collect(buildroot: Buildroot, resultDir: string): Promise<BuildRe
     return rpms.map((name) => [join(folder, name), resolve(resultDir, basename(name))]);
   }
   const [[source], binaries] = [await rpmsIn('SRPMS'), await rpmsIn('RPMS')];
-  if (!source || binaries.length === 0) throw failure('The spec builds no package: it has no %files section');
+  if (!source || binaries.length === 0)
+    throw buildFailure('The spec builds no package: it has no %files section');
   await buildroot.take([source, ...binaries]);
   return { status: 'succeeded', sourceRpm: source[1], binaryRpms: binaries.map(([, path]) => path) };
 }
@@ -73,7 +74,7 @@ export class RpmbuildBuilder implements Builder {
       return await withBuildroot(this.#context, request, (buildroot) => buildIn(buildroot, request));
     } catch (error) {
       if (!(error instanceof BuildFailure)) throw error;
-      await note(request.logFile, `[ligase] ${error.message}`);
+      await appendToLog(request.logFile, `[ligase] ${error.message}`);
       return error.result;
     }
   }
@@ -83,7 +84,7 @@ export class RpmbuildBuilder implements Builder {
     const subject = 'build isolation';
     return [
       await diagnose('rpmbuild', async () =>
-        (await outputOf('rpmbuild', ['--version'], { timeoutMs: PROBE_TIMEOUT_MS })).trim(),
+        (await runForOutput('rpmbuild', ['--version'], { timeoutMs: PROBE_TIMEOUT_MS })).trim(),
       ),
       config.build.isolation === 'none'
         ? { subject, level: 'warning', message: "off: builds can use this user's files and the network" }

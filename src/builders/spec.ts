@@ -4,7 +4,7 @@ import { hostname } from 'node:os';
 import { basename, join } from 'node:path';
 import type { Config } from '../config/config.js';
 import { findTool, missingTool } from '../host/tools.js';
-import { type SpecRequest, failure } from './builder.js';
+import { type SpecRequest, buildFailure } from './builder.js';
 import type { Buildroot } from './buildroot.js';
 
 /** The spec file of a folder. Of several, the one that is named after the package. */
@@ -14,8 +14,8 @@ export async function findSpec(folder: string, packageName?: string): Promise<st
     .sort();
   const spec = specs.length === 1 ? specs[0] : specs.find((name) => name === `${packageName ?? ''}.spec`);
   if (spec !== undefined) return spec;
-  if (specs.length === 0) throw failure('The distgit has no spec file');
-  throw failure(
+  if (specs.length === 0) throw buildFailure('The distgit has no spec file');
+  throw buildFailure(
     `The distgit has several spec files, and none is named after the package: ${specs.join(', ')}`,
   );
 }

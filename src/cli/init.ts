@@ -10,7 +10,7 @@ import { describeCarried } from '../recombine/patches/list.js';
 import { showPath } from '../recombine/wording.js';
 import { rulesText } from '../setup/config-text.js';
 import { type InitOptions, type Initialized, init } from '../setup/init.js';
-import type { Invocation, Outcome } from './invocation.js';
+import type { CommandOutput, Invocation } from './invocation.js';
 
 export type InitFlags = Omit<InitOptions, 'config' | 'upstream' | 'signal' | 'log'> & {
   github?: boolean;
@@ -75,7 +75,7 @@ function describe(config: string, made: Initialized): string[] {
   ];
 }
 
-export async function initialize(invocation: Invocation<InitFlags>, version: string): Promise<Outcome> {
+export async function initialize(invocation: Invocation<InitFlags>, version: string): Promise<CommandOutput> {
   const { options, args, log } = invocation;
   const [upstream] = args;
   const file = options.config ?? options.projectsConf ?? DEFAULT_CONFIG_FILE;

@@ -27,7 +27,7 @@ export interface GlobalOptions extends LocationOptions {
 }
 
 /** What a command gives back. It prints nothing to standard output itself. */
-export interface Outcome {
+export interface CommandOutput {
   /** Printed with --json. */
   data: unknown;
   /** Printed without. */
@@ -152,7 +152,7 @@ const withFlags = (problem: Problem, flags: readonly CarriedFlag[]): Problem => 
 });
 
 /** Wraps a command's body with the output, errors and exit statuses that all commands share. */
-export function action<Options = object>(body: (invocation: Invocation<Options>) => Promise<Outcome>) {
+export function action<Options = object>(body: (invocation: Invocation<Options>) => Promise<CommandOutput>) {
   return async function (this: Command): Promise<void> {
     const options = withEnvironment(this.optsWithGlobals<Options & GlobalOptions>());
     const command = nameOf(this);

@@ -10,18 +10,18 @@ import { type DevResult, devBuild, devRun } from '../packages/dev.js';
 import type { PackageDefinition } from '../packages/lists/definition.js';
 import { listPackages } from '../packages/lists/list.js';
 import { buildsNamed } from '../packages/publish/lookup.js';
-import { inComponent, urlOf } from '../packages/publish/layout.js';
+import { inComponent, publishedUrl } from '../packages/publish/layout.js';
 import { updateMirror } from '../packages/publish/mirror.js';
 import { promote as promoteBuilds } from '../packages/publish/promote.js';
 import { purge as purgeBuilds } from '../packages/publish/purge.js';
-import { recheck } from '../packages/recheck.js';
+import { recheckPackage } from '../packages/recheck.js';
 import { selectPackages } from '../packages/select.js';
 import { nvrOfBuild } from '../packages/state/builds.js';
 import { CONSISTENT } from '../packages/state/links.js';
-import { standings, statusOf } from '../packages/state/standings.js';
+import { lastBuildStatusOf, packageStatuses } from '../packages/state/standings.js';
 import { describeBuild } from '../packages/status.js';
 import { type WorkOptions, buildPackages } from '../packages/work.js';
-import type { Invocation, Outcome } from './invocation.js';
+import type { CommandOutput, Invocation } from './invocation.js';
 
 type Switches<Name extends string> = Partial<Record<Name, boolean>>;
 
@@ -67,11 +67,11 @@ function workOptionsOf({ options: flags, selection }: Invocation<BuildFlags>): W
   };
 }
 
-async function buildAll(context: Context, options: WorkOptions): Promise<Outcome> {
+async function buildAll(context: Context, options: WorkOptions): Promise<CommandOutput> {
   const { config } = context;
   const { builds, problems } = await buildPackages(context, options);
   const lines = builds.map(
-    (one) => `${one.status} ${nvrOfBuild(one) ?? one.package} ${urlOf(config, one.dir)}`,
+    (one) => `${one.status} ${nvrOfBuild(one) ?? one.package} ${publishedUrl(config, one.dir)}`,
   );
   return {
     data: { builds: builds.map((one) => describeBuild(config, one)), problems },
@@ -80,19 +80,30 @@ async function buildAll(context: Context, options: WorkOptions): Promise<Outcome
   };
 }
 
-async function printStatus({ store }: Context, packages: PackageDefinition[]): Promise<Outcome> {
+async function printStatus({ store }: Context, packages: PackageDefinition[]): Promise<CommandOutput> {
   const view = await store.view();
   const data = await Promise.all(
-    packages.map(async ({ name }) => ({ name, status: statusOf(await view.get(standings, [name])) })),
+    packages.map(async ({ name }) => ({
+      name,
+      status: lastBuildStatusOf(await view.get(packageStatuses, [name])),
+    })),
   );
   return { data, lines: data.map(({ name, status }) => `      rpm ${name} ${status}`) };
 }
 
-async function recheckAll(context: Context, packages: PackageDefinition[], force = false): Promise<Outcome> {
+async function recheckAll(
+  context: Context,
+  packages: PackageDefinition[],
+  force = false,
+): Promise<CommandOutput> {
   const queued: string[] = [];
   const problems: Problem[] = [];
   for (const { name: subject } of packages) {
-    const outcome = await recheck(context, subject, force && context.config.publish.allowForceRechecks);
+    const outcome = await recheckPackage(
+      context,
+      subject,
+      force && context.config.publish.allowForceRechecks,
+    );
     const next = 'To build it again all the same, set publish.allow-force-rechecks and give --force-recheck.';
     if (outcome === 'queued') queued.push(subject);
     else if (outcome === 'succeeded') problems.push({ subject, message: 'Its last build succeeded', next });
@@ -105,11 +116,11 @@ async function recheckAll(context: Context, packages: PackageDefinition[], force
   };
 }
 
-async function byHand(
+async function buildManually(
   context: Context,
   packages: PackageDefinition[],
   options: WorkOptions & BuildFlags,
-): Promise<Outcome> {
+): Promise<CommandOutput> {
   const results: DevResult[] = [];
   const problems: Problem[] = [];
   for (const one of packages) {
@@ -128,7 +139,7 @@ async function byHand(
   return { data: { results, problems }, lines: results.flatMap(({ rpms }) => rpms), problems };
 }
 
-export async function build(invocation: Invocation<BuildFlags>): Promise<Outcome> {
+export async function buildCommand(invocation: Invocation<BuildFlags>): Promise<CommandOutput> {
   const flags = invocation.options;
   const options = workOptionsOf(invocation);
   const rechecks = flags.recheck ?? flags.forceRecheck;
@@ -147,11 +158,11 @@ export async function build(invocation: Invocation<BuildFlags>): Promise<Outcome
     ? await printStatus(context, packages)
     : rechecks
       ? await recheckAll(context, packages, flags.forceRecheck)
-      : await byHand(context, packages, { ...flags, ...options });
+      : await buildManually(context, packages, { ...flags, ...options });
   return { ...outcome, problems: [...list.problems, ...(outcome.problems ?? [])] };
 }
 
-export async function promote(invocation: Invocation<object>): Promise<Outcome> {
+export async function promoteCommand(invocation: Invocation<object>): Promise<CommandOutput> {
   const [name = '', ...repos] = invocation.args;
   const context = await invocation.context();
   const { config, store } = context;
@@ -159,29 +170,31 @@ export async function promote(invocation: Invocation<object>): Promise<Outcome> 
   const named = await Promise.all(
     (repos.length > 0 ? repos : [CONSISTENT]).map((repo) => buildsNamed(view, repo)),
   );
-  const wishes = named.flat().map((one) => ({ name, build: one }));
-  const made = await promoteBuilds(context, wishes, process.env['USER'] ?? localUser());
+  const requests = named.flat().map((one) => ({ name, build: one }));
+  const made = await promoteBuilds(context, requests, process.env['USER'] ?? localUser());
   const problems = await updateMirror(context).then(
     () => [],
     (error: unknown) => [problemOf('publish.rsync', error)],
   );
   return {
-    data: made.map((promotion) => ({ ...promotion, url: urlOf(config, promotion.dir) })),
-    lines: made.map(({ component, dir }) => `${urlOf(config, inComponent(component, name))} -> ${dir}`),
+    data: made.map((promotion) => ({ ...promotion, url: publishedUrl(config, promotion.dir) })),
+    lines: made.map(
+      ({ component, dir }) => `${publishedUrl(config, inComponent(component, name))} -> ${dir}`,
+    ),
     problems,
   };
 }
 
-async function agrees(question: string): Promise<boolean> {
+async function confirm(question: string): Promise<boolean> {
   process.stderr.write(`${question} [y/N] `);
   for await (const answer of createInterface({ input: process.stdin })) return /^\s*y(es)?\s*$/i.test(answer);
   throw new UsageError('Nobody answered', { next: 'Give -y to purge without being asked.' });
 }
 
-export async function purge(invocation: Invocation<PurgeFlags>): Promise<Outcome> {
+export async function purgeCommand(invocation: Invocation<PurgeFlags>): Promise<CommandOutput> {
   const { olderThan, excludeDirs, dryRun, yes } = invocation.options;
   const context = await invocation.context();
-  if (!dryRun && !yes && !(await agrees(`Remove builds older than ${count(olderThan, 'day')}?`))) {
+  if (!dryRun && !yes && !(await confirm(`Remove builds older than ${count(olderThan, 'day')}?`))) {
     return { data: { removed: [], stripped: [], aggregates: [] }, lines: ['Nothing was removed.'] };
   }
   const data = await purgeBuilds(context, {

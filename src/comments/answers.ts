@@ -5,12 +5,12 @@ import type { Context } from '../context.js';
 import type { Paragraph } from '../forges/forge.js';
 import { shortId } from '../git/repository.js';
 import { reportOfBuild } from '../packages/explain.js';
-import { successesOf } from '../packages/state/builds.js';
-import { type Standing, readStandings } from '../packages/state/standings.js';
+import { findSuccessfulBuilds } from '../packages/state/builds.js';
+import { type PackageStatus, readPackageStatuses } from '../packages/state/standings.js';
 import type { Recombination, Verdict } from '../recombine/records.js';
 import type { Replicated } from '../recombine/replication.js';
-import { branchStatuses, summarize } from '../recombine/status.js';
-import { describeObstacle, describeRecombination, testReport } from '../recombine/wording.js';
+import { readBranchReports, summarize } from '../recombine/status.js';
+import { describeMergeProblem, describeRecombination, testReport } from '../recombine/wording.js';
 import type { Landing } from '../state/landings.js';
 import type { Thread } from './threads.js';
 
@@ -42,13 +42,16 @@ const VERDICTS: Record<Verdict, string> = {
 const overrideNote = ({ override }: Recombination | Landing): Paragraph[] =>
   override ? [{ text: `Overridden by ${override.by}: ${override.reason}` }] : [];
 
-export async function packageOf({ store }: Context, project: string): Promise<Standing | undefined> {
-  return (await readStandings(store)).find((standing) => standing.project === project);
+export async function findProjectPackage(
+  { store }: Context,
+  project: string,
+): Promise<PackageStatus | undefined> {
+  return (await readPackageStatuses(store)).find((packageStatus) => packageStatus.project === project);
 }
 
 function openStatus({ server: { url } }: Config, record: Recombination): Paragraph[] {
   const { verdict, obstacle, outcomes = [] } = record;
-  const why = obstacle ? `: ${describeObstacle(obstacle)}` : '';
+  const why = obstacle ? `: ${describeMergeProblem(obstacle)}` : '';
   return [
     { text: `The recombination of ${describeRecombination(record)} ${VERDICTS[verdict]}${why}.` },
     ...overrideNote(record),
@@ -63,18 +66,22 @@ async function landedStatus(context: Context, project: Replicated, branch: strin
     },
     ...overrideNote(landing),
   ];
-  const standing = await packageOf(context, project.name);
-  if (!standing) return paragraphs;
-  const successes = await successesOf(await context.store.view(), landing.commit);
-  const build = [...successes, standing.failure].findLast(
-    (one) => one?.package === standing.name && one.source.commit === landing.commit,
+  const packageStatus = await findProjectPackage(context, project.name);
+  if (!packageStatus) return paragraphs;
+  const successes = await findSuccessfulBuilds(await context.store.view(), landing.commit);
+  const build = [...successes, packageStatus.failure].findLast(
+    (one) => one?.package === packageStatus.name && one.source.commit === landing.commit,
   );
-  if (!build) return [...paragraphs, { text: `${standing.name} has no build of it.` }];
+  if (!build) return [...paragraphs, { text: `${packageStatus.name} has no build of it.` }];
   const { summary, details } = await reportOfBuild(context.config, build);
   return [...paragraphs, { text: summary }, ...details.filter((paragraph) => 'link' in paragraph)];
 }
 
-export async function statusOf(context: Context, project: Replicated, thread: Thread): Promise<Paragraph[]> {
+export async function readStatusReply(
+  context: Context,
+  project: Replicated,
+  thread: Thread,
+): Promise<Paragraph[]> {
   const { config, store } = context;
   const own =
     thread.stage === 'open'
@@ -82,6 +89,8 @@ export async function statusOf(context: Context, project: Replicated, thread: Th
       : thread.stage === 'landed'
         ? await landedStatus(context, project, thread.branch, thread.landing)
         : [{ text: 'This revision is tested once a maintainer says "/ligase ok-to-test".' }];
-  const branches = await branchStatuses(config, await store.view(), project, { branches: [thread.branch] });
-  return [...own, ...branches.map((status) => ({ text: `${status.branch}: ${summarize(status)}` }))];
+  const branches = await readBranchReports(config, await store.view(), project, {
+    branches: [thread.branch],
+  });
+  return [...own, ...branches.map((report) => ({ text: `${report.branch}: ${summarize(report)}` }))];
 }

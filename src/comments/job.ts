@@ -2,8 +2,8 @@ import type { Job } from '../job.js';
 
 export const commentsJob: Job = {
   async open(config, selection) {
-    const { commentWork, describeAnswer } = await import('./poll.js');
-    const work = commentWork(config, selection, (answer, { log }) => log.info(describeAnswer(answer)));
+    const { commentWork, describeReply } = await import('./poll.js');
+    const work = commentWork(config, selection, (answer, { log }) => log.info(describeReply(answer)));
     return selection.noFetch ? { ...work, scopes: [] } : work;
   },
   status: () => Promise.resolve({ data: {}, lines: [], problems: [] }),

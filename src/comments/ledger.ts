@@ -21,20 +21,22 @@ const paragraphSchema = z.union([
 const roleSchema = z.enum(['maintainer', 'author', 'stranger']);
 export type Role = z.infer<typeof roleSchema>;
 
-const marksSchema = z.object({ rechecks: z.int(), builds: z.int() });
+const retryCountsSchema = z.object({ rechecks: z.int(), builds: z.int() });
 /** How many rechecks and builds there had been when a comment was taken up. */
-export type Marks = z.infer<typeof marksSchema>;
+export type RetryCounts = z.infer<typeof retryCountsSchema>;
 
-const entrySchema = z.object({
+const handledCommentSchema = z.object({
   id: z.string(),
   at: z.iso.datetime(),
   by: z.string(),
   role: roleSchema,
   stage: z.enum(['begun', 'done', 'answered', 'ignored']),
-  marks: marksSchema.optional().describe('While it is begun: the counts of rechecks and builds before it.'),
+  marks: retryCountsSchema
+    .optional()
+    .describe('While it is begun: the counts of rechecks and builds before it.'),
   reply: z.array(paragraphSchema).optional().describe('While it is done: the answer to send.'),
 });
-export type Entry = z.infer<typeof entrySchema>;
+export type HandledComment = z.infer<typeof handledCommentSchema>;
 
 const rerunSchema = z.object({
   id: z.string(),
@@ -43,18 +45,18 @@ const rerunSchema = z.object({
   revision: z.string(),
 });
 
-const ledgerSchema = z
+const commentLogSchema = z
   .object({
     id: z.string(),
-    entries: z.array(entrySchema),
+    entries: z.array(handledCommentSchema),
     reruns: z.array(rerunSchema).describe('Requests to run a check again, of which a forge keeps no record.'),
   })
   .describe('The commands of the last 30 days on one review or mutation.');
-export type Ledger = z.infer<typeof ledgerSchema>;
+export type CommentLog = z.infer<typeof commentLogSchema>;
 
-export const ledgers = new Collection('comments', ['project', 'id'], ledgerSchema);
+export const commentLogs = new Collection('comments', ['project', 'id'], commentLogSchema);
 
-export const watches = new Collection(
+export const commentWatches = new Collection(
   'comment-watches',
   ['project'],
   z.object({ since: z.iso.datetime() }).describe('Comments from before this time are never carried out.'),
@@ -62,7 +64,11 @@ export const watches = new Collection(
 
 export const isRecent = ({ at }: { at: string }): boolean => Date.parse(at) > Date.now() - MAX_AGE_MS;
 
-export const entryOf = ({ id, at, author }: Comment, role: Role, stage: Entry['stage']): Entry => ({
+export const handledCommentOf = (
+  { id, at, author }: Comment,
+  role: Role,
+  stage: HandledComment['stage'],
+): HandledComment => ({
   id,
   at: new Date(at).toISOString(),
   by: author,
@@ -72,7 +78,7 @@ export const entryOf = ({ id, at, author }: Comment, role: Role, stage: Entry['s
 
 /** A new state obeys nothing that was written before it existed. */
 export async function watchedSince({ store }: Context, view: View, project: string): Promise<string> {
-  const watch = await view.get(watches, [project]);
+  const watch = await view.get(commentWatches, [project]);
   if (watch) return watch.since;
   const branch = await store.branch();
   const head = await branch.headWithHistory();
@@ -82,29 +88,34 @@ export async function watchedSince({ store }: Context, view: View, project: stri
   return new Date(Math.floor(Math.max(born, Date.now() - GRACE_MS) / 1000) * 1000).toISOString();
 }
 
-export async function changeLedger(
+export async function updateCommentLog(
   transaction: Transaction,
   project: string,
   id: string,
-  change: (ledger: Ledger) => Partial<Ledger>,
+  change: (log: CommentLog) => Partial<CommentLog>,
 ): Promise<void> {
-  await transaction.update(ledgers, [project, id], (ledger = { id, entries: [], reruns: [] }) => ({
-    ...ledger,
-    ...change(ledger),
+  await transaction.update(commentLogs, [project, id], (log = { id, entries: [], reruns: [] }) => ({
+    ...log,
+    ...change(log),
   }));
 }
 
-export function putEntries(transaction: Transaction, project: string, id: string, entries: readonly Entry[]) {
+export function putHandledComments(
+  transaction: Transaction,
+  project: string,
+  id: string,
+  entries: readonly HandledComment[],
+) {
   const replaced = new Set(entries.map((entry) => entry.id));
-  return changeLedger(transaction, project, id, (ledger) => ({
-    entries: [...ledger.entries.filter((entry) => !replaced.has(entry.id)), ...entries],
+  return updateCommentLog(transaction, project, id, (log) => ({
+    entries: [...log.entries.filter((entry) => !replaced.has(entry.id)), ...entries],
   }));
 }
 
 export async function forgetOld(transaction: Transaction, project: string): Promise<void> {
-  for (const { id, ...ledger } of await transaction.list(ledgers, [project])) {
-    const kept = { id, entries: ledger.entries.filter(isRecent), reruns: ledger.reruns.filter(isRecent) };
+  for (const { id, ...log } of await transaction.list(commentLogs, [project])) {
+    const kept = { id, entries: log.entries.filter(isRecent), reruns: log.reruns.filter(isRecent) };
     const isEmpty = kept.entries.length + kept.reruns.length === 0;
-    await transaction.update(ledgers, [project, id], () => (isEmpty ? undefined : kept));
+    await transaction.update(commentLogs, [project, id], () => (isEmpty ? undefined : kept));
   }
 }

@@ -3,37 +3,41 @@ import type { Context } from '../context.js';
 import { ExitStatus, LigaseError } from '../errors.js';
 import type { Comment, Paragraph } from '../forges/forge.js';
 import { redact } from '../host/secrets.js';
-import { recheck as recheckPackage } from '../packages/recheck.js';
+import { recheckPackage } from '../packages/recheck.js';
 import type { Replicated } from '../recombine/replication.js';
 import { consent, hold, override, recheck, unhold } from '../recombine/rulings.js';
-import { HELP, packageOf, statusOf } from './answers.js';
-import type { Marks, Role } from './ledger.js';
-import { type Order, VERBS } from './parse.js';
-import { refusalOf } from './rules.js';
+import { HELP, findProjectPackage, readStatusReply } from './answers.js';
+import type { RetryCounts, Role } from './ledger.js';
+import { type Command, VERBS } from './parse.js';
+import { checkCommand } from './rules.js';
 import type { Thread } from './threads.js';
 
 /** One comment that is being carried out. */
-interface Hearing {
+interface CommandContext {
   context: Context;
   project: Replicated;
   thread: Thread;
   comment: Comment;
   role: Role;
   /** After a crash, these tell a recheck or a rebuild that has run already. The other orders can be repeated. */
-  marks: Marks;
+  marks: RetryCounts;
 }
 
-export async function marksOf(context: Context, project: string, thread: Thread): Promise<Marks> {
+export async function readRetryCounts(
+  context: Context,
+  project: string,
+  thread: Thread,
+): Promise<RetryCounts> {
   return {
     rechecks: thread.stage === 'open' ? thread.record.rechecks : 0,
-    builds: (await packageOf(context, project))?.attempts ?? 0,
+    builds: (await findProjectPackage(context, project))?.attempts ?? 0,
   };
 }
 
-async function rebuild({ context, project, marks }: Hearing): Promise<string> {
-  const standing = await packageOf(context, project.name);
-  if (!standing) return `${project.name} has no package to build.`;
-  const { name, attempts } = standing;
+async function rebuild({ context, project, marks }: CommandContext): Promise<string> {
+  const packageStatus = await findProjectPackage(context, project.name);
+  if (!packageStatus) return `${project.name} has no package to build.`;
+  const { name, attempts } = packageStatus;
   if (attempts > marks.builds) return `${name} has been built again.`;
   return {
     queued: `The last build of ${name} will be made again.`,
@@ -42,10 +46,13 @@ async function rebuild({ context, project, marks }: Hearing): Promise<string> {
   }[await recheckPackage(context, name, context.config.publish.allowForceRechecks)];
 }
 
-async function carryOut(hearing: Hearing, { verb, rest }: Order): Promise<string | Paragraph[]> {
-  const { context, project, thread, comment, marks } = hearing;
+async function dispatchCommand(
+  commandContext: CommandContext,
+  { verb, rest }: Command,
+): Promise<string | Paragraph[]> {
+  const { context, project, thread, comment, marks } = commandContext;
   const record = thread.stage === 'open' ? thread.record : undefined;
-  const ruling = {
+  const maintainerCommand = {
     projects: [project.name],
     branches: [thread.branch],
     id: record?.name ?? thread.id,
@@ -58,32 +65,33 @@ async function carryOut(hearing: Hearing, { verb, rest }: Order): Promise<string
     case 'unknown':
       return `There is no command "${rest}". ${suggestion(rest, VERBS)}`;
     case 'status':
-      return statusOf(context, project, thread);
+      return readStatusReply(context, project, thread);
     case 'recheck':
       return record?.outcomes && record.rechecks > marks.rechecks
         ? 'The tests have run again.'
-        : recheck(context, ruling);
+        : recheck(context, maintainerCommand);
     case 'hold':
-      return hold(context, ruling);
+      return hold(context, maintainerCommand);
     case 'unhold':
-      return unhold(context, ruling);
+      return unhold(context, maintainerCommand);
     case 'override':
-      return override(context, ruling, rest);
+      return override(context, maintainerCommand, rest);
     case 'ok-to-test':
-      return record ? 'This revision may be tested already.' : consent(context, ruling);
+      return record ? 'This revision may be tested already.' : consent(context, maintainerCommand);
     case 'rebuild':
-      return rebuild(hearing);
+      return rebuild(commandContext);
   }
 }
 
 /** Carries out an order or refuses it, and gives the answer. A temporary error is thrown, to be tried again. */
-export async function obey(hearing: Hearing, order: Order): Promise<Paragraph[]> {
-  const { comment, role, thread } = hearing;
+export async function runCommand(commandContext: CommandContext, command: Command): Promise<Paragraph[]> {
+  const { comment, role, thread } = commandContext;
   try {
-    const answer = refusalOf(order, comment, role, thread) ?? (await carryOut(hearing, order));
+    const answer =
+      checkCommand(command, comment, role, thread) ?? (await dispatchCommand(commandContext, command));
     return typeof answer === 'string' ? [{ text: answer }] : answer;
   } catch (error) {
     if (!(error instanceof LigaseError) || error.exitStatus === ExitStatus.transient) throw error;
-    return [{ text: `Cannot carry out "${order.verb}". ${redact(error.message)}` }];
+    return [{ text: `Cannot carry out "${command.verb}". ${redact(error.message)}` }];
   }
 }

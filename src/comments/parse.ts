@@ -14,7 +14,7 @@ export const VERBS = [
 export type Verb = (typeof VERBS)[number];
 
 /** One command in a comment. */
-export interface Order {
+export interface Command {
   /** `unknown` has the word that was written as its `rest`. */
   verb: Verb | 'unknown';
   /** A commit id that follows the verb, which says what revision is meant. */
@@ -24,7 +24,7 @@ export interface Order {
 
 /** GitHub's own limit. */
 export const MAX_COMMENT_LENGTH = 65_536;
-export const MAX_ORDERS = 5;
+export const MAX_COMMANDS = 5;
 
 // Left unjoined, an escaped character stays apart from plain text.
 const markdown = new MarkdownIt({ html: true }).disable('text_join');
@@ -59,7 +59,7 @@ function ownLines(text: string): string[] {
   return lines;
 }
 
-function parseLine(line: string): Order[] {
+function parseLine(line: string): Command[] {
   if (BARE_RECHECK.test(line)) return [{ verb: 'recheck', rest: '' }];
   const match = /^\/ligase(?:\s+(\S+)(?:\s+([0-9a-f]{40}|[0-9a-f]{64})\b)?(.*))?$/is.exec(line);
   if (!match) return [];
@@ -70,9 +70,9 @@ function parseLine(line: string): Order[] {
 }
 
 /** The commands in a comment, each once. What is quoted, listed, hidden or shown as code holds none. */
-export function parseOrders(text: string): Order[] {
+export function parseCommands(text: string): Command[] {
   if (text.length > MAX_COMMENT_LENGTH || !/recheck|\/ligase/i.test(text)) return [];
-  const orders = ownLines(text).flatMap((line) => parseLine(line.trimEnd()));
-  const lastOfEach = new Map(orders.map((order) => [order.verb, order]));
-  return orders.filter((order) => lastOfEach.get(order.verb) === order).slice(0, MAX_ORDERS);
+  const commands = ownLines(text).flatMap((line) => parseLine(line.trimEnd()));
+  const lastOfEach = new Map(commands.map((command) => [command.verb, command]));
+  return commands.filter((command) => lastOfEach.get(command.verb) === command).slice(0, MAX_COMMANDS);
 }

@@ -10,17 +10,24 @@ import { type Replicated, replicatedProject } from '../recombine/replication.js'
 import type { Lease } from '../state/leases.js';
 import { type WorkItem, type WorkSource, failedItem, versionOf } from '../work/item.js';
 import { runUntilIdle } from '../work/pass.js';
-import { type Entry, type Role, changeLedger, entryOf, forgetOld, ledgers } from './ledger.js';
-import { putEntries, watches } from './ledger.js';
-import { marksOf, obey } from './obey.js';
+import {
+  type HandledComment,
+  type Role,
+  commentLogs,
+  forgetOld,
+  handledCommentOf,
+  updateCommentLog,
+} from './ledger.js';
+import { commentWatches, putHandledComments } from './ledger.js';
+import { readRetryCounts, runCommand } from './obey.js';
 import { isOverLimit } from './rules.js';
 import { readThreads } from './threads.js';
-import { type Unread, commentedProjects, findUnread, isFinished } from './unread.js';
+import { type UnreadComment, commentedProjects, findUnread, isFinished } from './unread.js';
 
 const LEASE_WAIT_MS = 2 * 60_000;
 
 /** A comment that was carried out or refused. */
-interface Answer {
+interface CommentReply {
   project: string;
   /** Of the review or the mutation. */
   id: string;
@@ -29,14 +36,14 @@ interface Answer {
   reply: Paragraph[];
 }
 
-export const describeAnswer = ({ project, id, by, commands }: Answer): string =>
+export const describeReply = ({ project, id, by, commands }: CommentReply): string =>
   `${project} ${id}: answered ${commands.join(', ')} by ${by}`;
 
 /** One project's comments, under its lease. */
-class Sitting {
+class CommentHandler {
   readonly #maintainers = new Map<string, boolean>();
   /** By thread. A flood is put on record in one commit. */
-  readonly #ignored = new Map<string, Entry[]>();
+  readonly #ignored = new Map<string, HandledComment[]>();
   readonly #context: Context;
   readonly #project: Replicated;
   readonly #forge: Forge;
@@ -49,23 +56,23 @@ class Sitting {
     this.#lease = lease;
   }
 
-  async hear(unread: Unread): Promise<Answer | undefined> {
+  async handleComment(unread: UnreadComment): Promise<CommentReply | undefined> {
     const context = this.#context;
     const project = this.#project;
-    const { thread, comment, orders } = unread;
-    const all = await (await context.store.view()).list(ledgers, [project.name]);
+    const { thread, comment, commands: parsedCommands } = unread;
+    const all = await (await context.store.view()).list(commentLogs, [project.name]);
     const known = all.find(({ id }) => id === thread.id)?.entries.find(({ id }) => id === comment.id);
     if (isFinished(known)) return undefined;
-    const entry = known ?? entryOf(comment, await this.#roleOf(unread), 'begun');
+    const entry = known ?? handledCommentOf(comment, await this.#fetchRole(unread), 'begun');
     if (!known && isOverLimit(all, thread.id, entry)) {
       this.#ignored.set(thread.id, [...(this.#ignored.get(thread.id) ?? []), { ...entry, stage: 'ignored' }]);
       return undefined;
     }
 
-    const reply = entry.reply ?? (await this.#carryOut(unread, entry));
+    const reply = entry.reply ?? (await this.#runCommands(unread, entry));
     if (!unread.isRerun) await this.#send(unread, reply);
     await this.#record('Answer', unread, { ...entry, stage: 'answered', marks: undefined, reply: undefined });
-    const commands = orders.map(({ verb }) => verb);
+    const commands = parsedCommands.map(({ verb }) => verb);
     return { project: project.name, id: thread.id, by: comment.author, commands, reply };
   }
 
@@ -73,18 +80,18 @@ class Sitting {
     const { name } = this.#project;
     await this.#context.store.transact(`Tidy the comments of ${name}`, async (transaction) => {
       await this.#lease.confirm(transaction);
-      for (const [id, entries] of this.#ignored) await putEntries(transaction, name, id, entries);
+      for (const [id, entries] of this.#ignored) await putHandledComments(transaction, name, id, entries);
       await forgetOld(transaction, name);
     });
   }
 
-  async #roleOf({ comment: { author }, proposal }: Unread): Promise<Role> {
+  async #fetchRole({ comment: { author }, proposal }: UnreadComment): Promise<Role> {
     const maintains = this.#maintainers.get(author) ?? (await this.#forge.isMaintainer(author));
     this.#maintainers.set(author, maintains);
     return maintains ? 'maintainer' : proposal?.author === author ? 'author' : 'stranger';
   }
 
-  async #carryOut(unread: Unread, entry: Entry): Promise<Paragraph[]> {
+  async #runCommands(unread: UnreadComment, entry: HandledComment): Promise<Paragraph[]> {
     const context = this.#context;
     const project = this.#project;
     // An earlier order may have changed how it stands.
@@ -94,11 +101,11 @@ class Sitting {
       });
       return threads.find(({ id }) => id === unread.thread.id) ?? unread.thread;
     };
-    const marks = entry.marks ?? (await marksOf(context, project.name, await current()));
+    const marks = entry.marks ?? (await readRetryCounts(context, project.name, await current()));
     await this.#record('Take up', unread, { ...entry, marks });
     const reply: Paragraph[] = [];
-    for (const order of unread.orders) {
-      const hearing = {
+    for (const command of unread.commands) {
+      const commandContext = {
         context,
         project,
         thread: await current(),
@@ -106,14 +113,14 @@ class Sitting {
         role: entry.role,
         marks,
       };
-      reply.push(...(await obey(hearing, order)));
+      reply.push(...(await runCommand(commandContext, command)));
     }
     await this.#record('Settle', unread, { ...entry, stage: 'done', marks: undefined, reply });
     return reply;
   }
 
   /** A forge that refuses the reply, as on a locked conversation, would refuse it every time. */
-  async #send({ thread, comment }: Unread, reply: Paragraph[]): Promise<void> {
+  async #send({ thread, comment }: UnreadComment, reply: Paragraph[]): Promise<void> {
     try {
       await this.#forge.reply(thread.id, comment, reply);
     } catch (error) {
@@ -124,24 +131,29 @@ class Sitting {
     }
   }
 
-  #record(verb: string, { thread, comment }: Unread, entry: Entry): Promise<void> {
+  #record(verb: string, { thread, comment }: UnreadComment, entry: HandledComment): Promise<void> {
     const { name } = this.#project;
     const message = `${verb} a comment by ${comment.author} on ${name} ${thread.id}`;
     return this.#context.store.transact(message, async (transaction) => {
       await this.#lease.confirm(transaction);
-      await putEntries(transaction, name, thread.id, [entry]);
+      await putHandledComments(transaction, name, thread.id, [entry]);
     });
   }
 }
 
-async function answerAll(sitting: Sitting, project: string, unread: readonly Unread[], lease: Lease) {
-  const answers: Answer[] = [];
+async function answerAll(
+  handler: CommentHandler,
+  project: string,
+  unread: readonly UnreadComment[],
+  lease: Lease,
+) {
+  const answers: CommentReply[] = [];
   // Within a thread, order matters: after an error its later comments wait too.
   const errors = new Map<string, Problem>();
   for (const one of unread) {
     lease.signal.throwIfAborted();
     if (errors.has(one.thread.id)) continue;
-    await sitting.hear(one).then(
+    await handler.handleComment(one).then(
       (answer) => answer && answers.push(answer),
       (error: unknown) => errors.set(one.thread.id, problemOf(project, error)),
     );
@@ -153,7 +165,7 @@ async function answerAll(sitting: Sitting, project: string, unread: readonly Unr
 export function commentWork(
   config: Config,
   selection: Selection,
-  onAnswer?: (answer: Answer, context: Context) => void,
+  onAnswer?: (answer: CommentReply, context: Context) => void,
 ): WorkSource {
   async function find(outer: Context, name = ''): Promise<WorkItem[]> {
     const project = replicatedProject(config, name);
@@ -162,10 +174,10 @@ export function commentWork(
     const facts = { subject: name, scope: name, project: name };
     const items = problems.map((problem) => failedItem({ ...facts, key: `read comments ${name}` }, problem));
     const watchKey = `watch comments ${name}`;
-    if (!(await (await outer.store.view()).get(watches, [name]))) {
+    if (!(await (await outer.store.view()).get(commentWatches, [name]))) {
       const run = ({ store }: Context) =>
         store.transact(`Start to read the comments of ${name}`, async (transaction) => {
-          await transaction.update(watches, [name], (watch) => watch ?? { since });
+          await transaction.update(commentWatches, [name], (watch) => watch ?? { since });
           return undefined;
         });
       items.push({ ...facts, key: watchKey, version: '', lease: 'none', run });
@@ -178,10 +190,10 @@ export function commentWork(
       ),
     }));
     async function run(context: Context, lease: Lease) {
-      const sitting = new Sitting(context, project, await forgeFor(context), lease);
-      const { answers, problems } = await answerAll(sitting, name, unread, lease);
+      const handler = new CommentHandler(context, project, await forgeFor(context), lease);
+      const { answers, problems } = await answerAll(handler, name, unread, lease);
       for (const answer of answers) onAnswer?.(answer, context);
-      await sitting.close();
+      await handler.close();
       return { problems, retryLater: problems.length > 0 };
     }
     const key = `comments ${name}`;
@@ -192,7 +204,7 @@ export function commentWork(
 }
 
 export async function pollComments(context: Context, selection: Selection = {}) {
-  const answers: Answer[] = [];
+  const answers: CommentReply[] = [];
   const work = commentWork(context.config, selection, (answer) => answers.push(answer));
   return { answers, problems: await runUntilIdle(context, work) };
 }
@@ -209,7 +221,7 @@ export async function noteRerun(context: Context, selection: Selection, event: F
     for (const project of commentedProjects(context.config, selection)) {
       for (const thread of await readThreads(transaction, project)) {
         if (thread.revision !== revision || thread.id !== (subject ?? thread.id)) continue;
-        await changeLedger(transaction, project.name, thread.id, ({ reruns }) => ({
+        await updateCommentLog(transaction, project.name, thread.id, ({ reruns }) => ({
           reruns: reruns.some((known) => known.id === rerun.id) ? reruns : [...reruns, rerun],
         }));
       }

@@ -1,37 +1,47 @@
 // Who may say what, and when. Nothing here does I/O.
 import type { Comment } from '../forges/forge.js';
-import { DAY_MS, type Entry, type Ledger, type Role } from './ledger.js';
-import type { Order } from './parse.js';
+import { type CommentLog, DAY_MS, type HandledComment, type Role } from './ledger.js';
+import type { Command } from './parse.js';
 import type { Thread } from './threads.js';
 
 /** Answers within a day. A maintainer has no limit. */
 export const LIMITS = { author: 10, strangersOnThread: 5, strangersInProject: 50 };
 
-/** Whether answering the comment would go past a limit. `ledgers` are all of the project's. */
-export function isOverLimit(ledgers: readonly Ledger[], thread: string, { at, role }: Entry): boolean {
-  const counts = (entry: Entry) =>
+/** Whether answering the comment would go past a limit. `logs` are all of the project's. */
+export function isOverLimit(
+  logs: readonly CommentLog[],
+  thread: string,
+  { at, role }: HandledComment,
+): boolean {
+  const counts = (entry: HandledComment) =>
     entry.role === role && entry.stage !== 'ignored' && Date.parse(entry.at) > Date.parse(at) - DAY_MS;
-  const answers = (some: readonly Ledger[]) => some.flatMap(({ entries }) => entries.filter(counts)).length;
-  const here = answers(ledgers.filter(({ id }) => id === thread));
+  const answers = (some: readonly CommentLog[]) =>
+    some.flatMap(({ entries }) => entries.filter(counts)).length;
+  const here = answers(logs.filter(({ id }) => id === thread));
   if (role === 'stranger')
-    return here >= LIMITS.strangersOnThread || answers(ledgers) >= LIMITS.strangersInProject;
+    return here >= LIMITS.strangersOnThread || answers(logs) >= LIMITS.strangersInProject;
   return role === 'author' && here >= LIMITS.author;
 }
 
 /** The revision that an order is about, if that is certain. */
-export const revisionOf = (order: Order, comment: Comment): string | undefined =>
-  order.revision ?? comment.revision;
+export const revisionOf = (command: Command, comment: Comment): string | undefined =>
+  command.revision ?? comment.revision;
 
-const isInquiry = ({ verb }: Order) => verb === 'help' || verb === 'status' || verb === 'unknown';
+const isReadOnly = ({ verb }: Command) => verb === 'help' || verb === 'status' || verb === 'unknown';
 
 /** Whether an order means something else on another revision. A hold is on the change as a whole. */
-export const isAboutRevision = ({ verb }: Order): boolean =>
+export const isAboutRevision = ({ verb }: Command): boolean =>
   verb === 'recheck' || verb === 'override' || verb === 'ok-to-test';
 
 /** Why an order is not carried out, if it is not. */
-export function refusalOf(order: Order, comment: Comment, role: Role, thread: Thread): string | undefined {
-  const { verb } = order;
-  if (isInquiry(order)) return undefined;
+export function checkCommand(
+  command: Command,
+  comment: Comment,
+  role: Role,
+  thread: Thread,
+): string | undefined {
+  const { verb } = command;
+  if (isReadOnly(command)) return undefined;
   if (role !== 'maintainer' && !(role === 'author' && verb === 'recheck'))
     return `Only a maintainer${verb === 'recheck' ? " or a mutation's author" : ''} may say "${verb}".`;
   if (verb === 'rebuild')
@@ -39,12 +49,12 @@ export function refusalOf(order: Order, comment: Comment, role: Role, thread: Th
   if (thread.stage === 'landed') return `This has landed, so it is too late for "${verb}".`;
   if (thread.stage === 'unconsented' && verb !== 'ok-to-test')
     return 'This revision has no recombination yet. A maintainer must first say "/ligase ok-to-test".';
-  if (!isAboutRevision(order)) return undefined;
+  if (!isAboutRevision(command)) return undefined;
 
-  const revision = revisionOf(order, comment);
+  const revision = revisionOf(command, comment);
   if (revision !== undefined && revision !== thread.revision)
     return `Your "${verb}" is for a revision that has been replaced. If it holds for ${thread.revision} too, say it again.`;
-  if (verb === 'override' && order.rest === '')
+  if (verb === 'override' && command.rest === '')
     return 'An override needs a reason, which goes on record: "/ligase override REASON".';
   if (revision !== undefined || verb === 'recheck') return undefined;
   const again = `/ligase ${verb} ${thread.revision}${verb === 'override' ? ' REASON' : ''}`;

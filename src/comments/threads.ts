@@ -1,5 +1,5 @@
 import type { Selection } from '../job.js';
-import { type Recombination, recombinations, standings } from '../recombine/records.js';
+import { type Recombination, branchStatuses, recombinations } from '../recombine/records.js';
 import type { Replicated } from '../recombine/replication.js';
 import { watchedBranches } from '../recombine/watched.js';
 import { type Landing, landingsSince, lastLanding } from '../state/landings.js';
@@ -33,7 +33,7 @@ export async function readThreads(
   for (const { replica: branch } of await watchedBranches(view, project, selection)) {
     const last = (await lastLanding(view, project.name, branch))?.number ?? 0;
     const landed = await landingsSince(view, project.name, branch, Math.max(last - LANDINGS_READ, 0));
-    const unconsented = (await view.get(standings, [project.name, branch]))?.unconsented ?? [];
+    const unconsented = (await view.get(branchStatuses, [project.name, branch]))?.unconsented ?? [];
     threads.push(
       ...landed
         .filter(({ at }) => Date.parse(at) > Date.now() - LANDED_WITHIN_MS)

@@ -7,24 +7,24 @@ import { isPlainGit } from '../forges/open.js';
 import { mapLimited } from '../host/concurrency.js';
 import { type Problem, type Selection, problemOf } from '../job.js';
 import { type Replicated, replicatedProjects } from '../recombine/replication.js';
-import { type Entry, isRecent, ledgers, watchedSince } from './ledger.js';
-import { type Order, parseOrders } from './parse.js';
+import { type HandledComment, commentLogs, isRecent, watchedSince } from './ledger.js';
+import { type Command, parseCommands } from './parse.js';
 import { isAboutRevision, revisionOf } from './rules.js';
 import { type Thread, readThreads } from './threads.js';
 
 const CONCURRENCY = 4;
 
-export interface Unread {
+export interface UnreadComment {
   thread: Thread;
   comment: Comment;
-  orders: Order[];
+  commands: Command[];
   /** A check's rerun shows its own progress, and gets no reply. */
   isRerun: boolean;
   /** The mutation as the forge has it now. */
   proposal: Proposal | undefined;
 }
 
-export const isFinished = (entry: Entry | undefined): boolean =>
+export const isFinished = (entry: HandledComment | undefined): boolean =>
   entry?.stage === 'answered' || entry?.stage === 'ignored';
 
 /** Plain git has no comments. */
@@ -33,22 +33,22 @@ export function commentedProjects(config: Config, selection: Selection): Replica
 }
 
 /** Whether an order is for a revision that no poll has seen yet. */
-function isEarly({ thread, comment, orders, proposal }: Unread): boolean {
+function isEarly({ thread, comment, commands, proposal }: UnreadComment): boolean {
   if (!proposal || proposal.revision === thread.revision || thread.stage === 'landed') return false;
-  return orders.some(
-    (order) =>
-      isAboutRevision(order) && (revisionOf(order, comment) ?? proposal.revision) === proposal.revision,
+  return commands.some(
+    (command) =>
+      isAboutRevision(command) && (revisionOf(command, comment) ?? proposal.revision) === proposal.revision,
   );
 }
 
 /** An early comment waits for that poll, and so do those after it. A hold goes ahead, unless that would undo it. */
-function ready(unread: readonly Unread[]): Unread[] {
-  const waiting: Order[] = [];
+function ready(unread: readonly UnreadComment[]): UnreadComment[] {
+  const waiting: Command[] = [];
   return unread.filter((one) => {
     const mayPass =
-      one.orders.every(({ verb }) => verb === 'hold') && !waiting.some(({ verb }) => verb === 'unhold');
+      one.commands.every(({ verb }) => verb === 'hold') && !waiting.some(({ verb }) => verb === 'unhold');
     if (mayPass || (waiting.length === 0 && !isEarly(one))) return true;
-    waiting.push(...one.orders);
+    waiting.push(...one.commands);
     return false;
   });
 }
@@ -64,10 +64,10 @@ export async function findUnread(context: Context, project: Replicated, forge: F
   let proposals: Promise<Proposal[]> | undefined;
   const problems: Problem[] = [];
 
-  async function unreadOn(thread: Thread): Promise<Unread[]> {
-    const ledger = await view.get(ledgers, [project.name, thread.id]);
-    const finished = new Set(ledger?.entries.filter(isFinished).map(({ id }) => id));
-    const reruns = (ledger?.reruns ?? []).map((rerun): Comment => ({ ...rerun, text: 'recheck' }));
+  async function unreadOn(thread: Thread): Promise<UnreadComment[]> {
+    const log = await view.get(commentLogs, [project.name, thread.id]);
+    const finished = new Set(log?.entries.filter(isFinished).map(({ id }) => id));
+    const reruns = (log?.reruns ?? []).map((rerun): Comment => ({ ...rerun, text: 'recheck' }));
     const found = [...(await forge.comments(thread.id)), ...reruns]
       .filter((comment) => !finished.has(comment.id) && isRecent(comment))
       .filter(({ at }) => Date.parse(at) >= Date.parse(since))
@@ -75,10 +75,10 @@ export async function findUnread(context: Context, project: Replicated, forge: F
       .map((comment) => ({
         thread,
         comment,
-        orders: parseOrders(comment.text),
+        commands: parseCommands(comment.text),
         isRerun: reruns.includes(comment),
       }))
-      .filter(({ orders }) => orders.length > 0);
+      .filter(({ commands }) => commands.length > 0);
     if (found.length === 0) return [];
     const listed = thread.isMutation ? await (proposals ??= forge.proposals(branches, new Map())) : [];
     const proposal = listed.find(({ id }) => id === thread.id);

@@ -48,7 +48,7 @@ export class YamlFile {
   parse<T>(schema: z.ZodType<T>, data = this.data, prefix = 0): T {
     const result = schema.safeParse(data);
     if (result.success) return result.data;
-    const faults = result.error.issues.flatMap((issue) =>
+    const problems = result.error.issues.flatMap((issue) =>
       issue.code === 'unrecognized_keys'
         ? issue.keys.map((key, at) => ({
             path: [...issue.path, key],
@@ -56,7 +56,7 @@ export class YamlFile {
           }))
         : [issue],
     );
-    const lines = faults
+    const lines = problems
       .slice(0, MAX_REPORTED)
       .map(({ path, message }) => this.describe(path.slice(prefix), message));
     throw new UsageError([...new Set(lines)].join('\n'));

@@ -176,12 +176,12 @@ export async function loadProjectsIni(
   }
 
   const data = nest(values);
-  const faults = configSchema.safeParse(data).error?.issues.map((issue) => {
+  const problems = configSchema.safeParse(data).error?.issues.map((issue) => {
     const key = issue.path.filter((step) => typeof step === 'string').join('.');
     const origin = origins.get(key);
     const option = Object.keys(KEYS).find((name) => [KEYS[name]].flat()[0] === key) ?? key;
     return `${origin?.where ?? path}: ${origin?.key ?? option}: ${issue.message}`;
   });
-  if (faults) throw new UsageError(faults.join('\n'));
+  if (problems) throw new UsageError(problems.join('\n'));
   return parseConfig(JSON.stringify(data), path, { baseDir });
 }

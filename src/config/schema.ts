@@ -1,4 +1,4 @@
-import { buildSchema } from './sections/build.js';
+import { buildConfigSchema } from './sections/build.js';
 import { forgesSchema } from './sections/forges.js';
 import { gitSchema } from './sections/git.js';
 import { maintenanceSchema } from './sections/maintenance.js';
@@ -29,7 +29,7 @@ export const topLevel = {
   projects: mapOf(projectSchema).default({}).describe('The projects, by name.'),
   git: gitSchema.prefault({}),
   tests: testsSchema.prefault({}),
-  build: buildSchema.prefault({}),
+  build: buildConfigSchema.prefault({}),
   'package-lists': packageListsSchema.prefault({}),
   publish: publishSchema.prefault({}),
   modules: modulesSchema.prefault({}),

@@ -25,7 +25,7 @@ export async function openForge(context: Context, project: string, endpoint: Hos
 }
 
 /** How to reach a repository that is only fetched from or pushed to. */
-export async function remoteOf(context: Context, endpoint: Endpoint): Promise<Remote> {
+export async function openRemote(context: Context, endpoint: Endpoint): Promise<Remote> {
   const listed = endpoint.location !== undefined && endpoint.location in context.config.forges;
   return listed ? (await openForge(context, '', endpoint)).remote() : plainRemote(endpoint);
 }

@@ -12,7 +12,7 @@ export function isWebLink(link: string): boolean {
 }
 
 /** Without secrets, and with a link only if it leads to the web. */
-function harmless(paragraph: Paragraph): Paragraph {
+function sanitize(paragraph: Paragraph): Paragraph {
   if ('code' in paragraph) return { code: redact(paragraph.code) };
   if ('items' in paragraph)
     return { items: paragraph.items.map((item, at) => (at < MAX_COUNT ? redact(item) : item)) };
@@ -42,7 +42,7 @@ export function renderWithin(
   paragraphs: readonly Paragraph[],
   block: (paragraph: Paragraph) => string,
 ): string {
-  const all = paragraphs.slice(0, MAX_COUNT).map(harmless);
+  const all = paragraphs.slice(0, MAX_COUNT).map(sanitize);
   for (let length = maxBytes; ; length = Math.floor(length * 0.8)) {
     const shown = all.slice(0, length).map((paragraph) => shorten(paragraph, length));
     if (shown.length < paragraphs.length) shown.push({ text: '…' });

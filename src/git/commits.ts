@@ -103,7 +103,7 @@ export async function writeCommits(
   // A ref that is reset to nothing is never written, and the checkpoint puts the objects on disk.
   const commands = `${drafts.map(importCommand).join('')}reset ${SCRATCH_REF}\n\ncheckpoint\n\n`;
   const marks = drafts.map((_draft, index) => `get-mark :${index + 1}\n`).join('');
-  const ids = await repository.importer.ask(commands + marks, drafts.length);
+  const ids = await repository.importer.request(commands + marks, drafts.length);
   const signer = drafts.some(({ scratch }) => !scratch) ? signerOf(repository) : undefined;
   if (!signer) return ids;
   const unsigned = drafts.map(({ parents, scratch }, at) => ({ id: ids[at] ?? '', parents, scratch }));

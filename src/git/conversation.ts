@@ -20,7 +20,7 @@ export function keepAlive(child: ChildProcessWithoutNullStreams, busy: boolean):
 }
 
 /** A git command that takes one request after another. Starting it costs more than a small request does. */
-export class Conversation {
+export class GitBatchProcess {
   #child: ChildProcessWithoutNullStreams | undefined;
   readonly #turn = pLimit(1);
   readonly #gitDir: string;
@@ -32,7 +32,7 @@ export class Conversation {
   }
 
   /** Resolves to the next `count` lines that git prints. If git ends instead, the next request starts it again. */
-  ask(request: string, count: number): Promise<string[]> {
+  request(request: string, count: number): Promise<string[]> {
     return this.#turn(async () => {
       if (this.#child?.exitCode !== null || this.#child.signalCode !== null) this.#child = this.#start();
       const child = this.#child;

@@ -78,8 +78,8 @@ const REMEDIES: [RegExp, string][] = [
 /** Sorts a failed git command into a lost race, a temporary error, or something that a person has to fix. */
 export function gitFailure(action: string, result: ProcessResult): LigaseError {
   if (result.timedOut) return new TransientError(`Cannot ${action}: git got no answer in time`);
-  const refusals = result.stdout.toString().match(/^!\t.*/gm) ?? [];
-  const output = [result.stderr.replace(BOILERPLATE, '').trim(), ...refusals].join('\n').trim();
+  const problems = result.stdout.toString().match(/^!\t.*/gm) ?? [];
+  const output = [result.stderr.replace(BOILERPLATE, '').trim(), ...problems].join('\n').trim();
   const message = truncate(redact(`Cannot ${action}: ${output}`), 4000);
   if (NO_SPACE.test(output)) return new TransientError(message, { next: FREE_SPACE });
   const next = REMEDIES.find(([pattern]) => pattern.test(output))?.[1];

@@ -2,7 +2,7 @@ import { copyFile, mkdir, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { createAtomically, ifExists, markUsed, pathSegment } from '../host/files.js';
 import { type GitOptions, git, tryGit } from './command.js';
-import { Conversation } from './conversation.js';
+import { GitBatchProcess } from './conversation.js';
 import { gitFailure } from './errors.js';
 import { objectFormatOf } from './object-format.js';
 import { ObjectReader } from './objects.js';
@@ -15,15 +15,15 @@ export const shortId = (id: string): string => id.slice(0, 7);
 export class Repository {
   readonly objects: ObjectReader;
   /** For `writeCommits`. */
-  readonly importer: Conversation;
-  readonly #refs: Conversation;
+  readonly importer: GitBatchProcess;
+  readonly #refs: GitBatchProcess;
   /** Ends the git commands that are given no signal of their own. */
   signal: AbortSignal | undefined;
 
   private constructor(readonly path: string) {
     this.objects = new ObjectReader(path);
-    this.importer = new Conversation(path, ['fast-import', '--quiet', '--date-format=raw-permissive']);
-    this.#refs = new Conversation(path, ['update-ref', '--stdin']);
+    this.importer = new GitBatchProcess(path, ['fast-import', '--quiet', '--date-format=raw-permissive']);
+    this.#refs = new GitBatchProcess(path, ['update-ref', '--stdin']);
   }
 
   /** Creates the repository if it does not exist, with that first branch and those settings. */
@@ -50,7 +50,7 @@ export class Repository {
   }
 
   /** For commands that answer "no" or "none" with exit status 1, which gives `undefined`. */
-  async ask(args: readonly string[]): Promise<string | undefined> {
+  async query(args: readonly string[]): Promise<string | undefined> {
     const result = await tryGit(args, { gitDir: this.path, signal: this.signal });
     if (result.status === 0) return result.stdout.toString().trim();
     if (result.status === 1) return undefined;
@@ -76,12 +76,12 @@ export class Repository {
 
   /** Compare-and-swap. Throws `StaleRefError` if the ref is not at `from`, where `undefined` means absent. */
   async moveRef(ref: string, from: string | undefined, to: string): Promise<void> {
-    await this.#refs.ask(`start\nupdate ${ref} ${to} ${from ?? '0'.repeat(to.length)}\ncommit\n`, 2);
+    await this.#refs.request(`start\nupdate ${ref} ${to} ${from ?? '0'.repeat(to.length)}\ncommit\n`, 2);
   }
 
   /** A commit counts as its own ancestor. */
   async isAncestor(ancestor: string, commit: string): Promise<boolean> {
-    return (await this.ask(['merge-base', '--is-ancestor', ancestor, commit])) !== undefined;
+    return (await this.query(['merge-base', '--is-ancestor', ancestor, commit])) !== undefined;
   }
 
   /** Commits, oldest first, for revisions such as `[head, '^' + base]`. */

@@ -3,7 +3,7 @@ import { readFile, writeFile } from 'node:fs/promises';
 import { homedir } from 'node:os';
 import { join } from 'node:path';
 import { LigaseError } from '../errors.js';
-import { outputOf } from '../host/process.js';
+import { runForOutput } from '../host/process.js';
 import { withScratch } from '../host/scratch.js';
 import { git } from './command.js';
 import { parseGitConfig } from './config.js';
@@ -72,13 +72,14 @@ export async function findSigningKey(
 
 async function signWithSsh(program: string, key: SigningKey, payload: Buffer, scratch: string) {
   const name =
-    key.name ?? (key.command && (await outputOf('sh', ['-c', key.command], { timeoutMs })).split('\n')[0]);
+    key.name ??
+    (key.command && (await runForOutput('sh', ['-c', key.command], { timeoutMs })).split('\n')[0]);
   if (!name) throw new LigaseError("git's `user.signingKey` is not set");
   const isLiteral = key.name === undefined || PUBLIC_KEY.test(name);
   const [keyFile, file] = [isLiteral ? join(scratch, 'key.pub') : name, join(scratch, 'commit')];
   if (isLiteral) await writeFile(keyFile, name.replace(PUBLIC_KEY, ''));
   await writeFile(file, payload);
-  await outputOf(program, ['-Y', 'sign', '-n', 'git', '-f', keyFile, file], { timeoutMs });
+  await runForOutput(program, ['-Y', 'sign', '-n', 'git', '-f', keyFile, file], { timeoutMs });
   return readFile(`${file}.sig`, 'utf8');
 }
 
@@ -89,7 +90,7 @@ export async function signWith(key: SigningKey, payload: Buffer, baseDir: string
   if (format === 'ssh') return withScratch(baseDir, (scratch) => signWithSsh(program, key, payload, scratch));
   const name = key.name ?? key.committer;
   if (!name) throw new LigaseError("neither git's `user.signingKey` nor `user.email` is set");
-  const signature = await outputOf(program, ['-bsau', name], { input: payload, timeoutMs });
+  const signature = await runForOutput(program, ['-bsau', name], { input: payload, timeoutMs });
   if (!signature.startsWith('-----BEGIN')) throw new LigaseError(`${program} wrote no signature`);
   return signature;
 }

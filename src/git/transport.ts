@@ -63,7 +63,7 @@ export async function listHeads(remote: Remote, signal?: AbortSignal): Promise<H
   return new Map([...ids].map(([ref, id]) => [ref.slice(headRef('').length), id]));
 }
 
-export async function defaultBranchOf(remote: Remote): Promise<string | undefined> {
+export async function fetchDefaultBranch(remote: Remote): Promise<string | undefined> {
   return (await listRefs(remote, 'HEAD')).head;
 }
 

@@ -20,7 +20,7 @@ export async function editTree(repository: Repository, tree: string, edits: Tree
     );
   const commit = `commit ${SCRATCH_REF}\nmark :1\ncommitter <> 0 +0000\ndata 0\nM 040000 ${tree} ""\n`;
   const request = `reset ${SCRATCH_REF}\n${commit}${changes.join('')}\nreset ${SCRATCH_REF}\n\ncheckpoint\n\nget-mark :1\n`;
-  const [id = ''] = await repository.importer.ask(request, 1);
+  const [id = ''] = await repository.importer.request(request, 1);
   const written = await repository.objects.read(`${id}^{tree}`);
   if (!written) throw new GitError(`git wrote no tree in ${repository.path}`);
   return written.id;

@@ -48,7 +48,7 @@ export async function readTextFile(path: string, limit: number): Promise<string>
   }
 }
 
-export async function digestsOf(path: string, ...algorithms: string[]): Promise<string[]> {
+export async function hashFile(path: string, ...algorithms: string[]): Promise<string[]> {
   const hashes = algorithms.map((algorithm) => createHash(algorithm));
   for await (const chunk of createReadStream(path)) for (const hash of hashes) hash.update(chunk as Buffer);
   return hashes.map((hash) => hash.digest('hex'));

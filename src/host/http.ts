@@ -3,7 +3,7 @@ import { TransientError, codeOf, messageOf } from '../errors.js';
 const MAX_ANSWER_BYTES = 1024 * 1024;
 
 /** Why a connection failed. fetch hides that in a cause, and a name with several addresses gives only a code. */
-export function reasonOf(error: unknown): string {
+export function connectionErrorReason(error: unknown): string {
   const cause = error instanceof TypeError ? (error.cause ?? error) : error;
   return messageOf(cause) || String(codeOf(cause));
 }
@@ -12,7 +12,7 @@ export function reasonOf(error: unknown): string {
 export const isRetryableStatus = (status: number): boolean =>
   status >= 500 || status === 408 || status === 429;
 
-async function textOf({ body }: Response, maxBytes: number): Promise<string> {
+async function readBody({ body }: Response, maxBytes: number): Promise<string> {
   const chunks: Uint8Array[] = [];
   let size = 0;
   for await (const chunk of (body ?? []) as AsyncIterable<Uint8Array>) {
@@ -24,7 +24,7 @@ async function textOf({ body }: Response, maxBytes: number): Promise<string> {
 }
 
 /** One request whose answer is read whole. It follows no redirect, so credentials go nowhere else. */
-export async function exchange(
+export async function httpRequest(
   url: string,
   request: RequestInit,
   {
@@ -41,10 +41,12 @@ export async function exchange(
   signal.addEventListener('abort', stop);
   try {
     const response = await fetch(url, { redirect: 'manual', ...request, signal: ending.signal });
-    return { status: response.status, headers: response.headers, body: await textOf(response, maxBytes) };
+    return { status: response.status, headers: response.headers, body: await readBody(response, maxBytes) };
   } catch (cause) {
     signal.throwIfAborted();
-    throw new TransientError(`Cannot reach ${url.split('?', 1)[0] ?? ''}: ${reasonOf(cause)}`, { cause });
+    throw new TransientError(`Cannot reach ${url.split('?', 1)[0] ?? ''}: ${connectionErrorReason(cause)}`, {
+      cause,
+    });
   } finally {
     clearTimeout(timer);
     signal.removeEventListener('abort', stop);

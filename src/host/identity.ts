@@ -12,7 +12,7 @@ export interface ProcessIdentity {
   started: string;
 }
 
-function startOf(pid: number): string | undefined {
+function readStartTime(pid: number): string | undefined {
   try {
     const stat = readFileSync(`/proc/${pid}/stat`, 'latin1');
     const fields = stat.slice(stat.lastIndexOf(')') + 2).split(' ');
@@ -45,7 +45,7 @@ let self: ProcessIdentity | undefined;
 export function thisProcess(): ProcessIdentity {
   if (self) return self;
   const pid = currentPid();
-  return (self = { host: hostname(), scope: currentScope(), pid, started: startOf(pid) ?? '' });
+  return (self = { host: hostname(), scope: currentScope(), pid, started: readStartTime(pid) ?? '' });
 }
 
 /** Who runs this command, for the record. */
@@ -62,7 +62,7 @@ export function localUser(): string {
 export function hasDied(other: ProcessIdentity): boolean {
   const { host, scope } = thisProcess();
   if (other.host !== host || other.scope !== scope) return false;
-  const started = startOf(other.pid);
+  const started = readStartTime(other.pid);
   if (started !== undefined) return started !== other.started;
   try {
     // /proc may hide another user's process, which a signal still finds. A zombie of ours takes it quietly.

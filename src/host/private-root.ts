@@ -37,7 +37,7 @@ done
 shift
 exec "$@"`;
 
-function statOf(path: string): Stats | undefined {
+function tryStat(path: string): Stats | undefined {
   try {
     return lstatSync(path);
   } catch {
@@ -62,7 +62,7 @@ export function planRoot({ visible, hidden, layer, writable }: PrivateRoot): Roo
   const own = ['/dev', '/proc', '/run', ...Object.keys(writable)];
   const masked = hidden.flatMap((path) => (existsSync(path) ? realpathSync(path) : []));
   // The kernel refuses an overlay of a folder that holds another mount, or the layer itself.
-  const obstacles = layer ? [...mountPoints(), realpathSync(layer)] : [];
+  const mountedPaths = layer ? [...mountPoints(), realpathSync(layer)] : [];
   const overlays: string[] = [];
   const mounts: string[] = [];
 
@@ -73,8 +73,8 @@ export function planRoot({ visible, hidden, layer, writable }: PrivateRoot): Roo
 
   /** Masks what a mount of the host's `path` has brought in, unless the layer has replaced it. */
   function mask(path: string): void {
-    const stats = statOf(path);
-    const layered = layer ? statOf(join(layer, path)) : undefined;
+    const stats = tryStat(path);
+    const layered = layer ? tryStat(join(layer, path)) : undefined;
     if (!stats || (layered && !layered.isDirectory())) return;
     if (!masked.includes(path)) new Set(stepsToward(path, masked)).forEach((name) => mask(join(path, name)));
     else if (layer && layered) show(join(layer, path), path, layered);
@@ -84,11 +84,11 @@ export function planRoot({ visible, hidden, layer, writable }: PrivateRoot): Roo
   function place(path: string): void {
     if (own.includes(path)) return;
     const shown = (paths: string[]) => paths.some((folder) => isInside(folder, path));
-    const host = shown(visible) && !shown(masked) ? statOf(path) : undefined;
-    const layered = layer ? statOf(join(layer, path)) : undefined;
+    const host = shown(visible) && !shown(masked) ? tryStat(path) : undefined;
+    const layered = layer ? tryStat(join(layer, path)) : undefined;
     const names = host && !layered ? [] : stepsToward(path, [...visible, ...own]);
     if (layer && layered?.isDirectory() && (host?.isDirectory() || names.length > 0)) {
-      if (host && /^[\w./+-]+$/.test(path) && stepsToward(path, obstacles).length === 0) {
+      if (host && /^[\w./+-]+$/.test(path) && stepsToward(path, mountedPaths).length === 0) {
         overlays.push(path);
         show(join(layer, path), path, layered);
         mask(path);
@@ -108,7 +108,7 @@ export function planRoot({ visible, hidden, layer, writable }: PrivateRoot): Roo
   for (const [path, source] of Object.entries(writable)) mounts.push('--bind', source, path);
   place('/');
   for (const path of visible) {
-    if (![...own, ...masked].some((folder) => isInside(folder, path)) || !statOf(path)) continue;
+    if (![...own, ...masked].some((folder) => isInside(folder, path)) || !tryStat(path)) continue;
     mounts.push('--ro-bind', path, path);
     mask(path);
   }

@@ -102,7 +102,7 @@ export function runProcess(
 }
 
 /** The output of a program that has to succeed. */
-export async function outputOf(
+export async function runForOutput(
   command: string,
   args: readonly string[],
   options: ProcessOptions = {},

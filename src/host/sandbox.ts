@@ -16,7 +16,7 @@ export interface Confinement {
   writable: string[];
 }
 
-export interface ForeignCommand {
+export interface UntrustedCommand {
   argv: [string, ...string[]];
   cwd: string;
   /** Added to a minimal environment; nothing else is inherited. */
@@ -94,20 +94,20 @@ function bubblewrapArguments(confinement: Confinement, cwd: string): string[] {
   ];
 }
 
-let refusal: Promise<string | undefined> | undefined;
+let confinementCheck: Promise<string | undefined> | undefined;
 
 /** Why this host cannot confine a command, if it cannot. */
-export function confinementRefusal(): Promise<string | undefined> {
-  refusal ??= (async () => {
+export function checkConfinement(): Promise<string | undefined> {
+  confinementCheck ??= (async () => {
     if (!findTool('bwrap')) return 'bubblewrap is not installed';
     const strictest = { hostWritable: false, network: false, hidden: [], readOnly: [], writable: [] };
     const { status, stderr } = await runProcess('bwrap', [...bubblewrapArguments(strictest, '/'), 'true']);
     return status === 0 ? undefined : `the kernel refuses namespaces (${stderr.trim()})`;
   })();
-  return refusal;
+  return confinementCheck;
 }
 
-function commandLine({ argv, cwd, confinement }: ForeignCommand): string[] {
+function commandLine({ argv, cwd, confinement }: UntrustedCommand): string[] {
   if (!confinement) return argv;
   if (!('visible' in confinement)) return ['bwrap', ...bubblewrapArguments(confinement, cwd), ...argv];
   const { launcher, mounts } = planRoot(confinement);
@@ -115,7 +115,7 @@ function commandLine({ argv, cwd, confinement }: ForeignCommand): string[] {
 }
 
 /** Runs code under test or build: the only place where untrusted code is started. */
-export async function runForeign(command: ForeignCommand): Promise<ProcessResult> {
+export async function runUntrusted(command: UntrustedCommand): Promise<ProcessResult> {
   const { confinement, logFile, timeoutMs, signal } = command;
   const [program = '', ...args] = commandLine(command);
   const cwd = confinement ? '/' : command.cwd;

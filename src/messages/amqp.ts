@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { type ChannelModel, type ConfirmChannel, connect, credentials } from 'amqplib';
 import type { Subscriber } from '../config/sections/messages.js';
 import { readTextFile } from '../host/files.js';
-import { type Line, secretOf, topicFor } from './line.js';
+import { type Transport, readSubscriberSecret, topicFor } from './line.js';
 import type { Message } from './outbox.js';
 
 const MAX_CA_BYTES = 1024 * 1024;
@@ -27,11 +27,11 @@ function propertiesOf({ id, number, time }: Message) {
 }
 
 /** It connects at the first message. */
-export async function openBroker(subscriber: Subscriber): Promise<Line> {
+export async function openBroker(subscriber: Subscriber): Promise<Transport> {
   const { url, username = 'ligase', exchange = 'amq.topic', caFile } = subscriber;
   const ending = new AbortController();
   const options = {
-    credentials: credentials.plain(username, secretOf(subscriber)),
+    credentials: credentials.plain(username, readSubscriberSecret(subscriber)),
     ca: caFile === undefined ? undefined : [await readTextFile(caFile, MAX_CA_BYTES)],
     noDelay: true,
     // It destroys the socket, which a broker that has stopped reading would keep open.

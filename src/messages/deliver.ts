@@ -1,34 +1,34 @@
 import type { Config } from '../config/config.js';
 import type { Subscriber } from '../config/sections/messages.js';
 import { TransientError } from '../errors.js';
-import { reasonOf } from '../host/http.js';
+import { connectionErrorReason } from '../host/http.js';
 import type { View } from '../state/transaction.js';
 import type { ExecutorOptions } from '../work/executor.js';
 import type { WorkSource } from '../work/item.js';
 import { BATCH_SIZE, type Lane, outboxItems } from '../work/outbox.js';
-import type { Line } from './line.js';
+import type { Transport } from './line.js';
 import { type Message, outbox, subscribersOf, waitingKeys } from './outbox.js';
 
 export const subjectOf = (subscriber: string) => `messages to ${subscriber}`;
 
 /** Reads the subscriber's secrets, and connects to nothing yet. */
-export async function openLine(subscriber: Subscriber): Promise<Line> {
+export async function openTransport(subscriber: Subscriber): Promise<Transport> {
   return subscriber.url.startsWith('amqp')
     ? (await import('./amqp.js')).openBroker(subscriber)
     : (await import('./http.js')).openHook(subscriber);
 }
 
-async function send(line: Line, { timeout }: Subscriber, message: Message, signal: AbortSignal) {
+async function send(transport: Transport, { timeout }: Subscriber, message: Message, signal: AbortSignal) {
   let giveUp: (reason: unknown) => void = () => undefined;
   const givenUp = new Promise((_resolve, reject) => (giveUp = reject));
   const stop = () => giveUp(signal.reason);
   const timer = setTimeout(giveUp, timeout, new Error(`there was no answer in ${timeout / 1000} s`));
   signal.addEventListener('abort', stop);
   try {
-    await Promise.race([line.send(message), givenUp]);
+    await Promise.race([transport.send(message), givenUp]);
   } catch (cause) {
     signal.throwIfAborted();
-    throw new TransientError(`Cannot deliver message ${message.number}: ${reasonOf(cause)}`, {
+    throw new TransientError(`Cannot deliver message ${message.number}: ${connectionErrorReason(cause)}`, {
       cause,
       next: 'It is kept and tried again, and later messages wait for it.',
     });
@@ -46,8 +46,11 @@ async function readLane(view: View, subscriber: Subscriber): Promise<Lane<Messag
     collection: outbox,
     waiting: await waitingKeys(view, name, BATCH_SIZE),
     async open({ signal }) {
-      const line = await openLine(subscriber);
-      return { send: (message) => send(line, subscriber, message, signal), close: () => line.close() };
+      const transport = await openTransport(subscriber);
+      return {
+        send: (message) => send(transport, subscriber, message, signal),
+        close: () => transport.close(),
+      };
     },
   };
 }

@@ -2,10 +2,10 @@
 import { createHmac } from 'node:crypto';
 import type { Subscriber } from '../config/sections/messages.js';
 import { UsageError } from '../errors.js';
-import { type Line, secretOf, topicFor } from './line.js';
+import { type Transport, readSubscriberSecret, topicFor } from './line.js';
 
 function signingKey(subscriber: Subscriber): Buffer | string {
-  const secret = secretOf(subscriber);
+  const secret = readSubscriberSecret(subscriber);
   if (!secret.startsWith('whsec_')) return secret;
   // Node.js skips what is not base64, and would sign with whatever is left, even with nothing.
   const [, key] = /^whsec_([\w+/-]{2,}={0,2})\s*$/.exec(secret) ?? [];
@@ -18,7 +18,7 @@ function signingKey(subscriber: Subscriber): Buffer | string {
   );
 }
 
-export function openHook(subscriber: Subscriber): Line {
+export function openHook(subscriber: Subscriber): Transport {
   const key = signingKey(subscriber);
   const ending = new AbortController();
   return {

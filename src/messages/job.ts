@@ -2,7 +2,7 @@ import { count, listed, table } from '../host/text.js';
 import { type Diagnosis, type Job, diagnose } from '../job.js';
 import { lastNumber } from '../state/counters.js';
 import type { View } from '../state/transaction.js';
-import { messageWork, openLine, subjectOf } from './deliver.js';
+import { messageWork, openTransport, subjectOf } from './deliver.js';
 import { MESSAGE_COUNTER, oldestMessages, outbox, subscribersOf, waitingKeys } from './outbox.js';
 
 /** A message that has waited this long shows that delivery is stuck, or that nothing delivers. */
@@ -50,7 +50,7 @@ export const messagesJob: Job = {
   async diagnose({ config, store }) {
     const checks = subscribersOf(config).map((subscriber) =>
       diagnose(subjectOf(subscriber.name), async () => {
-        await (await openLine(subscriber)).close();
+        await (await openTransport(subscriber)).close();
         return `${subscriber.secretEnv} is set`;
       }),
     );

@@ -1,5 +1,5 @@
 import type { Transaction, View } from '../state/transaction.js';
-import { DEFAULT_CONTEXT, PLATFORM, compareVersions, isIdentifier } from './identity.js';
+import { DEFAULT_CONTEXT, PLATFORM, compareModuleVersions, isIdentifier } from './identity.js';
 import type { Modulemd } from './modulemd/schema.js';
 import { type KnownModule, type ModuleBuild, moduleCatalog } from './records.js';
 import type { Catalog } from './solver.js';
@@ -37,7 +37,7 @@ export async function addToCatalog(transaction: Transaction, build: ModuleBuild)
     const modules = [...(entry?.modules.filter((module) => module.id !== id) ?? []), added];
     const newest = new Map<string, string>();
     const keyOf = (module: KnownModule) => `${module.stream}:${module.platform ?? ''}`;
-    for (const module of modules.toSorted((a, b) => compareVersions(a.version, b.version))) {
+    for (const module of modules.toSorted((a, b) => compareModuleVersions(a.version, b.version))) {
       newest.set(keyOf(module), module.version);
     }
     return {

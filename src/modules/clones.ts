@@ -6,7 +6,7 @@ import type { Remote } from '../git/remote.js';
 import { type Repository, withClone } from '../git/repository.js';
 import { fetchRefs, listRefs } from '../git/transport.js';
 import { truncate } from '../host/text.js';
-import { Refusal } from './errors.js';
+import { ModuleRequestError } from './errors.js';
 import { repositoryName } from './scmurl.js';
 
 /** A short name for a repository, which serves as a folder's name and as a key. */
@@ -17,7 +17,7 @@ export function keyOfUrl(url: string): string {
   return `${readable}-${createHash('sha1').update(url).digest('hex').slice(0, 12)}`;
 }
 
-export function withCloneOf<T>(
+export function withModuleClone<T>(
   context: Context,
   url: string,
   work: (clone: Repository) => Promise<T>,
@@ -27,7 +27,9 @@ export function withCloneOf<T>(
 
 /** A repository that is not there, or not readable, is the submitter's to fix. */
 function unreachable(error: unknown): never {
-  throw error instanceof GitError ? new Refusal('unprocessable', error.message, error.next) : error;
+  throw error instanceof GitError
+    ? new ModuleRequestError('unprocessable', error.message, error.next)
+    : error;
 }
 
 export function fetchAll({ signal }: Context, clone: Repository, remote: Remote): Promise<void> {
@@ -35,8 +37,8 @@ export function fetchAll({ signal }: Context, clone: Repository, remote: Remote)
   return fetchRefs(clone, remote, refspecs, signal).catch(unreachable);
 }
 
-function lacks({ url }: Remote, ref: string): Refusal {
-  return new Refusal(
+function lacks({ url }: Remote, ref: string): ModuleRequestError {
+  return new ModuleRequestError(
     'unprocessable',
     `${url} has no branch, tag or commit "${truncate(ref, 200)}"`,
     'Push it, or correct the ref.',
@@ -54,7 +56,7 @@ export async function resolveRef(context: Context, remote: Remote, ref: string |
   const named = names.map((name) => ids.get(`${name}^{}`) ?? ids.get(name)).find(Boolean);
   if (named) return named;
   if (ref === undefined || !/^[0-9a-f]{4,40}$/i.test(ref)) throw lacks(remote, ref ?? 'HEAD');
-  return withCloneOf(context, remote.url, async (clone) => {
+  return withModuleClone(context, remote.url, async (clone) => {
     await fetchAll(context, clone, remote);
     const commit = await clone.resolve(ref);
     if (!commit) throw lacks(remote, ref);

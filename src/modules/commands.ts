@@ -11,25 +11,25 @@ import { readTag } from '../repos/tags.js';
 import { nsvcOf } from './identity.js';
 import { MAX_IMPORT_BYTES, importModules } from './import.js';
 import { summaryJson } from './json.js';
-import { cancelBuild, getBuilds } from './ledger.js';
+import { cancelBuild, getModuleBuilds } from './ledger.js';
 import { allBuilds, verboseJson } from './lookup.js';
 import { nextStep } from './machine.js';
 import { MACROS } from './macros.js';
 import { MAX_MODULEMD_BYTES, readModulemds } from './modulemd/read.js';
-import { type BuildOptions, planBuilds } from './plan.js';
+import { type ModuleBuildOptions, planModuleBuilds } from './plan.js';
 import { previewBuild } from './preview.js';
 import type { ModuleState } from './records.js';
-import { type Source, fetchScmUrl, scmSource, uploadedSource } from './source.js';
+import { type ModuleSource, fetchScmUrl, scmSource, uploadedSource } from './source.js';
 import { buildLines, buildTable, problemsOfBuilds } from './status.js';
 import { duplicateOf, submit } from './submit.js';
 
-export interface Request extends BuildOptions {
+export interface ModuleRequest extends ModuleBuildOptions {
   /** An SCM URL, the folder of a repository, or a modulemd file. */
   target: string;
   branch?: string | undefined;
 }
 
-async function sourceOf(context: Context, { target, branch }: Request): Promise<Source> {
+async function readSource(context: Context, { target, branch }: ModuleRequest): Promise<ModuleSource> {
   const isPath = isLocalPath(target);
   if (isPath && !target.includes('#') && !statSync(target, { throwIfNoEntry: false })?.isDirectory()) {
     return uploadedSource(target, await readTextFile(target, MAX_MODULEMD_BYTES), { branch });
@@ -40,7 +40,7 @@ async function sourceOf(context: Context, { target, branch }: Request): Promise<
 
 async function showBuilds({ config, store }: Context, ids: readonly number[]) {
   const view = await store.view();
-  const builds = await getBuilds(view, ids);
+  const builds = await getModuleBuilds(view, ids);
   return {
     builds,
     data: await Promise.all(builds.map((build) => verboseJson(config, view, build))),
@@ -48,9 +48,9 @@ async function showBuilds({ config, store }: Context, ids: readonly number[]) {
   };
 }
 
-export async function expandModule(context: Context, request: Request) {
-  const source = await sourceOf(context, request);
-  const plan = await planBuilds(context, source, request);
+export async function expandModule(context: Context, request: ModuleRequest) {
+  const source = await readSource(context, request);
+  const plan = await planModuleBuilds(context, source, request);
   for (const warning of [...source.warnings, ...plan.skipped.map((reason) => `Skipped: ${reason}`)])
     context.log.warn(warning);
   const data = [];
@@ -73,8 +73,8 @@ async function finishBuilds(context: Context, ids: readonly number[]): Promise<P
   return runModules(context, {}, { only: new Set(ids.map(buildScope)), waitMs: Infinity });
 }
 
-export async function buildModule(context: Context, request: Request, wait: boolean) {
-  const { builds, isNew } = await submit(context, await sourceOf(context, request), request, localUser());
+export async function buildModule(context: Context, request: ModuleRequest, wait: boolean) {
+  const { builds, isNew } = await submit(context, await readSource(context, request), request, localUser());
   // The same command, run again after a crash, finishes what it had begun.
   if (!isNew && builds[0] && !(wait && builds.some(nextStep))) throw duplicateOf(builds[0]);
   const ids = builds.map(({ id }) => id);
@@ -89,7 +89,7 @@ export async function buildModule(context: Context, request: Request, wait: bool
   };
 }
 
-export async function importFiles(context: Context, paths: readonly string[], tag: string | undefined) {
+export async function importModuleFiles(context: Context, paths: readonly string[], tag: string | undefined) {
   if (tag !== undefined) await readTag(await context.store.view(), tag);
   const files = [];
   for (const path of paths) files.push(readModulemds(path, await readTextFile(path, MAX_IMPORT_BYTES)));
@@ -97,7 +97,7 @@ export async function importFiles(context: Context, paths: readonly string[], ta
   return { data: builds.map((build) => summaryJson(context.config, build)), lines: buildTable(builds) };
 }
 
-export async function listBuilds(
+export async function listModuleBuilds(
   { config, store }: Context,
   prefix: string | undefined,
   state: ModuleState | undefined,
@@ -109,13 +109,13 @@ export async function listBuilds(
   return { data: builds.map((build) => summaryJson(config, build)), lines: buildTable(builds) };
 }
 
-export async function showBuild(context: Context, id: number) {
+export async function showModuleBuild(context: Context, id: number) {
   const { data, lines } = await showBuilds(context, [id]);
   return { data: data[0], lines };
 }
 
 /** Whoever can run commands on the state can change all of it, and so counts as an admin. */
-export async function cancel(context: Context, id: number) {
+export async function cancelModuleBuild(context: Context, id: number) {
   await cancelBuild(context, id, { name: localUser(), admin: true });
-  return showBuild(context, id);
+  return showModuleBuild(context, id);
 }

@@ -12,9 +12,9 @@ import { poolRpms } from '../repos/pool.js';
 import { readRpms } from '../rpm/read.js';
 import type { Rpm } from '../rpm/rpm.js';
 import { Signer } from '../rpm/signing.js';
-import { keepCommit, withCloneOf } from './clones.js';
-import { Refusal } from './errors.js';
-import { logOf } from './ledger.js';
+import { keepCommit, withModuleClone } from './clones.js';
+import { ModuleRequestError } from './errors.js';
+import { moduleLogOf } from './ledger.js';
 import { fetchSources } from './lookaside.js';
 import { macrosPackage } from './macros.js';
 import type { Component, ModuleBuild } from './records.js';
@@ -23,7 +23,7 @@ const TRIES = 3;
 /** How rpm says that a spec's ExclusiveArch or ExcludeArch rules an architecture out. */
 const OTHER_ARCH = /Architecture is (not included|excluded)/;
 
-export interface Buildroot extends Pick<BuildRequest, 'install' | 'exclude'> {
+export interface ComponentBuildroot extends Pick<BuildRequest, 'install' | 'exclude'> {
   /** Holds a dnf repo for each architecture. */
   repo?: string;
 }
@@ -40,11 +40,11 @@ async function stage(
       await writeFile(join(folder, name), text);
     return;
   }
-  await withCloneOf(context, source.repository, async (clone) => {
+  await withModuleClone(context, source.repository, async (clone) => {
     const keep = (ref?: string) => keepCommit(context, clone, { url: source.repository }, source.commit, ref);
     // It was on a branch when it was pinned. If that was rewritten and the clone lost, the host may still have it.
     await keep().catch((error: unknown) => {
-      if (error instanceof Refusal) return keep(source.commit);
+      if (error instanceof ModuleRequestError) return keep(source.commit);
       throw error;
     });
     await clone.checkout(source.commit, folder, context.signal);
@@ -52,7 +52,7 @@ async function stage(
   await fetchSources(context, source.cache, folder);
 }
 
-async function buildPatiently(context: Context, request: BuildRequest): Promise<BuildResult> {
+async function buildWithRetries(context: Context, request: BuildRequest): Promise<BuildResult> {
   for (let tries = 1; ; tries++) {
     const result = await openBuilder(context).build(request);
     if (result.status !== 'retry' || tries === TRIES) return result;
@@ -64,13 +64,13 @@ export function buildComponent(
   context: Context,
   build: ModuleBuild,
   component: Component,
-  buildroot: Buildroot,
+  buildroot: ComponentBuildroot,
 ): Promise<BuildDraft> {
   const { config } = context;
   return withScratch(config.baseDir, async (scratch) => {
     const { repo, ...packages } = buildroot;
     const folder = join(scratch, 'distgit');
-    const logFile = logOf(config, build, component);
+    const logFile = moduleLogOf(config, build, component);
     await rm(logFile, { force: true });
     await stage(context, build, component, folder);
     const spec = await findSpec(folder, component.name);
@@ -78,7 +78,7 @@ export function buildComponent(
     // Each architecture makes the source RPM and the noarch ones again. The first of each counts.
     const files = new Map<string, string>();
     for (const arch of component.arches) {
-      const result = await buildPatiently(context, {
+      const result = await buildWithRetries(context, {
         folder,
         spec,
         arch,

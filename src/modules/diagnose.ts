@@ -8,13 +8,13 @@ import { listHeads } from '../git/transport.js';
 import { count } from '../host/text.js';
 import { type Diagnosis, diagnose } from '../job.js';
 import { buildKey, registeredBuilds } from '../repos/builds.js';
-import { contentOf } from '../repos/content.js';
-import { Findings, type Flaw } from '../findings.js';
+import { readTagContent } from '../repos/content.js';
+import { AuditReport, type DamageKind } from '../findings.js';
 import { checkPresent, readLocations } from '../rpm/verify.js';
 import { findTag, readTag } from '../repos/tags.js';
 import { numberKey } from '../state/collection.js';
 import type { View } from '../state/transaction.js';
-import { compareVersions } from './identity.js';
+import { compareModuleVersions } from './identity.js';
 import { queuedIds } from './ledger.js';
 import { nextStep } from './machine.js';
 import {
@@ -25,20 +25,20 @@ import {
   moduleSubmissions,
   modulemds,
 } from './records.js';
-import { forgeOf, labelOf } from './repositories.js';
+import { openModuleForge, repositoryLabel } from './repositories.js';
 import { buildTagOf, isShipped } from './tags.js';
 
-const DAMAGED: Flaw = {
+const DAMAGED: DamageKind = {
   message: 'The repos of these module builds are damaged',
   next: 'Restore them from a backup, or push a new commit to the module: its build reuses what the pool still has.',
 };
-const UNTAGGED: Flaw = {
+const UNTAGGED: DamageKind = {
   level: 'warning',
   message: 'Modules that buildrequire these will not get all of their components',
   next: 'Put each back with `ligase tag add TAG NVR`, or lift its block.',
 };
 
-async function checkIndexes(view: View, builds: readonly ModuleBuild[], findings: Findings): Promise<void> {
+async function checkIndexes(view: View, builds: readonly ModuleBuild[], report: AuditReport): Promise<void> {
   const byId = new Map(builds.map((build) => [build.id, build]));
   const queued = new Set(await queuedIds(view));
   const listed = new Set(
@@ -54,27 +54,27 @@ async function checkIndexes(view: View, builds: readonly ModuleBuild[], findings
     ...builds.flatMap(({ donor, buildrequires }) => [donor, ...buildrequires.map(({ id }) => id)]),
   ];
   for (const id of named) {
-    if (id !== undefined && !byId.has(id)) findings.contradiction('Module builds are missing', String(id));
+    if (id !== undefined && !byId.has(id)) report.contradiction('Module builds are missing', String(id));
   }
   for (const id of known) {
     if ((byId.get(id)?.state ?? 'ready') !== 'ready')
-      findings.contradiction('The catalog is wrong for', String(id));
+      report.contradiction('The catalog is wrong for', String(id));
   }
   for (const build of builds) {
     const { id, name, stream, version, state } = build;
-    if (!listed.has(id)) findings.contradiction('The index of streams lacks', String(id));
+    if (!listed.has(id)) report.contradiction('The index of streams lacks', String(id));
     if (queued.has(id) !== Boolean(nextStep(build)))
-      findings.contradiction('The queue is wrong for', String(id));
+      report.contradiction('The queue is wrong for', String(id));
     // An import can replace a module's platform, and with it what that module had outdated.
     if (state !== 'ready' || build.origin === 'import') continue;
     const offered = catalog
       .get(name)
-      ?.some((one) => one.stream === stream && compareVersions(one.version, version) >= 0);
-    if (!offered) findings.contradiction('The catalog is wrong for', String(id));
+      ?.some((one) => one.stream === stream && compareModuleVersions(one.version, version) >= 0);
+    if (!offered) report.contradiction('The catalog is wrong for', String(id));
   }
   const components = builds.flatMap((build) => build.components);
-  await findings.checkCounter(view, 'module-builds', builds.at(-1)?.id ?? 0);
-  await findings.checkCounter(
+  await report.checkCounter(view, 'module-builds', builds.at(-1)?.id ?? 0);
+  await report.checkCounter(
     view,
     'component-builds',
     components.reduce((most, { id }) => Math.max(most, id), 0),
@@ -91,40 +91,45 @@ async function checkTopdir(config: Config, topdir: string, final: Record<string,
   }
 }
 
-async function checkBuild(config: Config, view: View, build: ModuleBuild, findings: Findings): Promise<void> {
+async function checkBuild(
+  config: Config,
+  view: View,
+  build: ModuleBuild,
+  report: AuditReport,
+): Promise<void> {
   const { id, tag, topdir, components } = build;
   const documents = await view.get(modulemds, numberKey(id));
-  if (!documents) findings.contradiction('The modulemd is missing for', String(id));
+  if (!documents) report.contradiction('The modulemd is missing for', String(id));
   for (const { nvr } of components) {
     if (nvr !== undefined && !(await view.fingerprint(registeredBuilds, buildKey(nvr)))) {
-      findings.contradiction('Components are not registered', `${nvr} of ${id}`);
+      report.contradiction('Components are not registered', `${nvr} of ${id}`);
     }
   }
   if (documents && topdir !== undefined) {
     await checkTopdir(config, topdir, documents.final).catch((error: unknown) =>
-      findings.add(DAMAGED, `${id} (${messageOf(error)})`),
+      report.add(DAMAGED, `${id} (${messageOf(error)})`),
     );
   }
   // An imported module may name a tag of the system that built it.
   if (tag === undefined || build.origin === 'import') return;
   if (!(await findTag(view, tag)) || !(await findTag(view, buildTagOf(tag)))) {
-    findings.contradiction('A tag is missing for', String(id));
+    report.contradiction('A tag is missing for', String(id));
   } else if (build.state === 'ready') {
     const held = new Set(
-      (await contentOf(view, tag, { latest: Infinity })).builds.map(({ entry }) => entry.nvr),
+      (await readTagContent(view, tag, { latest: Infinity })).builds.map(({ entry }) => entry.nvr),
     );
     for (const { nvr = '' } of components.filter(isShipped)) {
-      if (!held.has(nvr)) findings.add(UNTAGGED, `${id} (${tag} lacks ${nvr})`);
+      if (!held.has(nvr)) report.add(UNTAGGED, `${id} (${tag} lacks ${nvr})`);
     }
   }
 }
 
-async function checkBuilds({ config, signal }: Context, view: View, findings: Findings): Promise<string> {
+async function checkBuilds({ config, signal }: Context, view: View, report: AuditReport): Promise<string> {
   const builds = await view.list(moduleBuilds);
-  await checkIndexes(view, builds, findings);
+  await checkIndexes(view, builds, report);
   for (const build of builds) {
     signal.throwIfAborted();
-    await checkBuild(config, view, build, findings);
+    await checkBuild(config, view, build, report);
   }
   return `${count(builds.length, 'build')}, whose records, tags and repos agree`;
 }
@@ -134,8 +139,11 @@ export async function diagnoseModules(context: Context): Promise<Diagnosis[]> {
   const view = await context.store.view();
   const setUp = await Promise.all([
     ...repositories.map((repository) =>
-      diagnose(`module repository ${labelOf(repository)}`, async () => {
-        const heads = await listHeads(await (await forgeOf(context, repository)).remote(), context.signal);
+      diagnose(`module repository ${repositoryLabel(repository)}`, async () => {
+        const heads = await listHeads(
+          await (await openModuleForge(context, repository)).remote(),
+          context.signal,
+        );
         return `has ${count(heads.size, 'branch', 'branches')}`;
       }),
     ),
@@ -146,6 +154,6 @@ export async function diagnoseModules(context: Context): Promise<Diagnosis[]> {
   if (!((await view.fingerprint(moduleBuilds)) ?? (await view.fingerprint(moduleStreams)))) return setUp;
   return [
     ...setUp,
-    ...(await Findings.of('module builds', (findings) => checkBuilds(context, view, findings))),
+    ...(await AuditReport.of('module builds', (report) => checkBuilds(context, view, report))),
   ];
 }

@@ -1,13 +1,13 @@
 // A build's modulemd documents, which are kept apart so that lists of builds stay small.
 import { numberKey } from '../state/collection.js';
 import type { Transaction, View } from '../state/transaction.js';
-import { Refusal } from './errors.js';
+import { ModuleRequestError } from './errors.js';
 import { readModulemds } from './modulemd/read.js';
 import { modulemds } from './records.js';
 
 export async function getDocuments(view: View, id: number) {
   const documents = await view.get(modulemds, numberKey(id));
-  if (!documents) throw new Refusal('missing', `There is no module build ${id}`);
+  if (!documents) throw new ModuleRequestError('missing', `There is no module build ${id}`);
   return documents;
 }
 

@@ -1,19 +1,19 @@
 import { existsSync } from 'node:fs';
 import type { Context } from '../context.js';
-import { readBuild } from '../repos/builds.js';
+import { readRegisteredBuild } from '../repos/builds.js';
 import { poolPath } from '../repos/pool.js';
 import type { View } from '../state/transaction.js';
-import { entriesOf, getBuild } from './ledger.js';
+import { getModuleBuild, readStreamBuilds } from './ledger.js';
 import type { ModuleBuild, Pin } from './records.js';
-import { type Taker, type Verdict, canDonate, planReuse } from './reuse.js';
+import { type ReuseDecision, type ReusingBuild, canDonate, planReuse } from './reuse.js';
 
 /** The build to reuse components from: the one that was asked for, or the latest with the same buildrequires. */
-export async function findDonor(view: View, taker: Taker): Promise<ModuleBuild | undefined> {
+export async function findDonor(view: View, taker: ReusingBuild): Promise<ModuleBuild | undefined> {
   if (taker.strategy === 'all') return undefined;
-  if (taker.donor !== undefined) return getBuild(view, taker.donor);
-  for (const { id, buildContext, scratch } of (await entriesOf(view, taker)).toReversed()) {
+  if (taker.donor !== undefined) return getModuleBuild(view, taker.donor);
+  for (const { id, buildContext, scratch } of (await readStreamBuilds(view, taker)).toReversed()) {
     if (buildContext !== taker.buildContext || scratch) continue;
-    const build = await getBuild(view, id);
+    const build = await getModuleBuild(view, id);
     if (canDonate(build, taker)) return build;
   }
   return undefined;
@@ -22,16 +22,18 @@ export async function findDonor(view: View, taker: Taker): Promise<ModuleBuild |
 /** As `planReuse`, but only for RPMs that this machine has: a state can outlive a base directory. */
 export async function reuseHere(
   { config, store }: Context,
-  taker: Taker,
+  taker: ReusingBuild,
   pins: readonly Pin[],
   donor: ModuleBuild | undefined,
-): Promise<Verdict[]> {
+): Promise<ReuseDecision[]> {
   const view = await store.view();
   return Promise.all(
     planReuse(taker, pins, donor).map(async (verdict) => {
       const nvr = verdict.reused?.nvr;
       if (nvr === undefined) return verdict;
-      const isHere = (await readBuild(view, nvr)).rpms.every((rpm) => existsSync(poolPath(config, nvr, rpm)));
+      const isHere = (await readRegisteredBuild(view, nvr)).rpms.every((rpm) =>
+        existsSync(poolPath(config, nvr, rpm)),
+      );
       return isHere ? verdict : { reason: 'Not reused: its RPMs are not on this machine' };
     }),
   );

@@ -1,11 +1,11 @@
 import { LigaseError } from '../errors.js';
 
 /** Why a request is turned down. The API has a status code for each. */
-export type Ground = 'invalid' | 'forbidden' | 'missing' | 'duplicate' | 'unprocessable';
+export type ModuleErrorKind = 'invalid' | 'forbidden' | 'missing' | 'duplicate' | 'unprocessable';
 
-export class Refusal extends LigaseError {
+export class ModuleRequestError extends LigaseError {
   constructor(
-    readonly ground: Ground,
+    readonly kind: ModuleErrorKind,
     message: string,
     next?: string,
   ) {

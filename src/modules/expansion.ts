@@ -1,4 +1,4 @@
-import { Refusal } from './errors.js';
+import { ModuleRequestError } from './errors.js';
 import { PLATFORM, contextsOf } from './identity.js';
 import type { Configuration, Modulemd, Requirements } from './modulemd/schema.js';
 import type { KnownModule } from './records.js';
@@ -28,7 +28,7 @@ interface Expansion {
 /** The streams of each buildrequire. Platforms that are not known are passed over, as in MBS. */
 function streamsOf({ buildrequires }: Configuration, catalog: Catalog, skipped: Set<string>) {
   if (!(PLATFORM in buildrequires)) {
-    throw new Refusal(
+    throw new ModuleRequestError(
       'unprocessable',
       'The module buildrequires no platform',
       'Add `platform: []` to its buildrequires.',
@@ -43,7 +43,12 @@ function streamsOf({ buildrequires }: Configuration, catalog: Catalog, skipped: 
       const message = `${lack} (known streams: ${known.join(', ') || 'none'})`;
       if (name === PLATFORM) skipped.add(`${message}; platforms are listed in modules.platforms`);
       else if (absent.length === 0) skipped.add(message);
-      else throw new Refusal('unprocessable', message, 'Build it, or import it with `ligase module import`.');
+      else
+        throw new ModuleRequestError(
+          'unprocessable',
+          message,
+          'Build it, or import it with `ligase module import`.',
+        );
     }
     return { name, streams };
   });
@@ -115,7 +120,11 @@ function variantOf(
 /** Module stream expansion: one build for each combination of direct buildrequires that can be satisfied. */
 export function expand(modulemd: Modulemd, catalog: Catalog, maxBuilds: number): Expansion {
   const tooMany = (what: string) =>
-    new Refusal('unprocessable', `The module expands to ${what}`, 'Name fewer streams in its buildrequires.');
+    new ModuleRequestError(
+      'unprocessable',
+      `The module expands to ${what}`,
+      'Name fewer streams in its buildrequires.',
+    );
   const skipped = new Set<string>();
   const configurations =
     modulemd.dependencies.length > 0 ? modulemd.dependencies : [{ buildrequires: {}, requires: {} }];
@@ -147,7 +156,10 @@ export function expand(modulemd: Modulemd, catalog: Catalog, maxBuilds: number):
   }
   if (variants.size === 0) {
     const reasons = [...skipped].slice(0, MAX_EXPLAINED).join('\n');
-    throw new Refusal('unprocessable', `No combination of buildrequires can be satisfied:\n${reasons}`);
+    throw new ModuleRequestError(
+      'unprocessable',
+      `No combination of buildrequires can be satisfied:\n${reasons}`,
+    );
   }
   return { variants: [...variants.values()], skipped: [...skipped] };
 }

@@ -58,7 +58,7 @@ export function versionOn(platform: string, version: string): string {
   return prefixed > MAX_VERSION ? version : String(prefixed);
 }
 
-export function compareVersions(a: string, b: string): number {
+export function compareModuleVersions(a: string, b: string): number {
   return a.length - b.length || (a < b ? -1 : Number(a > b));
 }
 

@@ -2,9 +2,9 @@ import type { Context } from '../context.js';
 import { count } from '../host/text.js';
 import { numberKey } from '../state/collection.js';
 import type { Transaction } from '../state/transaction.js';
-import { Refusal } from './errors.js';
+import { ModuleRequestError } from './errors.js';
 import { DEFAULT_CONTEXT, PLATFORM, contextsOf, isIdentifier } from './identity.js';
-import { findByNsvc, nextBuildId, saveBuild } from './ledger.js';
+import { findByNsvc, nextBuildId, saveModuleBuild } from './ledger.js';
 import type { ModulemdFile } from './modulemd/read.js';
 import { writeModulemd } from './modulemd/write.js';
 import { type ModuleBuild, modulemds } from './records.js';
@@ -85,13 +85,13 @@ async function importOne(
     components: [],
   };
   await transaction.put(modulemds, numberKey(build.id), { expanded, defaultProfiles: [], final: {} });
-  return saveBuild(context, transaction, build, before);
+  return saveModuleBuild(context, transaction, build, before);
 }
 
 /** Makes modules that were built elsewhere known to expansion: all of them, or none. */
 export function importModules(context: Context, files: readonly ModulemdFile[], options: ImportOptions) {
   if (files.length > MAX_IMPORTED)
-    throw new Refusal('unprocessable', `One import takes at most ${MAX_IMPORTED} modules`);
+    throw new ModuleRequestError('unprocessable', `One import takes at most ${MAX_IMPORTED} modules`);
   const modules = files.map((file) => describe(file, options));
   return context.store.transact(`Import ${count(modules.length, 'module')}`, async (transaction) => {
     const builds: ModuleBuild[] = [];

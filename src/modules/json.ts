@@ -2,12 +2,12 @@
 import { join } from 'node:path';
 import type { Config } from '../config/config.js';
 import { PLATFORM, platformDigits } from './identity.js';
-import { reasonOf, timesOf } from './machine.js';
+import { stateReasonOf, timesOf } from './machine.js';
 import { type Component, MODULE_STATES, type ModuleBuild } from './records.js';
 import { buildrequiresJson } from './xmd.js';
 
 /** Koji's build states; a component that waits has none. */
-export const COMPONENT_STATES = ['BUILDING', 'COMPLETE', 'DELETED', 'FAILED', 'CANCELED'];
+export const KOJI_BUILD_STATES = ['BUILDING', 'COMPLETE', 'DELETED', 'FAILED', 'CANCELED'];
 
 const toSecond = (time: string | undefined) => time?.replace(/\.\d+Z$/, 'Z') ?? null;
 const streamVersion = (stream: string) => Number(platformDigits(stream).padEnd(6, '0'));
@@ -34,7 +34,7 @@ export function summaryJson(config: Config, build: ModuleBuild) {
     scmurl: build.scmurl ?? null,
     koji_tag: build.tag ?? null,
     rebuild_strategy: build.strategy,
-    state_reason: reasonOf(build) ?? null,
+    state_reason: stateReasonOf(build) ?? null,
     time_submitted: toSecond(submitted),
     time_modified: toSecond(modified),
     time_completed: toSecond(completed),
@@ -48,7 +48,7 @@ export function summaryJson(config: Config, build: ModuleBuild) {
 function taskJson({ id, state, reason, nvr, reusedFrom }: Component) {
   return {
     task_id: state === 'waiting' ? null : (reusedFrom ?? id),
-    state: state === 'waiting' ? null : COMPONENT_STATES.indexOf(state.toUpperCase()),
+    state: state === 'waiting' ? null : KOJI_BUILD_STATES.indexOf(state.toUpperCase()),
     state_reason: reason ?? null,
     nvr: nvr ?? null,
   };

@@ -1,4 +1,4 @@
-// Module builds in the state. Every write goes through `saveBuild`.
+// Module builds in the state. Every write goes through `saveModuleBuild`.
 import { join } from 'node:path';
 import type { Config } from '../config/config.js';
 import type { Context } from '../context.js';
@@ -7,48 +7,48 @@ import { numberKey } from '../state/collection.js';
 import { nextNumber } from '../state/counters.js';
 import type { Transaction, View } from '../state/transaction.js';
 import { addToCatalog } from './catalog.js';
-import { Refusal } from './errors.js';
+import { ModuleRequestError } from './errors.js';
 import type { Nsvc } from './identity.js';
 import { summaryJson } from './json.js';
-import { type BuildEvent, apply, nextStep } from './machine.js';
+import { type BuildEvent, nextBuildState, nextStep } from './machine.js';
 import { type Component, type ModuleBuild, moduleBuilds, moduleQueue, moduleStreams } from './records.js';
 
 export const nextBuildId = (transaction: Transaction): Promise<number> =>
   nextNumber(transaction, 'module-builds');
 
-export async function getBuild(view: View, id: number): Promise<ModuleBuild> {
+export async function getModuleBuild(view: View, id: number): Promise<ModuleBuild> {
   const build = await view.get(moduleBuilds, numberKey(id));
-  if (!build) throw new Refusal('missing', `There is no module build ${id}`);
+  if (!build) throw new ModuleRequestError('missing', `There is no module build ${id}`);
   return build;
 }
 
-export function getBuilds(view: View, ids: readonly number[]): Promise<ModuleBuild[]> {
-  return Promise.all(ids.map((id) => getBuild(view, id)));
+export function getModuleBuilds(view: View, ids: readonly number[]): Promise<ModuleBuild[]> {
+  return Promise.all(ids.map((id) => getModuleBuild(view, id)));
 }
 
 /** The builds of a stream, oldest first. */
-export async function entriesOf(view: View, { name, stream }: Pick<Nsvc, 'name' | 'stream'>) {
+export async function readStreamBuilds(view: View, { name, stream }: Pick<Nsvc, 'name' | 'stream'>) {
   return (await view.get(moduleStreams, [name, stream]))?.builds ?? [];
 }
 
 export async function findByNsvc(view: View, nsvc: Nsvc): Promise<ModuleBuild | undefined> {
-  const entries = await entriesOf(view, nsvc);
+  const entries = await readStreamBuilds(view, nsvc);
   const entry = entries.find(({ version, context }) => version === nsvc.version && context === nsvc.context);
-  return entry && getBuild(view, entry.id);
+  return entry && getModuleBuild(view, entry.id);
 }
 
 /** The ids of every context of a version. */
-export async function familyOf(
+export async function findSiblingIds(
   view: View,
   build: Omit<Nsvc, 'context'> & { scratch: boolean },
 ): Promise<number[]> {
-  const entries = await entriesOf(view, build);
+  const entries = await readStreamBuilds(view, build);
   return entries.flatMap(({ id, version, scratch }) =>
     version === build.version && scratch === build.scratch ? id : [],
   );
 }
 
-export function logOf(config: Config, build: ModuleBuild, { key }: Component): string {
+export function moduleLogOf(config: Config, build: ModuleBuild, { key }: Component): string {
   return join(config.baseDir, 'logs/modules', String(build.id), `${key}.log`);
 }
 
@@ -57,7 +57,7 @@ export async function queuedIds(view: View): Promise<number[]> {
 }
 
 /** Writes a build, and with it everything that follows from a change of its state. */
-export async function saveBuild(
+export async function saveModuleBuild(
   context: Context,
   transaction: Transaction,
   build: ModuleBuild,
@@ -69,7 +69,7 @@ export async function saveBuild(
   if (!before) {
     const entry = { id, version, context: build.context, buildContext, origin, scratch };
     await transaction.put(moduleStreams, [name, stream], {
-      builds: [...(await entriesOf(transaction, build)), entry],
+      builds: [...(await readStreamBuilds(transaction, build)), entry],
     });
   }
   await transaction.update(moduleQueue, [String(id)], () => nextStep(build) && { id });
@@ -87,15 +87,18 @@ export function applyEvent(
   build: ModuleBuild,
   event: BuildEvent,
 ) {
-  return saveBuild(context, transaction, apply(build, event, new Date().toISOString()), build);
+  return saveModuleBuild(context, transaction, nextBuildState(build, event, new Date().toISOString()), build);
 }
 
 /** Whoever is building it notices, and stops. `user` must be the owner or an admin. */
 export function cancelBuild(context: Context, id: number, user: { name: string; admin: boolean }) {
   return context.store.transact(`Cancel module build ${id}`, async (transaction) => {
-    const build = await getBuild(transaction, id);
+    const build = await getModuleBuild(transaction, id);
     if (build.owner !== user.name && !user.admin) {
-      throw new Refusal('forbidden', 'You are not owner of this build and therefore cannot modify it.');
+      throw new ModuleRequestError(
+        'forbidden',
+        'You are not owner of this build and therefore cannot modify it.',
+      );
     }
     return applyEvent(context, transaction, build, { type: 'failed', reason: `Canceled by ${user.name}.` });
   });

@@ -4,11 +4,11 @@ import type { Store } from '../state/store.js';
 import type { View } from '../state/transaction.js';
 import { getDocuments } from './documents.js';
 import { detailJson, summaryJson, tasksJson } from './json.js';
-import { familyOf } from './ledger.js';
+import { findSiblingIds } from './ledger.js';
 import { type ModuleBuild, moduleBuilds } from './records.js';
 
 export async function buildJson(config: Config, view: View, build: ModuleBuild) {
-  const siblings = (await familyOf(view, build)).filter((id) => id !== build.id);
+  const siblings = (await findSiblingIds(view, build)).filter((id) => id !== build.id);
   return { ...summaryJson(config, build), siblings, tasks: tasksJson(build) };
 }
 

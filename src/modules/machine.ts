@@ -1,8 +1,8 @@
 // The life of a module build, with no I/O: what to do next, and what each outcome makes of the build.
-import { Refusal } from './errors.js';
+import { ModuleRequestError } from './errors.js';
 import type { Component, ModuleBuild, ModuleState } from './records.js';
 
-export type Step =
+export type ModuleStep =
   | { kind: 'pin' | 'prepare' | 'release' }
   | { kind: 'publish'; tag: string }
   | { kind: 'batch'; tag: string; batch: number; components: Component[] }
@@ -31,7 +31,7 @@ const ACCEPTED_IN: Record<BuildEvent['type'], ModuleState[]> = {
   resubmitted: ['failed'],
 };
 
-function stepOfBuilding({ components, tag = '' }: ModuleBuild): Step {
+function stepOfBuilding({ components, tag = '' }: ModuleBuild): ModuleStep {
   const unfinished = components.filter(({ state }) => state !== 'complete');
   if (unfinished.length === 0) return { kind: 'publish', tag };
   const batch = Math.min(...unfinished.map((component) => component.batch));
@@ -45,7 +45,7 @@ function stepOfBuilding({ components, tag = '' }: ModuleBuild): Step {
   };
 }
 
-export function nextStep(build: ModuleBuild): Step | undefined {
+export function nextStep(build: ModuleBuild): ModuleStep | undefined {
   switch (build.state) {
     case 'init':
       return { kind: 'pin' };
@@ -61,11 +61,11 @@ export function nextStep(build: ModuleBuild): Step | undefined {
   }
 }
 
-export function apply(build: ModuleBuild, event: BuildEvent, at: string): ModuleBuild {
+export function nextBuildState(build: ModuleBuild, event: BuildEvent, at: string): ModuleBuild {
   const accepted = ACCEPTED_IN[event.type];
   if (!accepted.includes(build.state)) {
     const needed = accepted.join(', ');
-    throw new Refusal(
+    throw new ModuleRequestError(
       'invalid',
       `Module build ${build.id} is in the state ${build.state}, not one of: ${needed}`,
     );
@@ -132,4 +132,4 @@ export function timesOf({ trace, state }: ModuleBuild) {
   return { submitted: trace[0]?.at, modified: trace.at(-1)?.at, completed: hasEnded ? end?.at : undefined };
 }
 
-export const reasonOf = ({ trace }: ModuleBuild): string | undefined => trace.at(-1)?.reason;
+export const stateReasonOf = ({ trace }: ModuleBuild): string | undefined => trace.at(-1)?.reason;

@@ -4,8 +4,8 @@ import type { Context } from '../context.js';
 import { mapLimited } from '../host/concurrency.js';
 import { truncate } from '../host/text.js';
 import { layersOf } from './batches.js';
-import { keepCommit, resolveRef, withCloneOf } from './clones.js';
-import { Refusal } from './errors.js';
+import { keepCommit, resolveRef, withModuleClone } from './clones.js';
+import { ModuleRequestError } from './errors.js';
 import { isIdentifier } from './identity.js';
 import { MACROS } from './macros.js';
 import { readModulemd } from './modulemd/read.js';
@@ -20,7 +20,7 @@ const MAX_INCLUDED_MODULES = 20;
 /** Each is a flag of a component, and the profile that it has installed. */
 const BUILDROOT_PROFILES = ['buildroot', 'srpm-buildroot'] as const;
 
-export interface Placed extends RpmComponent {
+export interface PlacedComponent extends RpmComponent {
   key: string;
   name: string;
   batch: number;
@@ -39,25 +39,28 @@ export function packagesOf(
   const { rpms = [] } = profiles[profile] ?? {};
   const wrong = rpms.find((name) => !isPackageName(name));
   if (wrong === undefined) return rpms;
-  throw new Refusal(
+  throw new ModuleRequestError(
     'unprocessable',
     `"${truncate(wrong, 200)}" in the profile ${profile} is not a package's name`,
   );
 }
 
 /** Where a component's distgit and lookaside cache are. A modulemd may only name places that are allowed. */
-export function locate(config: ModulesConfig, key: string, component: RpmComponent) {
+export function locateComponent(config: ModulesConfig, key: string, component: RpmComponent) {
   const { name = key, repository, cache } = component;
   const wrong = [key, name].find((word) => !isIdentifier(word) || word === MACROS);
   if (wrong !== undefined)
-    throw new Refusal('unprocessable', `"${truncate(wrong, 200)}" cannot be the name of a component`);
+    throw new ModuleRequestError(
+      'unprocessable',
+      `"${truncate(wrong, 200)}" cannot be the name of a component`,
+    );
   const place = (own: string | undefined, prefix: string | undefined) =>
     own === undefined
       ? prefix && prefix + name
       : allowedUrl(own, [prefix, ...config.componentUrls], 'modules.component-urls');
   const distgit = place(repository, config.componentPrefix);
   if (!distgit) {
-    throw new Refusal(
+    throw new ModuleRequestError(
       'unprocessable',
       `The component ${key} has no repository`,
       'Set modules.component-prefix.',
@@ -79,7 +82,7 @@ async function fetchIncluded(
     'modules.scmurls',
   );
   const commit = await resolveRef(context, { url }, ref);
-  return withCloneOf(context, url, async (clone) => {
+  return withModuleClone(context, url, async (clone) => {
     await keepCommit(context, clone, { url }, commit);
     const file = await readScmFile(clone, url, commit);
     if (!file) throw lacksFile(url, commit);
@@ -100,8 +103,8 @@ export async function placeComponents(
   context: Context,
   modulemd: Modulemd,
   arches: readonly string[],
-): Promise<Placed[]> {
-  const placed = new Map<string, Placed>();
+): Promise<PlacedComponent[]> {
+  const placed = new Map<string, PlacedComponent>();
   let included = 0;
 
   /** Returns the first batch that is still free. */
@@ -118,12 +121,12 @@ export async function placeComponents(
       for (const { key, rpm, repository, ref } of layer) {
         if (rpm) {
           if (placed.has(key))
-            throw new Refusal(
+            throw new ModuleRequestError(
               'unprocessable',
               `An included module repeats the component ${truncate(key, 200)}`,
             );
           if (placed.size >= MAX_COMPONENTS) {
-            throw new Refusal(
+            throw new ModuleRequestError(
               'unprocessable',
               `With those it includes, the module passes the limit of ${MAX_COMPONENTS} components`,
             );
@@ -140,7 +143,7 @@ export async function placeComponents(
             arches: archesOf(rpm.arches, arches),
           });
         } else if (++included > MAX_INCLUDED_MODULES) {
-          throw new Refusal(
+          throw new ModuleRequestError(
             'unprocessable',
             `The module includes itself, or more than ${MAX_INCLUDED_MODULES} modules`,
           );
@@ -161,10 +164,10 @@ export async function placeComponents(
 }
 
 /** Pins each ref to the commit that it names now. */
-export function pinComponents(context: Context, placed: readonly Placed[]): Promise<Pin[]> {
+export function pinComponents(context: Context, placed: readonly PlacedComponent[]): Promise<Pin[]> {
   return mapLimited(placed, REMOTES_AT_ONCE, async (component) => {
     const { key, name, batch, ref, arches, multilib, buildonly, install } = component;
-    const { repository, cache } = locate(context.config.modules, key, component);
+    const { repository, cache } = locateComponent(context.config.modules, key, component);
     const source = { repository, cache, commit: await resolveRef(context, { url: repository }, ref) };
     return { key, name, batch, source, arches, multilib, buildonly, install };
   });

@@ -5,17 +5,17 @@ import { truncate } from '../host/text.js';
 import { numberKey } from '../state/collection.js';
 import type { View } from '../state/transaction.js';
 import { loadCatalog } from './catalog.js';
-import { Refusal } from './errors.js';
+import { ModuleRequestError } from './errors.js';
 import { type Variant, expand } from './expansion.js';
 import { type Nsvc, PLATFORM, isIdentifier, versionOn } from './identity.js';
 import { findByNsvc } from './ledger.js';
 import type { Modulemd, Requirements } from './modulemd/schema.js';
 import { archesOf } from './pins.js';
 import { type RebuildStrategy, moduleBuilds } from './records.js';
-import type { Taker } from './reuse.js';
-import type { Source } from './source.js';
+import type { ReusingBuild } from './reuse.js';
+import type { ModuleSource } from './source.js';
 
-export interface BuildOptions {
+export interface ModuleBuildOptions {
   strategy?: RebuildStrategy | undefined;
   scratch?: boolean | undefined;
   /** Replace the streams that the modulemd lists. */
@@ -24,34 +24,38 @@ export interface BuildOptions {
   donor?: number | string | undefined;
 }
 
-export type PlannedBuild = Variant & Nsvc & Taker & { arches: string[] };
+export type PlannedBuild = Variant & Nsvc & ReusingBuild & { arches: string[] };
 
-export interface Plan {
-  source: Source;
-  options: BuildOptions;
+export interface ModulePlan {
+  source: ModuleSource;
+  options: ModuleBuildOptions;
   builds: PlannedBuild[];
   skipped: string[];
 }
 
 function checkIdentifier(what: string, word: string): void {
   if (isIdentifier(word)) return;
-  throw new Refusal(
+  throw new ModuleRequestError(
     'unprocessable',
     `"${truncate(word, 200)}" cannot be a module's ${what}. Use at most 100 letters, digits and ._+-`,
   );
 }
 
-function withOverrides(modulemd: Modulemd, { overrides }: BuildOptions): Modulemd {
+function withOverrides(modulemd: Modulemd, { overrides }: ModuleBuildOptions): Modulemd {
   const dependencies = structuredClone(modulemd.dependencies);
   for (const kind of ['buildrequires', 'requires'] as const) {
     for (const [name, streams] of Object.entries(overrides?.[kind] ?? {})) {
       const lists = dependencies.map((entry) => entry[kind]).filter((list) => Object.hasOwn(list, name));
       if (lists.length === 0)
-        throw new Refusal('invalid', `The module's ${kind} have no ${truncate(name, 200)} to override`);
+        throw new ModuleRequestError(
+          'invalid',
+          `The module's ${kind} have no ${truncate(name, 200)} to override`,
+        );
       const wrong = streams.find((stream) => !isIdentifier(stream.replace(/^-/, '')));
-      if (wrong !== undefined) throw new Refusal('invalid', `"${truncate(wrong, 200)}" cannot be a stream`);
+      if (wrong !== undefined)
+        throw new ModuleRequestError('invalid', `"${truncate(wrong, 200)}" cannot be a stream`);
       if (new Set(streams.map((stream) => stream.startsWith('-'))).size > 1) {
-        throw new Refusal('invalid', `The override of ${name} mixes streams and exclusions`);
+        throw new ModuleRequestError('invalid', `The override of ${name} mixes streams and exclusions`);
       }
       for (const list of lists) list[name] = [...new Set(streams)].sort();
     }
@@ -59,10 +63,13 @@ function withOverrides(modulemd: Modulemd, { overrides }: BuildOptions): Modulem
   return { ...modulemd, dependencies };
 }
 
-async function namedDonor(view: View, { donor, strategy }: BuildOptions): Promise<number | undefined> {
+async function namedDonor(view: View, { donor, strategy }: ModuleBuildOptions): Promise<number | undefined> {
   if (donor === undefined) return undefined;
   if (strategy === 'all')
-    throw new Refusal('invalid', 'The strategy "all" reuses nothing, so it takes no build to reuse from');
+    throw new ModuleRequestError(
+      'invalid',
+      'The strategy "all" reuses nothing, so it takes no build to reuse from',
+    );
   const [name = '', stream = '', version = '', context = ''] = String(donor).split(':');
   const found = /^\d{1,15}$/.test(String(donor))
     ? await view.get(moduleBuilds, numberKey(Number(donor)))
@@ -70,21 +77,24 @@ async function namedDonor(view: View, { donor, strategy }: BuildOptions): Promis
       isIdentifier(stream) &&
       (await findByNsvc(view, { name, stream, version, context }));
   if (!found || found.state !== 'ready')
-    throw new Refusal('invalid', `${truncate(String(donor), 500)} is not a module build in the ready state`);
+    throw new ModuleRequestError(
+      'invalid',
+      `${truncate(String(donor), 500)} is not a module build in the ready state`,
+    );
   return found.id;
 }
 
-export async function planBuilds(
+export async function planModuleBuilds(
   { config, store }: Context,
-  source: Source,
-  options: BuildOptions,
-): Promise<Plan> {
+  source: ModuleSource,
+  options: ModuleBuildOptions,
+): Promise<ModulePlan> {
   const { name, stream, origin } = source;
   const { platforms, maxBuilds, rebuildStrategy, arches: configured = [machine()] } = config.modules;
   checkIdentifier('name', name);
   checkIdentifier('stream', stream);
   if (name === PLATFORM)
-    throw new Refusal('invalid', `A module named "${PLATFORM}" can be imported, but not built`);
+    throw new ModuleRequestError('invalid', `A module named "${PLATFORM}" can be imported, but not built`);
   const view = await store.view();
   const donor = await namedDonor(view, options);
   const modulemd = withOverrides(source.modulemd, options);

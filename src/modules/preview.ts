@@ -2,18 +2,18 @@ import type { Context } from '../context.js';
 import { problemOf } from '../job.js';
 import { findDonor, reuseHere } from './donor.js';
 import { MACROS } from './macros.js';
-import { type Placed, pinComponents, placeComponents } from './pins.js';
+import { type PlacedComponent, pinComponents, placeComponents } from './pins.js';
 import type { PlannedBuild } from './plan.js';
 import type { ModuleBuild } from './records.js';
-import type { Verdict } from './reuse.js';
+import type { ReuseDecision } from './reuse.js';
 
 /** Distgits are only asked if there is something to reuse, and one that cannot be read spoils only this. */
-async function verdictsOf(
+async function decideReuse(
   context: Context,
   build: PlannedBuild,
-  placed: Placed[],
+  placed: PlacedComponent[],
   donor: ModuleBuild | undefined,
-): Promise<Verdict[]> {
+): Promise<ReuseDecision[]> {
   try {
     return await reuseHere(context, build, donor ? await pinComponents(context, placed) : placed, donor);
   } catch (error) {
@@ -28,7 +28,7 @@ export async function previewBuild(context: Context, build: PlannedBuild) {
   const { name, stream, version, arches } = build;
   const donor = await findDonor(await context.store.view(), build);
   const placed = await placeComponents(context, build.modulemd, arches);
-  const verdicts = await verdictsOf(context, build, placed, donor);
+  const verdicts = await decideReuse(context, build, placed, donor);
   const components = placed.map(({ key, batch }, at) => ({
     name: key,
     batch,

@@ -4,7 +4,7 @@ import type { Context } from '../context.js';
 import { LigaseError } from '../errors.js';
 import { mapLimited } from '../host/concurrency.js';
 import { createAtomically } from '../host/files.js';
-import { readBuild } from '../repos/builds.js';
+import { readRegisteredBuild } from '../repos/builds.js';
 import { linkOrCopy, poolPath } from '../repos/pool.js';
 import { loadPackageXml } from '../rpm/metadata.js';
 import { readRpms } from '../rpm/read.js';
@@ -52,7 +52,10 @@ export async function publishModule(context: Context, build: ModuleBuild, tag: s
   const built = await Promise.all(
     build.components
       .filter(({ key }) => key !== MACROS)
-      .map(async (component) => ({ component, rpms: (await readBuild(view, component.nvr ?? '')).rpms })),
+      .map(async (component) => ({
+        component,
+        rpms: (await readRegisteredBuild(view, component.nvr ?? '')).rpms,
+      })),
   );
   for (const arch of build.arches) checkDistinct(artifactsOf(modulemd, built, arch));
 

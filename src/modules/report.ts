@@ -1,6 +1,6 @@
 import type { Report } from '../forges/forge.js';
 import { nsvcOf } from './identity.js';
-import { nextStep, reasonOf } from './machine.js';
+import { nextStep, stateReasonOf } from './machine.js';
 import type { ModuleBuild, Submission } from './records.js';
 
 /** The vote on a proposal. `submission` is absent while it may not be built. */
@@ -23,7 +23,7 @@ export function reportOf(submission: Submission | undefined, builds: readonly Mo
   if (builds.some(nextStep))
     return { outcome: 'pending', summary: 'The scratch build is running', details: [] };
   const items = builds.map(
-    (build) => `Build ${build.id}, ${nsvcOf(build)}: ${reasonOf(build) ?? build.state}`,
+    (build) => `Build ${build.id}, ${nsvcOf(build)}: ${stateReasonOf(build) ?? build.state}`,
   );
   const causes = failed.flatMap(({ components }) =>
     components.flatMap(({ key, state, reason = '' }) =>

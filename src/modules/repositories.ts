@@ -9,13 +9,13 @@ import { redact } from '../host/secrets.js';
 import { keyOfUrl } from './clones.js';
 import { repositoryName } from './scmurl.js';
 
-export function labelOf({ url, location, name }: ModuleRepository): string {
+export function repositoryLabel({ url, location, name }: ModuleRepository): string {
   return redact(url ?? `${location}:${name}`);
 }
 
-export const keyOf = (repository: ModuleRepository): string => keyOfUrl(labelOf(repository));
+export const keyOf = (repository: ModuleRepository): string => keyOfUrl(repositoryLabel(repository));
 
-export function forgeOf(context: Context, repository: ModuleRepository): Promise<Forge> {
+export function openModuleForge(context: Context, repository: ModuleRepository): Promise<Forge> {
   return openForge(context, `module-${keyOf(repository)}`, repository);
 }
 
@@ -28,8 +28,8 @@ export async function remoteOn(forge: Forge): Promise<Remote> {
 /** The configured repository at a URL. It is allowed without `scmurls`, and read with its forge's credentials. */
 export async function configuredRemote(context: Context, url: string): Promise<Remote | undefined> {
   for (const repository of context.config.modules.repositories) {
-    if (repositoryName(labelOf(repository)) !== repositoryName(url)) continue;
-    const remote = await remoteOn(await forgeOf(context, repository));
+    if (repositoryName(repositoryLabel(repository)) !== repositoryName(url)) continue;
+    const remote = await remoteOn(await openModuleForge(context, repository));
     if (remote.url === url) return remote;
   }
   return undefined;

@@ -1,20 +1,20 @@
 import { shortId } from '../git/repository.js';
 import type { Component, ModuleBuild, Pin } from './records.js';
 
-export interface Verdict {
+export interface ReuseDecision {
   /** The donor's component, if it is reused. */
   reused?: Component;
   reason: string;
 }
 
 /** The build that would reuse components. */
-export type Taker = Pick<
+export type ReusingBuild = Pick<
   ModuleBuild,
   'name' | 'stream' | 'buildContext' | 'strategy' | 'macros' | 'origin' | 'donor'
 >;
 
 /** Whether a build of the same name, stream and buildrequires may give its components to `taker`. */
-export function canDonate(donor: ModuleBuild, taker: Taker): boolean {
+export function canDonate(donor: ModuleBuild, taker: ReusingBuild): boolean {
   return (
     donor.state === 'ready' &&
     // What was uploaded never passed through a repository's review.
@@ -42,7 +42,11 @@ function firstChange(pins: readonly Pin[], olds: readonly Pin[]): Pin | undefine
 }
 
 /** For each pin in order, whether the donor's build of it serves, and why or why not. */
-export function planReuse(taker: Taker, pins: readonly Pin[], donor: ModuleBuild | undefined): Verdict[] {
+export function planReuse(
+  taker: ReusingBuild,
+  pins: readonly Pin[],
+  donor: ModuleBuild | undefined,
+): ReuseDecision[] {
   if (taker.strategy === 'all') return pins.map(() => ({ reason: 'Not reused: the strategy is "all"' }));
   if (!donor) return pins.map(() => ({ reason: 'Not reused: no earlier build has these buildrequires' }));
   const olds = new Map(donor.components.filter(({ source }) => source).map((old) => [old.key, old]));
@@ -58,9 +62,9 @@ export function planReuse(taker: Taker, pins: readonly Pin[], donor: ModuleBuild
 
   return pins.map((pin) => {
     const old = olds.get(pin.key);
-    const obstacle = differenceOf(pin, old) ?? consequenceFor(pin, old);
-    return obstacle === undefined
+    const problem = differenceOf(pin, old) ?? consequenceFor(pin, old);
+    return problem === undefined
       ? { reused: old, reason: 'Reused component from previous module build' }
-      : { reason: `Not reused: ${obstacle}` };
+      : { reason: `Not reused: ${problem}` };
   });
 }

@@ -1,5 +1,5 @@
 import { truncate } from '../host/text.js';
-import { Refusal } from './errors.js';
+import { ModuleRequestError } from './errors.js';
 
 /** `REPOSITORY[/FILE.yaml][?FILE][#REVISION]`, as MBS's clients write it. */
 interface ScmUrl {
@@ -44,7 +44,7 @@ export function allowedUrl(text: string, prefixes: readonly (string | undefined)
   if (url?.search === '' && url.hash === '' && allowed.some((prefix) => isUnder(url, prefix))) {
     return url.href.replace(/[/?#]+$/, '');
   }
-  throw new Refusal(
+  throw new ModuleRequestError(
     'forbidden',
     `The URL ${shown(text)} is not allowed`,
     `List the folder that holds it in ${key}.`,
@@ -53,7 +53,7 @@ export function allowedUrl(text: string, prefixes: readonly (string | undefined)
 
 /** Only takes it apart: `allowedUrl` decides whether the repository may be read. */
 export function parseScmUrl(text: string): ScmUrl {
-  const invalid = () => new Refusal('invalid', `The submitted scmurl ${shown(text)} is not valid`);
+  const invalid = () => new ModuleRequestError('invalid', `The submitted scmurl ${shown(text)} is not valid`);
   if (text.length > MAX_LENGTH || !text.includes(':')) throw invalid();
   const [, location = '', query, revision] = /^([^?#]*)(?:\?([^#]*))?(?:#(.*))?$/s.exec(text.trim()) ?? [];
   const [, repository = location, inPath] =

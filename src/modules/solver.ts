@@ -1,5 +1,5 @@
-import { Refusal } from './errors.js';
-import { PLATFORM, compareVersions } from './identity.js';
+import { ModuleRequestError } from './errors.js';
+import { PLATFORM, compareModuleVersions } from './identity.js';
 import type { KnownModule } from './records.js';
 
 /** The modules that can be buildrequired, by name. */
@@ -134,7 +134,7 @@ export class Solver {
 
   #count(modules: number): void {
     if (++this.#steps <= MAX_STEPS && modules <= MAX_MODULES) return;
-    throw new Refusal(
+    throw new ModuleRequestError(
       'unprocessable',
       `Resolving the buildrequires passes the limit of ${MAX_STEPS} steps or ${MAX_MODULES} modules`,
       'Name fewer streams.',
@@ -161,7 +161,7 @@ export class Solver {
     if (candidates) return candidates;
     const rank = (a: KnownModule, b: KnownModule) =>
       Number(b.platform === platform) - Number(a.platform === platform) ||
-      compareVersions(b.version, a.version);
+      compareModuleVersions(b.version, a.version);
     const usable = (this.#catalog.get(name) ?? [])
       .filter(({ requires }) => admits(requires[PLATFORM] ?? [], platform))
       .sort((a, b) => rank(a, b) || b.stream.localeCompare(a.stream, 'en', { numeric: true }));

@@ -6,10 +6,10 @@ import { readCommit } from '../git/commits.js';
 import { isBranchName } from '../git/names.js';
 import type { Remote } from '../git/remote.js';
 import type { Repository } from '../git/repository.js';
-import { defaultBranchOf } from '../git/transport.js';
+import { fetchDefaultBranch } from '../git/transport.js';
 import { decodeText, truncate } from '../host/text.js';
-import { fetchAll, resolveRef, withCloneOf } from './clones.js';
-import { Refusal } from './errors.js';
+import { fetchAll, resolveRef, withModuleClone } from './clones.js';
+import { ModuleRequestError } from './errors.js';
 import { timestampOf } from './identity.js';
 import { MAX_MODULEMD_BYTES, type ModulemdFile, readModulemd } from './modulemd/read.js';
 import { configuredRemote } from './repositories.js';
@@ -18,7 +18,7 @@ import { allowedUrl, formatScmUrl, parseScmUrl, repositoryName } from './scmurl.
 const MAX_BRANCH_LENGTH = 255;
 const LAST_SECOND = Date.UTC(10_000, 0) / 1000 - 1;
 
-export interface Source extends ModulemdFile {
+export interface ModuleSource extends ModulemdFile {
   name: string;
   stream: string;
   /** Without the platform's number. */
@@ -37,12 +37,15 @@ export function uploadedSource(
   filename: string | undefined,
   text: string,
   names: { name?: string | undefined; stream?: string | undefined; branch?: string | undefined } = {},
-): Source {
+): ModuleSource {
   const file = readModulemd(truncate(filename ?? 'modulemd', 1000), text);
   const { name, stream, version } = file.modulemd;
   const chosen = names.name ?? name ?? parse(filename ?? '').name;
   if (!chosen)
-    throw new Refusal('invalid', 'The modulemd names no module. Give the "module_name" parameter.');
+    throw new ModuleRequestError(
+      'invalid',
+      'The modulemd names no module. Give the "module_name" parameter.',
+    );
   return {
     ...file,
     name: chosen,
@@ -72,14 +75,17 @@ export async function readScmFile(
   const entry = await clone.git(['--literal-pathspecs', 'ls-tree', '--long', commit, '--', file]);
   const size = /^100\d+ blob \w+ +(\d+)\t/.exec(entry)?.[1];
   if (Number(size) > MAX_MODULEMD_BYTES) {
-    throw new Refusal('unprocessable', `${file} is larger than the limit of ${MAX_MODULEMD_BYTES} bytes`);
+    throw new ModuleRequestError(
+      'unprocessable',
+      `${file} is larger than the limit of ${MAX_MODULEMD_BYTES} bytes`,
+    );
   }
   const content = size === undefined ? undefined : await clone.readFile(commit, file);
   return content && { name: file, text: decodeText(content) };
 }
 
-export function lacksFile(url: string, commit: string, file = usualFile(url)): Refusal {
-  return new Refusal('unprocessable', `${url} has no file ${file} at ${commit}`);
+export function lacksFile(url: string, commit: string, file = usualFile(url)): ModuleRequestError {
+  return new ModuleRequestError('unprocessable', `${url} has no file ${file} at ${commit}`);
 }
 
 interface Checkout {
@@ -91,14 +97,14 @@ interface Checkout {
   file: ScmFile;
 }
 
-export function scmSource({ url, branch, commit, time, file: { name, text } }: Checkout): Source {
+export function scmSource({ url, branch, commit, time, file: { name, text } }: Checkout): ModuleSource {
   const file = readModulemd(name, text);
   const { modulemd } = file;
   if (modulemd.version !== undefined && modulemd.version !== '0') {
     throw file.refuse(['version'], "is made from the commit's time. Remove it.");
   }
   if (time > LAST_SECOND)
-    throw new Refusal('unprocessable', `The time of commit ${commit} is past the year 9999`);
+    throw new ModuleRequestError('unprocessable', `The time of commit ${commit} is past the year 9999`);
   const path = name === usualFile(url) ? undefined : name;
   return {
     ...file,
@@ -119,11 +125,12 @@ async function branchHolding(clone: Repository, remote: Remote, commit: string, 
   const holders = (await clone.resolve(commit))
     ? await clone.lines(['for-each-ref', format, '--contains', commit, 'refs/remotes/origin/'])
     : undefined;
-  if (!holders) throw new Refusal('unprocessable', `${remote.url} has no commit ${commit}`, 'Push it first.');
-  const preferred = wanted ?? (holders.length === 1 ? holders[0] : await defaultBranchOf(remote));
+  if (!holders)
+    throw new ModuleRequestError('unprocessable', `${remote.url} has no commit ${commit}`, 'Push it first.');
+  const preferred = wanted ?? (holders.length === 1 ? holders[0] : await fetchDefaultBranch(remote));
   if (preferred !== undefined && holders.includes(preferred)) return preferred;
-  const fault = wanted === undefined ? 'is on no branch, or on several' : `is not in branch ${wanted}`;
-  throw new Refusal('invalid', `Commit ${commit} ${fault}`, 'Name the branch that holds it.');
+  const problem = wanted === undefined ? 'is on no branch, or on several' : `is not in branch ${wanted}`;
+  throw new ModuleRequestError('invalid', `Commit ${commit} ${problem}`, 'Name the branch that holds it.');
 }
 
 /** Fetches the file that an allowed SCM URL names. Without a revision, the branch's head is meant. */
@@ -134,13 +141,13 @@ export async function fetchScmUrl(
 ): Promise<Checkout> {
   const { repository, file: path, revision } = parseScmUrl(scmurl);
   if (wanted !== undefined && (wanted.length > MAX_BRANCH_LENGTH || !isBranchName(wanted)))
-    throw new Refusal('invalid', `"${truncate(wanted, 200)}" is not a branch name`);
+    throw new ModuleRequestError('invalid', `"${truncate(wanted, 200)}" is not a branch name`);
   const remote = (await configuredRemote(context, repository)) ?? {
     url: allowedUrl(repository, context.config.modules.scmurls, 'modules.scmurls'),
   };
   const { url } = remote;
   const commit = await resolveRef(context, remote, revision ?? wanted);
-  return withCloneOf(context, url, async (clone) => {
+  return withModuleClone(context, url, async (clone) => {
     await fetchAll(context, clone, remote);
     const isBranch =
       revision !== undefined &&

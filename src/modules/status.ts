@@ -7,8 +7,8 @@ import type { JobStatus, Problem, Selection } from '../job.js';
 import type { View } from '../state/transaction.js';
 import { nsvcOf } from './identity.js';
 import { summaryJson } from './json.js';
-import { getBuilds, logOf, queuedIds } from './ledger.js';
-import { reasonOf } from './machine.js';
+import { getModuleBuilds, moduleLogOf, queuedIds } from './ledger.js';
+import { stateReasonOf } from './machine.js';
 import { type ModuleBuild, moduleStreams, moduleSubmissions } from './records.js';
 import { keyOf } from './repositories.js';
 
@@ -52,7 +52,7 @@ export function buildLines(config: Config, build: ModuleBuild): string[] {
 async function problemOfFailed(config: Config, build: ModuleBuild): Promise<Problem> {
   const failed = build.components.filter(({ state }) => state === 'failed');
   const details = failed.slice(0, 3).map(async (component) => {
-    const log = logOf(config, build, component);
+    const log = moduleLogOf(config, build, component);
     const tail = await readTail(log, 12);
     return [
       `${component.key}: ${component.reason ?? ''}`,
@@ -68,7 +68,7 @@ async function problemOfFailed(config: Config, build: ModuleBuild): Promise<Prob
   const again = `ligase module build ${[scmurl, ...flags].map(shellWord).join(' ')}`;
   return {
     subject: `module ${nsvcOf(build)}`,
-    message: `Build ${build.id} failed: ${reasonOf(build) ?? ''}`,
+    message: `Build ${build.id} failed: ${stateReasonOf(build) ?? ''}`,
     detail: (await Promise.all(details)).join('\n\n') || undefined,
     next: `To use a fixed component, push a new commit to the module. To try the same commits again: ${again}`,
   };
@@ -98,7 +98,7 @@ export async function problemsOfBranches(
     ),
     ...(await problemsOfBuilds(
       config,
-      await getBuilds(
+      await getModuleBuilds(
         view,
         branches.flatMap(({ builds }) => builds),
       ),
@@ -114,7 +114,7 @@ async function readLatestBuilds(view: View): Promise<ModuleBuild[]> {
     const time = built.at(-1)?.version.slice(-14) ?? '';
     return built.flatMap(({ id, version }) => (version.endsWith(time) ? id : []));
   });
-  return getBuilds(
+  return getModuleBuilds(
     view,
     [...new Set([...latest, ...(await queuedIds(view))])].sort((a, b) => a - b),
   );
@@ -123,7 +123,7 @@ async function readLatestBuilds(view: View): Promise<ModuleBuild[]> {
 /** Every build that `status` lists, or may name as a problem. */
 export async function buildsInStatus(config: Config, view: View): Promise<ModuleBuild[]> {
   const ofBranches = (await readBranchSubmissions(config, view)).flatMap(({ builds }) => builds);
-  return [...(await readLatestBuilds(view)), ...(await getBuilds(view, ofBranches))];
+  return [...(await readLatestBuilds(view)), ...(await getModuleBuilds(view, ofBranches))];
 }
 
 export async function moduleStatus({ config, store }: Context, { projects }: Selection): Promise<JobStatus> {

@@ -5,27 +5,27 @@ import type { Context } from '../context.js';
 import { ExitStatus, LigaseError, exitStatusOf } from '../errors.js';
 import { mapLimited, settleAll } from '../host/concurrency.js';
 import { inOneLine, problemOf } from '../job.js';
-import { findBuild } from '../repos/builds.js';
+import { findRegisteredBuild } from '../repos/builds.js';
 import { repoPath } from '../repos/layout.js';
 import { obtainRepo } from '../repos/obtain.js';
 import { registerBuilds } from '../repos/register.js';
 import { nextNumber } from '../state/counters.js';
 import type { Transaction } from '../state/transaction.js';
-import { keepCommit, withCloneOf } from './clones.js';
-import { type Buildroot, buildComponent } from './component.js';
+import { keepCommit, withModuleClone } from './clones.js';
+import { type ComponentBuildroot, buildComponent } from './component.js';
 import { getModulemd, updateDocuments } from './documents.js';
 import { findDonor, reuseHere } from './donor.js';
-import type { BuildEvent, Step } from './machine.js';
+import type { BuildEvent, ModuleStep } from './machine.js';
 import { MACROS } from './macros.js';
 import { writeModulemd } from './modulemd/write.js';
 import { REMOTES_AT_ONCE, pinComponents, placeComponents } from './pins.js';
 import { publishModule } from './publish.js';
 import type { Component, ModuleBuild } from './records.js';
-import { buildTagOf, buildrootOf, ensureTags, tagBatches } from './tags.js';
+import { buildTagOf, ensureTags, readBuildrootPackages, tagBatches } from './tags.js';
 import { stamped } from './xmd.js';
 
 /** One step's hold on one build. */
-export interface Turn {
+export interface StepContext {
   context: Context;
   build: ModuleBuild;
   /** A transaction that ends in the event that `work` returns. It throws if the build has been canceled. */
@@ -43,7 +43,7 @@ export function reasonFor({ signal, log }: Context, error: unknown): string {
   return inOneLine(problem);
 }
 
-async function pin({ context, build, record }: Turn): Promise<void> {
+async function pin({ context, build, record }: StepContext): Promise<void> {
   const view = await context.store.view();
   const modulemd = await getModulemd(view, build.id);
   const pins = await pinComponents(context, await placeComponents(context, modulemd, build.arches));
@@ -61,7 +61,7 @@ async function pin({ context, build, record }: Turn): Promise<void> {
 
   const toFetch = planned.flatMap(({ state, source }) => (state === 'waiting' && source) || []);
   await mapLimited(toFetch, REMOTES_AT_ONCE, ({ repository, commit }) =>
-    withCloneOf(context, repository, (clone) => keepCommit(context, clone, { url: repository }, commit)),
+    withModuleClone(context, repository, (clone) => keepCommit(context, clone, { url: repository }, commit)),
   );
   if (toFetch.length > 0) {
     const alone = { batch: 1, arches: build.arches, multilib: [], buildonly: false, install: [] };
@@ -79,9 +79,9 @@ async function pin({ context, build, record }: Turn): Promise<void> {
 }
 
 async function buildOne(
-  { context, build, record }: Turn,
+  { context, build, record }: StepContext,
   component: Component,
-  buildroot: Buildroot,
+  buildroot: ComponentBuildroot,
 ): Promise<void> {
   const { key } = component;
   await record(`start ${key}`, () => ({ type: 'started', key }));
@@ -91,7 +91,7 @@ async function buildOne(
     );
     await record(`complete ${key}`, async (transaction) => {
       // Registering would add these RPMs to that build, in every tag that holds it.
-      if (await findBuild(transaction, draft.nvr)) {
+      if (await findRegisteredBuild(transaction, draft.nvr)) {
         throw new LigaseError(`The build ${draft.nvr} exists already`, {
           next: "End the spec's Release with %{?dist}.",
         });
@@ -115,28 +115,28 @@ function slotsOf(config: Config): LimitFunction {
 }
 
 async function buildBatch(
-  turn: Turn,
+  stepContext: StepContext,
   tag: string,
   batch: number,
   components: readonly Component[],
 ): Promise<void> {
-  const { context, build, record } = turn;
-  let buildroot: Buildroot = {};
+  const { context, build, record } = stepContext;
+  let buildroot: ComponentBuildroot = {};
   if (batch > 1) {
     await record(`tag for batch ${batch}`, async (transaction) => {
       await tagBatches(transaction, tag, build, batch);
       return undefined;
     });
     const repo = await obtainRepo(context, { tag: buildTagOf(tag), minEvent: 'last', owner: build.owner });
-    const packages = await buildrootOf(context, await context.store.view(), build, batch);
+    const packages = await readBuildrootPackages(context, await context.store.view(), build, batch);
     buildroot = { ...packages, repo: repoPath(context.config, repo) };
   }
   await settleAll(
-    components.map((component) => slotsOf(context.config)(() => buildOne(turn, component, buildroot))),
+    components.map((component) => slotsOf(context.config)(() => buildOne(stepContext, component, buildroot))),
   );
 }
 
-async function publish({ context, build, record }: Turn, tag: string): Promise<void> {
+async function publish({ context, build, record }: StepContext, tag: string): Promise<void> {
   const { topdir, final } = await publishModule(context, build, tag);
   await record('done', async (transaction) => {
     await tagBatches(transaction, tag, build);
@@ -145,20 +145,20 @@ async function publish({ context, build, record }: Turn, tag: string): Promise<v
   });
 }
 
-export function takeStep(turn: Turn, step: Step): Promise<void> {
-  const { context, build, record } = turn;
+export function runModuleStep(stepContext: StepContext, step: ModuleStep): Promise<void> {
+  const { context, build, record } = stepContext;
   switch (step.kind) {
     case 'pin':
-      return pin(turn);
+      return pin(stepContext);
     case 'prepare':
       return record('make tags', async (transaction) => ({
         type: 'prepared',
         tag: await ensureTags(context, transaction, build),
       }));
     case 'batch':
-      return buildBatch(turn, step.tag, step.batch, step.components);
+      return buildBatch(stepContext, step.tag, step.batch, step.components);
     case 'publish':
-      return publish(turn, step.tag);
+      return publish(stepContext, step.tag);
     case 'release':
       return record('ready', () => ({ type: 'released' }));
     case 'fail':

@@ -1,14 +1,21 @@
 import type { Context } from '../context.js';
 import { numberKey } from '../state/collection.js';
 import type { Transaction } from '../state/transaction.js';
-import { Refusal } from './errors.js';
+import { ModuleRequestError } from './errors.js';
 import { distTagOf, nsvcOf } from './identity.js';
-import { entriesOf, familyOf, findByNsvc, nextBuildId, applyEvent, saveBuild } from './ledger.js';
+import {
+  applyEvent,
+  findByNsvc,
+  findSiblingIds,
+  nextBuildId,
+  readStreamBuilds,
+  saveModuleBuild,
+} from './ledger.js';
 import { writeModulemd } from './modulemd/write.js';
-import { locate, packagesOf } from './pins.js';
-import { type BuildOptions, type Plan, type PlannedBuild, planBuilds } from './plan.js';
+import { locateComponent, packagesOf } from './pins.js';
+import { type ModuleBuildOptions, type ModulePlan, type PlannedBuild, planModuleBuilds } from './plan.js';
 import { type ModuleBuild, modulemds } from './records.js';
-import type { Source } from './source.js';
+import type { ModuleSource } from './source.js';
 import { stamped } from './xmd.js';
 
 interface Submitted {
@@ -18,13 +25,17 @@ interface Submitted {
 }
 
 /** Plans the builds, and refuses at once what could only fail later. */
-export async function planSubmission(context: Context, source: Source, options: BuildOptions): Promise<Plan> {
+export async function planSubmission(
+  context: Context,
+  source: ModuleSource,
+  options: ModuleBuildOptions,
+): Promise<ModulePlan> {
   const { xmd, components, profiles } = source.modulemd;
   if ('mbs' in xmd) throw source.refuse(['xmd', 'mbs'], 'is reserved for the build service. Remove it.');
   for (const [key, component] of Object.entries(components.rpms))
-    locate(context.config.modules, key, component);
+    locateComponent(context.config.modules, key, component);
   packagesOf(profiles, 'buildroot');
-  const plan = await planBuilds(context, source, options);
+  const plan = await planModuleBuilds(context, source, options);
   for (const warning of source.warnings) context.log.warn(warning);
   for (const reason of plan.skipped)
     context.log.warn(`${source.name}:${source.stream} skips a build: ${reason}`);
@@ -34,14 +45,14 @@ export async function planSubmission(context: Context, source: Source, options: 
 async function createBuild(
   context: Context,
   transaction: Transaction,
-  plan: Plan,
+  plan: ModulePlan,
   planned: PlannedBuild,
   owner: string,
 ) {
   const { modulemd, ...fields } = planned;
   const { scmurl, branch, commit, digest } = plan.source;
   const scratch = plan.options.scratch ?? false;
-  const earlier = (await entriesOf(transaction, planned)).filter(
+  const earlier = (await readStreamBuilds(transaction, planned)).filter(
     (entry) =>
       entry.scratch && entry.version === planned.version && entry.context.startsWith(`${planned.context}_`),
   );
@@ -62,7 +73,7 @@ async function createBuild(
     state: 'init',
     trace: [{ at: new Date().toISOString(), state: 'init' }],
     requires: modulemd.dependencies[0]?.requires ?? {},
-    distTag: distTagOf(named, planned.platform, (await familyOf(transaction, named))[0] ?? id),
+    distTag: distTagOf(named, planned.platform, (await findSiblingIds(transaction, named))[0] ?? id),
     components: [],
   };
   await transaction.put(modulemds, numberKey(id), {
@@ -74,11 +85,11 @@ async function createBuild(
     ),
     final: {},
   });
-  return saveBuild(context, transaction, build);
+  return saveModuleBuild(context, transaction, build);
 }
 
-export function duplicateOf(build: ModuleBuild): Refusal {
-  return new Refusal(
+export function duplicateOf(build: ModuleBuild): ModuleRequestError {
+  return new ModuleRequestError(
     'duplicate',
     `Module ${nsvcOf(build)} already exists, as build ${build.id} (state=${build.state})`,
     "A version is its commit's time in seconds. To build again, push a later commit, which may be empty.",
@@ -89,7 +100,7 @@ export function duplicateOf(build: ModuleBuild): Refusal {
 export async function recordSubmission(
   context: Context,
   transaction: Transaction,
-  plan: Plan,
+  plan: ModulePlan,
   owner: string,
 ) {
   const submitted: Submitted = { builds: [], isNew: false };
@@ -99,7 +110,7 @@ export async function recordSubmission(
     submitted.isNew ||= !build || build.state === 'failed';
     if (build?.state === 'failed') {
       if ((plan.options.strategy ?? build.strategy) !== build.strategy) {
-        throw new Refusal(
+        throw new ModuleRequestError(
           'invalid',
           `Build ${build.id} resumes with the rebuild strategy that it has: ${build.strategy}`,
         );
@@ -113,8 +124,8 @@ export async function recordSubmission(
 
 export async function submit(
   context: Context,
-  source: Source,
-  options: BuildOptions,
+  source: ModuleSource,
+  options: ModuleBuildOptions,
   owner: string,
 ): Promise<Submitted> {
   const plan = await planSubmission(context, source, options);

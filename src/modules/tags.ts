@@ -1,14 +1,14 @@
 // A module build's two tags, and what its buildroots get from the modules that it buildrequires.
 import { createHash } from 'node:crypto';
 import type { Context } from '../context.js';
-import { readBuild } from '../repos/builds.js';
+import { readRegisteredBuild } from '../repos/builds.js';
 import { tagBuilds } from '../repos/listings.js';
 import { ensureTag, hasOtherUse, withParents } from '../repos/tag-settings.js';
 import { TAG_NAME, findTag } from '../repos/tags.js';
 import type { Transaction, View } from '../state/transaction.js';
 import { getModulemd } from './documents.js';
 import { PLATFORM, nsvcOf } from './identity.js';
-import { getBuild } from './ledger.js';
+import { getModuleBuild } from './ledger.js';
 import { MACROS } from './macros.js';
 import { isPackageName, packagesOf } from './pins.js';
 import type { Component, ModuleBuild } from './records.js';
@@ -26,7 +26,7 @@ async function chooseName({ config }: Context, view: View, build: ModuleBuild): 
 }
 
 /** The buildrequired modules in order of precedence, the platform last. One that was imported may lack its tag. */
-async function parentsOf({ config }: Context, view: View, build: ModuleBuild) {
+async function readParentTags({ config }: Context, view: View, build: ModuleBuild) {
   const modules = build.buildrequires.toSorted(
     (a, b) => Number(a.name === PLATFORM) - Number(b.name === PLATFORM),
   );
@@ -35,7 +35,7 @@ async function parentsOf({ config }: Context, view: View, build: ModuleBuild) {
     modules.map(async ({ id, name, stream }) => {
       const configured =
         name === PLATFORM && Object.hasOwn(platformTags, stream) ? platformTags[stream] : undefined;
-      const own = id === undefined ? undefined : (await getBuild(view, id)).tag;
+      const own = id === undefined ? undefined : (await getModuleBuild(view, id)).tag;
       return { id, tag: configured ?? (await findTag(view, own ?? ''))?.name };
     }),
   );
@@ -49,7 +49,7 @@ export async function ensureTags(
 ): Promise<string> {
   const { arches } = build;
   const tag = build.tag ?? (await chooseName(context, transaction, build));
-  const inherited = (await parentsOf(context, transaction, build)).flatMap((parent) => parent.tag ?? []);
+  const inherited = (await readParentTags(context, transaction, build)).flatMap((parent) => parent.tag ?? []);
   await ensureTag(transaction, context.config, tag, { arches });
   await ensureTag(transaction, context.config, buildTagOf(tag), {
     arches,
@@ -75,14 +75,16 @@ export async function tagBatches(
 }
 
 /** The packages that are always installed for a batch, and those that never are. */
-export async function buildrootOf(context: Context, view: View, build: ModuleBuild, batch: number) {
+export async function readBuildrootPackages(context: Context, view: View, build: ModuleBuild, batch: number) {
   const earlier = build.components.filter((component) => component.batch < batch);
-  const tagged = (await parentsOf(context, view, build)).flatMap(({ id, tag }) => (tag && id) || []);
+  const tagged = (await readParentTags(context, view, build)).flatMap(({ id, tag }) => (tag && id) || []);
   const modules = await Promise.all(tagged.map((id) => getModulemd(view, id)));
   const filtered = modules.flatMap(({ filter }) => filter.rpms);
   // What another module filters out, this one may build for itself.
   const own =
-    filtered.length > 0 ? await Promise.all(earlier.map(({ nvr = '' }) => readBuild(view, nvr))) : [];
+    filtered.length > 0
+      ? await Promise.all(earlier.map(({ nvr = '' }) => readRegisteredBuild(view, nvr)))
+      : [];
   const ownNames = new Set(own.flatMap(({ rpms }) => rpms.map(({ name }) => name)));
   return {
     install: [

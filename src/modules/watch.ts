@@ -8,20 +8,20 @@ import { headRef, listHeads } from '../git/transport.js';
 import { redact } from '../host/secrets.js';
 import { truncate } from '../host/text.js';
 import type { Transaction } from '../state/transaction.js';
-import { keepCommit, withCloneOf } from './clones.js';
-import { Refusal } from './errors.js';
+import { keepCommit, withModuleClone } from './clones.js';
+import { ModuleRequestError } from './errors.js';
 import { isIdentifier } from './identity.js';
-import { getBuilds, applyEvent } from './ledger.js';
+import { applyEvent, getModuleBuilds } from './ledger.js';
 import { nextStep } from './machine.js';
 import { type Submission, moduleCatalog, moduleSubmissions } from './records.js';
 import { reportOf } from './report.js';
-import { forgeOf, keyOf, labelOf, remoteOn } from './repositories.js';
+import { keyOf, openModuleForge, remoteOn, repositoryLabel } from './repositories.js';
 import { lacksFile, readScmFile, scmSource } from './source.js';
 import { planSubmission, recordSubmission } from './submit.js';
 
 const OWNER = 'ligase';
 const STATUS_NAME = 'module';
-const MAX_REFUSAL_LENGTH = 5000;
+const MAX_ERROR_LENGTH = 5000;
 
 interface Watched {
   context: Context;
@@ -64,22 +64,28 @@ async function listWanted({ context, repository, forge }: Watched): Promise<Want
 /** Nobody waits for the scratch builds of a revision that is outdated or closed, so they stop. */
 function forget({ context, repository }: Watched, { subject, commit }: Submission): Promise<void> {
   const key = [keyOf(repository), subject];
-  return context.store.transact(`Forget ${subject} of ${labelOf(repository)}`, async (transaction) => {
-    const submission = await transaction.get(moduleSubmissions, key);
-    if (submission?.commit !== commit) return;
-    await transaction.delete(moduleSubmissions, key);
-    const event = { type: 'failed', reason: 'Canceled: its revision is outdated.' } as const;
-    for (const build of await getBuilds(transaction, submission.builds)) {
-      if (build.scratch && nextStep(build)) await applyEvent(context, transaction, build, event);
-    }
-  });
+  return context.store.transact(
+    `Forget ${subject} of ${repositoryLabel(repository)}`,
+    async (transaction) => {
+      const submission = await transaction.get(moduleSubmissions, key);
+      if (submission?.commit !== commit) return;
+      await transaction.delete(moduleSubmissions, key);
+      const event = { type: 'failed', reason: 'Canceled: its revision is outdated.' } as const;
+      for (const build of await getModuleBuilds(transaction, submission.builds)) {
+        if (build.scratch && nextStep(build)) await applyEvent(context, transaction, build, event);
+      }
+    },
+  );
 }
 
 /** Undefined for a branch that is not a stream. */
-async function planOf({ context, repository, forge }: Watched, { branch, commit, ref, proposal }: Wanted) {
+async function planWanted(
+  { context, repository, forge }: Watched,
+  { branch, commit, ref, proposal }: Wanted,
+) {
   const remote = await remoteOn(forge);
   const { url } = remote;
-  const source = await withCloneOf(context, url, async (clone) => {
+  const source = await withModuleClone(context, url, async (clone) => {
     await keepCommit(context, clone, remote, commit, ref);
     const file = await readScmFile(clone, url, commit);
     if (!file && (proposal || repository.branches)) throw lacksFile(url, commit);
@@ -91,7 +97,7 @@ async function planOf({ context, repository, forge }: Watched, { branch, commit,
 async function submitWanted(watched: Watched, wanted: Wanted): Promise<Submission> {
   const { context } = watched;
   const { subject, commit, proposal } = wanted;
-  const repository = labelOf(watched.repository);
+  const repository = repositoryLabel(watched.repository);
   const key = [keyOf(watched.repository), subject];
   const record = (outcome: (transaction: Transaction) => Promise<Pick<Submission, 'builds' | 'refusal'>>) =>
     context.store.transact(`Submit ${subject} of ${repository}`, async (transaction) => {
@@ -103,15 +109,15 @@ async function submitWanted(watched: Watched, wanted: Wanted): Promise<Submissio
       return submission;
     });
   try {
-    const plan = await planOf(watched, wanted);
+    const plan = await planWanted(watched, wanted);
     return await record(async (transaction) => {
       const submitted =
         plan && (await recordSubmission(context, transaction, plan, proposal?.author ?? OWNER));
       return { builds: submitted?.builds.map(({ id }) => id) ?? [] };
     });
   } catch (error) {
-    if (!(error instanceof Refusal)) throw error;
-    const refusal = redact([truncate(error.message, MAX_REFUSAL_LENGTH), error.next ?? []].flat().join('\n'));
+    if (!(error instanceof ModuleRequestError)) throw error;
+    const refusal = redact([truncate(error.message, MAX_ERROR_LENGTH), error.next ?? []].flat().join('\n'));
     return record(() => Promise.resolve({ builds: [], refusal }));
   }
 }
@@ -125,14 +131,16 @@ async function vote(
   if (submission?.reported) return;
   const ids = submission?.builds ?? [];
   // An older view could put "pending" over the result that another process has shown.
-  const report = reportOf(submission, ids.length > 0 ? await getBuilds(await store.reload(), ids) : []);
+  const report = reportOf(submission, ids.length > 0 ? await getModuleBuilds(await store.reload(), ids) : []);
   await forge.report(proposal, STATUS_NAME, report);
   if (!submission || submission.refusal !== undefined || report.outcome === 'pending') return;
   const { subject, commit } = submission;
-  await store.transact(`Vote on ${subject} of ${labelOf(repository)}: ${report.outcome}`, (transaction) =>
-    transaction.update(moduleSubmissions, [keyOf(repository), subject], (current) =>
-      current?.commit === commit ? { ...current, reported: true as const } : current,
-    ),
+  await store.transact(
+    `Vote on ${subject} of ${repositoryLabel(repository)}: ${report.outcome}`,
+    (transaction) =>
+      transaction.update(moduleSubmissions, [keyOf(repository), subject], (current) =>
+        current?.commit === commit ? { ...current, reported: true as const } : current,
+      ),
   );
 }
 
@@ -149,16 +157,16 @@ async function serve(watched: Watched, wanted: Wanted, known: Submission | undef
 const same = (a: Submission, b: Wanted) => a.subject === b.subject && a.commit === b.commit;
 
 /** Submits what is missing, and shows on each proposal where its scratch build stands. */
-export async function catchUp(context: Context, repository: ModuleRepository): Promise<void> {
+export async function syncModuleRepository(context: Context, repository: ModuleRepository): Promise<void> {
   const { store } = context;
-  const watched = { context, repository, forge: await forgeOf(context, repository) };
+  const watched = { context, repository, forge: await openModuleForge(context, repository) };
   // Read before the forge is, so that what another worker submits meanwhile is never taken for outdated.
   const known = await (await store.view()).list(moduleSubmissions, [keyOf(repository)]);
   const all = await listWanted(watched);
   for (const submission of known) {
     if (!all.some((wanted) => same(submission, wanted))) await forget(watched, submission);
   }
-  const faults: unknown[] = [];
+  const errors: unknown[] = [];
   for (const wanted of all) {
     try {
       await serve(
@@ -169,20 +177,20 @@ export async function catchUp(context: Context, repository: ModuleRepository): P
     } catch (error) {
       // A fault of one branch or proposal, unlike one of their host, must not hold up those after it.
       if (context.signal.aborted || exitStatusOf(error) === ExitStatus.transient) throw error;
-      faults.push(error);
+      errors.push(error);
     }
   }
-  if (faults.length > 0) throw faults[0];
+  if (errors.length > 0) throw errors[0];
 }
 
 /**
- * What `catchUp` would work on: commits without builds or a final vote, and submissions that are no longer wanted.
+ * What `syncModuleRepository` would work on: commits without builds or a final vote, and submissions that are no longer wanted.
  * `inputs` changes when it could have another result, and not through what it does itself.
  */
-export async function outstanding(context: Context, repository: ModuleRepository) {
+export async function findDueModuleWork(context: Context, repository: ModuleRepository) {
   const view = await context.store.view();
   const known = await view.list(moduleSubmissions, [keyOf(repository)]);
-  const all = await listWanted({ context, repository, forge: await forgeOf(context, repository) });
+  const all = await listWanted({ context, repository, forge: await openModuleForge(context, repository) });
   const due = all.filter(
     (wanted) =>
       !known.some((one) => same(one, wanted) && (wanted.proposal ? one.reported : one.refusal === undefined)),
@@ -190,7 +198,7 @@ export async function outstanding(context: Context, repository: ModuleRepository
   const ended = [];
   for (const submission of known) {
     if (!all.some((wanted) => wanted.proposal && same(submission, wanted))) continue;
-    const builds = await getBuilds(view, submission.builds);
+    const builds = await getModuleBuilds(view, submission.builds);
     if (!builds.some(nextStep)) ended.push(...builds.map(({ id, state }) => [id, state]));
   }
   const commits = all.map((wanted) => [wanted.subject, wanted.commit, mayBuild(wanted)]);

@@ -7,10 +7,10 @@ import type { Lease } from '../state/leases.js';
 import type { View } from '../state/transaction.js';
 import { type Outcome, type WorkItem, type WorkSource, failedItem, versionOf } from '../work/item.js';
 import { runUntilIdle } from '../work/pass.js';
-import { getBuild, getBuilds, queuedIds } from './ledger.js';
+import { getModuleBuild, getModuleBuilds, queuedIds } from './ledger.js';
 import { nextStep, progressOf } from './machine.js';
 import { type ModuleBuild, moduleSubmissions } from './records.js';
-import { keyOf, labelOf } from './repositories.js';
+import { keyOf, repositoryLabel } from './repositories.js';
 import { problemsOfBranches, problemsOfBuilds } from './status.js';
 
 const AT_ONCE = 8;
@@ -20,7 +20,7 @@ const BUILD_SCOPE = 'module-build-';
 
 /** A build's key, scope and lease. */
 export const buildScope = (id: number): string => `${BUILD_SCOPE}${id}`;
-const repositoryScope = (repository: ModuleRepository): string => `repository ${labelOf(repository)}`;
+const repositoryScope = (repository: ModuleRepository): string => `repository ${repositoryLabel(repository)}`;
 const repositoryKey = (repository: ModuleRepository): string => `module-repository-${keyOf(repository)}`;
 
 export interface ModuleWorkOptions {
@@ -45,13 +45,13 @@ class ModuleWork implements WorkSource {
     const all = this.#selection.noFetch ? [] : this.#repositories(context);
     const view = await context.store.view();
     if (scope?.startsWith(BUILD_SCOPE)) {
-      const build = await getBuild(view, Number(scope.slice(BUILD_SCOPE.length)));
+      const build = await getModuleBuild(view, Number(scope.slice(BUILD_SCOPE.length)));
       if (nextStep(build)) return [this.#buildItem(build, [])];
       return (await findInRepositories(context, await waitingFor(view, all, build))).items;
     }
     const searched = all.filter((one) => scope === undefined || scope === repositoryScope(one));
     const { items, cancelers } = await findInRepositories(context, searched);
-    for (const build of await getBuilds(view, await queuedIds(view)))
+    for (const build of await getModuleBuilds(view, await queuedIds(view)))
       items.push(this.#buildItem(build, cancelers.get(build.id) ?? []));
     return items;
   }
@@ -59,7 +59,7 @@ class ModuleWork implements WorkSource {
   async finish(context: Context, problems: Problem[]): Promise<Problem[]> {
     const { config, store } = context;
     const view = await store.view();
-    const failed = await getBuilds(
+    const failed = await getModuleBuilds(
       view,
       [...this.#failed].sort((a, b) => a - b),
     );
@@ -110,12 +110,12 @@ async function waitingFor(view: View, repositories: readonly ModuleRepository[],
 
 async function runRepository(context: Context, repository: ModuleRepository): Promise<Outcome | undefined> {
   try {
-    await (await import('./watch.js')).catchUp(context, repository);
+    await (await import('./watch.js')).syncModuleRepository(context, repository);
     return undefined;
   } catch (error) {
     context.signal.throwIfAborted();
     // Thrown on, one proposal's error would also hold back the votes that later builds owe to others.
-    return { problems: [problemOf(labelOf(repository), error)] };
+    return { problems: [problemOf(repositoryLabel(repository), error)] };
   }
 }
 
@@ -124,9 +124,11 @@ async function findInRepositories(context: Context, repositories: readonly Modul
   const cancelers = new Map<number, string[]>();
   const found = await mapLimited(repositories, AT_ONCE, async (repository): Promise<WorkItem[]> => {
     const key = repositoryKey(repository);
-    const shared = { key, scope: repositoryScope(repository), subject: labelOf(repository) };
+    const shared = { key, scope: repositoryScope(repository), subject: repositoryLabel(repository) };
     try {
-      const { due, outdated, inputs } = await (await import('./watch.js')).outstanding(context, repository);
+      const { due, outdated, inputs } = await (
+        await import('./watch.js')
+      ).findDueModuleWork(context, repository);
       if (due.length + outdated.length === 0) return [];
       for (const { subject, builds } of outdated)
         if (subject.startsWith('proposal/')) for (const id of builds) cancelers.set(id, [key]);

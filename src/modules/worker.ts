@@ -3,15 +3,20 @@ import type { Context } from '../context.js';
 import { TransientError } from '../errors.js';
 import type { Lease } from '../state/leases.js';
 import { nsvcOf } from './identity.js';
-import { getBuild, applyEvent } from './ledger.js';
-import { type Step, nextStep } from './machine.js';
+import { applyEvent, getModuleBuild } from './ledger.js';
+import { type ModuleStep, nextStep } from './machine.js';
 import type { ModuleBuild } from './records.js';
-import { type Turn, reasonFor, takeStep } from './steps.js';
+import { type StepContext, reasonFor, runModuleStep } from './steps.js';
 
 const CANCEL_POLL_MS = { local: 500, remote: 5000 };
 
 /** Takes one step. If somebody else changes the build's state meanwhile, the step stops and records nothing more. */
-async function takeTurn(outer: Context, lease: Lease, build: ModuleBuild, step: Step): Promise<void> {
+async function runNextStep(
+  outer: Context,
+  lease: Lease,
+  build: ModuleBuild,
+  step: ModuleStep,
+): Promise<void> {
   const { store, config } = outer;
   const overtaken = new AbortController();
   const context = { ...outer, signal: AbortSignal.any([lease.signal, overtaken.signal]) };
@@ -21,27 +26,27 @@ async function takeTurn(outer: Context, lease: Lease, build: ModuleBuild, step: 
     if (current.trace.length === build.trace.length) return;
     overtaken.abort(new TransientError(`Module build ${build.id} has been canceled`));
   }
-  const record: Turn['record'] = (what, work) =>
+  const record: StepContext['record'] = (what, work) =>
     store.transact(`Module build ${build.id}: ${what}`, async (transaction) => {
       await lease.confirm(transaction);
-      const current = await getBuild(transaction, build.id);
+      const current = await getModuleBuild(transaction, build.id);
       notice(current);
       context.signal.throwIfAborted();
       const event = await work(transaction);
       if (event) await applyEvent(context, transaction, current, event);
     });
-  const look = async () => notice(await getBuild(await store.reload(), build.id));
+  const poll = async () => notice(await getModuleBuild(await store.reload(), build.id));
   const pause = CANCEL_POLL_MS[config.state.url === undefined ? 'local' : 'remote'];
   // One look at a time, or they would pile up on a state whose host hangs.
   let looking: Promise<unknown> | undefined;
   const watcher = setInterval(() => {
-    looking ??= look()
+    looking ??= poll()
       .catch(() => undefined)
       .finally(() => (looking = undefined));
   }, pause);
 
   try {
-    await takeStep({ context, build, record }, step).catch((error: unknown) => {
+    await runModuleStep({ context, build, record }, step).catch((error: unknown) => {
       const reason = reasonFor(context, error);
       return record('fail', () => ({ type: 'failed', reason }));
     });
@@ -55,11 +60,11 @@ async function takeTurn(outer: Context, lease: Lease, build: ModuleBuild, step: 
 /** Moves a build on until it has no step left, from wherever an earlier process left it. */
 export async function advanceBuild(context: Context, lease: Lease, id: number): Promise<ModuleBuild> {
   for (let shown; ;) {
-    const build = await getBuild(await context.store.view(), id);
+    const build = await getModuleBuild(await context.store.view(), id);
     if (build.state !== shown)
       context.log.info(`Module build ${id}, ${nsvcOf(build)}: ${(shown = build.state)}`);
     const step = nextStep(build);
     if (!step) return build;
-    await takeTurn(context, lease, build, step);
+    await runNextStep(context, lease, build, step);
   }
 }

@@ -4,16 +4,16 @@ import { join } from 'node:path';
 import type { Context } from '../context.js';
 import { shortId } from '../git/repository.js';
 import { withScratch } from '../host/scratch.js';
-import { type BuildOptions, buildDue } from './build.js';
-import { type RepoWishes, withTagRepo } from './buildroot.js';
+import { type PackageBuildOptions, buildDue } from './build.js';
+import { type RepoWaitOptions, withTagRepo } from './buildroot.js';
 import type { PackageDefinition } from './lists/definition.js';
 import { hasTimeForAnother, remainingBuilds } from './plan.js';
 import { type BuildOutput, type PublishOptions, publishResults } from './publish/publish.js';
 import type { DueBuild } from './request.js';
-import type { Build } from './state/builds.js';
-import { standings } from './state/standings.js';
+import type { PackageBuild } from './state/builds.js';
+import { packageStatuses } from './state/standings.js';
 
-export interface BatchOptions extends BuildOptions, RepoWishes, PublishOptions {
+export interface BatchOptions extends PackageBuildOptions, RepoWaitOptions, PublishOptions {
   /** Asked before each further build. */
   isStopped?: (() => boolean) | undefined;
 }
@@ -59,10 +59,13 @@ export async function buildBatch(
   definition: PackageDefinition,
   planned: readonly DueBuild[],
   options: BatchOptions,
-  onBuild: (build: Build) => void,
+  onBuild: (build: PackageBuild) => void,
 ): Promise<void> {
   const { config, store, signal } = context;
-  const requests = remainingBuilds(planned, await (await store.view()).get(standings, [definition.name]));
+  const requests = remainingBuilds(
+    planned,
+    await (await store.view()).get(packageStatuses, [definition.name]),
+  );
   if (requests.length === 0) return;
   await withScratch(config.baseDir, async (scratch) => {
     const outputs: BuildOutput[] = [];

@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { join } from 'node:path';
 import { BuildFailure, type BuildResult } from '../builders/builder.js';
-import { note } from '../builders/log.js';
+import { appendToLog } from '../builders/log.js';
 import { openBuilder } from '../builders/registry.js';
 import type { Context } from '../context.js';
 import { withScratch } from '../host/scratch.js';
@@ -17,19 +17,19 @@ import {
 } from './clones.js';
 import type { PackageDefinition } from './lists/definition.js';
 import { LOG_FILE } from './publish/layout.js';
-import { type DueBuild, type Result, writeResult } from './request.js';
+import { type DueBuild, type PackageBuildResult, writeResult } from './request.js';
 import { type DistgitTree, prepareSource } from './source/prepare.js';
 import { nvrOfBuild } from './state/builds.js';
-import { standings } from './state/standings.js';
+import { packageStatuses } from './state/standings.js';
 
-export interface BuildOptions extends FetchOptions, BuildrootChoice {
+export interface PackageBuildOptions extends FetchOptions, BuildrootChoice {
   /** Added to the build's environment. */
   env?: Readonly<Record<string, string>> | undefined;
   /** The NVR that the build has to upgrade, if that is not recorded yet. Default: the last success. */
   previousNvr?: string | undefined;
 }
 
-interface Ingredients {
+interface BuildInputs {
   source: SourceCommit;
   distgit: { commit: string } | { folder: string };
   bootstrap?: boolean | undefined;
@@ -40,12 +40,12 @@ export const BOOTSTRAP_MACROS = { repo_bootstrap: '1' };
 async function make(
   context: Context,
   definition: PackageDefinition,
-  { source, distgit, bootstrap }: Omit<Ingredients, 'distgit'> & { distgit: DistgitTree },
+  { source, distgit, bootstrap }: Omit<BuildInputs, 'distgit'> & { distgit: DistgitTree },
   resultDir: string,
-  options: BuildOptions & { time: Date },
+  options: PackageBuildOptions & { time: Date },
 ): Promise<BuildResult> {
   const { config, store, log } = context;
-  const last = (await (await store.view()).get(standings, [definition.name]))?.success;
+  const last = (await (await store.view()).get(packageStatuses, [definition.name]))?.success;
   const shared = {
     repos: await reposFor(context, definition, options),
     macros: bootstrap ? BOOTSTRAP_MACROS : undefined,
@@ -75,15 +75,15 @@ async function make(
 export async function buildInto(
   context: Context,
   definition: PackageDefinition,
-  ingredients: Ingredients,
+  ingredients: BuildInputs,
   folder: string,
-  options: BuildOptions = {},
-): Promise<Result> {
+  options: PackageBuildOptions = {},
+): Promise<PackageBuildResult> {
   const time = new Date();
   const logFile = join(folder, LOG_FILE);
   const { source, distgit: given } = ingredients;
   const spec = 'commit' in given ? given.commit : given.folder;
-  await note(
+  await appendToLog(
     logFile,
     `[ligase] Building ${definition.name} from ${source.commit} with the distgit at ${spec}`,
   );
@@ -96,7 +96,7 @@ export async function buildInto(
     throw error;
   });
   const { reason, excerpt } = outcome.status === 'succeeded' ? { reason: 'OK', excerpt: '' } : outcome;
-  await note(logFile, `[ligase] Result: ${reason}`);
+  await appendToLog(logFile, `[ligase] Result: ${reason}`);
   const result = {
     run: randomUUID(),
     time: Math.floor(time.getTime() / 1000),
@@ -114,8 +114,8 @@ export function buildDue(
   definition: PackageDefinition,
   { source, landing, distgit, bootstrap, tagRepo }: DueBuild,
   folder: string,
-  options: BuildOptions = {},
-): Promise<Result> {
+  options: PackageBuildOptions = {},
+): Promise<PackageBuildResult> {
   const ingredients = { source: { ...landing, commit: source.commit }, distgit, bootstrap };
   return buildInto(context, definition, ingredients, folder, { ...options, tagRepo });
 }

@@ -8,7 +8,7 @@ import { holdRepo } from '../repos/holds.js';
 import { repoUrl, tagFolder } from '../repos/layout.js';
 import { obtainRepo } from '../repos/obtain.js';
 import type { PackageDefinition } from './lists/definition.js';
-import { urlOf } from './publish/layout.js';
+import { publishedUrl } from './publish/layout.js';
 import { CURRENT, links } from './state/links.js';
 
 export interface BuildrootChoice {
@@ -18,7 +18,7 @@ export interface BuildrootChoice {
   usePublic?: boolean | undefined;
 }
 
-export interface RepoWishes {
+export interface RepoWaitOptions {
   /** A build tag's repo has to be current, and may not lag. */
   waitRepo?: boolean | undefined;
   /** Builds, as NVRs, that a build tag's repo has to hold. */
@@ -31,7 +31,7 @@ const servedElsewhere = (config: Config) => !config.baseurl.startsWith('file:');
 export async function withTagRepo<T>(
   context: Context,
   { buildTag: tag }: PackageDefinition,
-  { waitRepo, waitBuilds }: RepoWishes,
+  { waitRepo, waitBuilds }: RepoWaitOptions,
   work: (context: Context, tagRepo?: number) => Promise<T>,
 ): Promise<T> {
   if (tag === undefined) return work(context);
@@ -61,9 +61,11 @@ export async function reposFor(
   const targets = (await (await store.view()).get(links, [CURRENT]))?.targets ?? [];
   const repos: BuildRepo[] = targets.map(({ component, dir }) => ({
     name: component === undefined ? CURRENT : `${CURRENT}-${component}`,
-    url: existsSync(join(config.reposDir, dir)) ? join(config.reposDir, dir) : urlOf(config, dir),
+    url: existsSync(join(config.reposDir, dir)) ? join(config.reposDir, dir) : publishedUrl(config, dir),
     // The loss of a repo must not keep its own packages from being built again.
     optional: true,
   }));
-  return usePublic ? [...repos, { name: 'public', url: urlOf(config, CURRENT), optional: true }] : repos;
+  return usePublic
+    ? [...repos, { name: 'public', url: publishedUrl(config, CURRENT), optional: true }]
+    : repos;
 }

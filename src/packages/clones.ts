@@ -1,8 +1,8 @@
 import { createHash } from 'node:crypto';
-import { failure } from '../builders/builder.js';
+import { buildFailure } from '../builders/builder.js';
 import type { Context } from '../context.js';
 import { LigaseError } from '../errors.js';
-import { remoteOf } from '../forges/open.js';
+import { openRemote } from '../forges/open.js';
 import { GitError } from '../git/errors.js';
 import { mergeCommit } from '../git/merge.js';
 import { remoteAt } from '../git/remote.js';
@@ -50,7 +50,7 @@ export async function fetchUpstream(
   { upstream, sourceRefs }: PackageDefinition,
   { noFetch }: FetchOptions,
 ): Promise<FoundRef> {
-  const remote = await remoteOf(context, upstream);
+  const remote = await openRemote(context, upstream);
   return fetchFirstRef(clone, remote, 'original', sourceRefs, {
     tags: true,
     noFetch,
@@ -73,7 +73,7 @@ async function provide(clone: Repository, commit: string, what: string, ways: ((
     await way();
   }
   // As a failed build, and not an error, it does not hold up the commits after it.
-  if (!(await clone.holds([commit]))) throw failure(`${what} no longer has the commit ${commit}`);
+  if (!(await clone.holds([commit]))) throw buildFailure(`${what} no longer has the commit ${commit}`);
 }
 
 export function provideDistgit(
@@ -101,14 +101,14 @@ export async function provideSource(
   try {
     const tags = ['+refs/tags/*:refs/tags/*'];
     if (!known || !noFetch)
-      await fetchRefs(clone, await remoteOf(context, definition.upstream), tags, signal);
+      await fetchRefs(clone, await openRemote(context, definition.upstream), tags, signal);
   } catch (error) {
     // The tags were fetched with the commit, so an outage upstream need not hold up a patch.
     if (!known || !(error instanceof LigaseError) || signal.aborted) throw error;
     log.warn(`${definition.name} is built with the tags that were fetched earlier. ${error.message}`);
   }
   async function fetchReplica({ endpoint, branch }: NonNullable<typeof replica>): Promise<void> {
-    const remote = await remoteOf(context, endpoint);
+    const remote = await openRemote(context, endpoint);
     const own = [branch, `${branch}-patches`, `${branch}-tag`];
     const heads = [...(await listHeads(remote, signal))].filter(
       ([name, id]) => own.includes(name) || name.startsWith('backup-') || id === commit,
@@ -124,8 +124,10 @@ export async function provideSource(
     mergeCommit(clone, base, patches);
   // A signed merge may come out with another id, but hosts keep a commit for a while after its branch has moved.
   const fetchById = async () =>
-    fetchRefs(clone, await remoteOf(context, replica.endpoint), [commit], signal).catch((error: unknown) => {
-      if (!(error instanceof GitError)) throw error;
-    });
+    fetchRefs(clone, await openRemote(context, replica.endpoint), [commit], signal).catch(
+      (error: unknown) => {
+        if (!(error instanceof GitError)) throw error;
+      },
+    );
   if (!known) await provide(clone, commit, 'The replica', [() => fetchReplica(replica), merge, fetchById]);
 }

@@ -11,14 +11,14 @@ import { createAtomically, pathSegment, removeTree } from '../host/files.js';
 import { runProcess } from '../host/process.js';
 import type { Problem } from '../job.js';
 import { landingsSince } from '../state/landings.js';
-import { type BuildOptions, buildInto } from './build.js';
+import { type PackageBuildOptions, buildInto } from './build.js';
 import { type SourceCommit, provideSource, withSource } from './clones.js';
 import { observe } from './due.js';
 import type { PackageDefinition } from './lists/definition.js';
 import { LOG_FILE } from './publish/layout.js';
 import type { Revision } from './state/builds.js';
 
-interface DevOptions extends BuildOptions {
+interface DevOptions extends PackageBuildOptions {
   /** In place of the head, or of the last landing. */
   sourceCommit?: string | undefined;
   /** In place of the distgit's work tree. */
@@ -37,7 +37,7 @@ const devDir = ({ config }: Context) => join(config.baseDir, 'dev');
 const devPath = (context: Context, { name }: PackageDefinition, suffix: string) =>
   join(devDir(context), `${pathSegment(name)}${suffix}`);
 
-async function headsOf(context: Context, definition: PackageDefinition, options: DevOptions) {
+async function fetchHeads(context: Context, definition: PackageDefinition, options: DevOptions) {
   const view = await context.store.view();
   const seen = await observe(context, view, definition, options);
   if (!seen)
@@ -84,7 +84,7 @@ export async function devBuild(
   options: DevOptions,
 ): Promise<DevResult> {
   const { name } = definition;
-  const heads = await headsOf(context, definition, options);
+  const heads = await fetchHeads(context, definition, options);
   const distgit = options.distgitCommit
     ? { commit: options.distgitCommit }
     : { folder: await distgitTree(context, definition, heads.distgit) };
@@ -107,7 +107,7 @@ export async function devRun(
   options: DevOptions,
 ): Promise<DevResult> {
   const { config, log, signal } = context;
-  const heads = await headsOf(context, definition, options);
+  const heads = await fetchHeads(context, definition, options);
   await withSource(context, definition, async (clone) => {
     await provideSource(context, clone, definition, heads.source, options);
     await removeTree(devPath(context, definition, ''));

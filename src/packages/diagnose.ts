@@ -5,7 +5,7 @@ import { mapLimited } from '../host/concurrency.js';
 import { count } from '../host/text.js';
 import { findTool, missingTool } from '../host/tools.js';
 import { type Diagnosis, diagnose } from '../job.js';
-import { Findings } from '../findings.js';
+import { AuditReport } from '../findings.js';
 import { auditDisk } from './audit/disk.js';
 import { auditRecords } from './audit/records.js';
 import { fetchDistgit, withDistgit } from './clones.js';
@@ -46,10 +46,10 @@ async function checkSetUp(context: Context, packages: PackageDefinition[]): Prom
 
 /** Compares the records of builds and links with each other and with the repos folder. It changes nothing. */
 export function auditBuilds(context: Context): Promise<Diagnosis[]> {
-  return Findings.of('hashed repos', async (findings) => {
+  return AuditReport.of('hashed repos', async (report) => {
     const view = await context.store.view();
-    await auditRecords(view, findings);
-    await auditDisk(context, findings);
+    await auditRecords(view, report);
+    await auditDisk(context, report);
     return `the records of ${count(await lastBuildId(view), 'build')} and the links match the files`;
   });
 }

@@ -1,6 +1,6 @@
 import type { Context } from '../context.js';
 import { TransientError } from '../errors.js';
-import { remoteOf } from '../forges/open.js';
+import { openRemote } from '../forges/open.js';
 import { readCommit } from '../git/commits.js';
 import type { Repository } from '../git/repository.js';
 import { mapLimited } from '../host/concurrency.js';
@@ -12,10 +12,10 @@ import type { View } from '../state/transaction.js';
 import { type FetchOptions, fetchDistgit, fetchUpstream, withDistgit, withSource } from './clones.js';
 import type { PackageDefinition } from './lists/definition.js';
 import type { FoundRef } from './lists/refs.js';
-import { type Observation, type Progress, type Source, planBuilds } from './plan.js';
+import { type PackageObservation, type PlannedSource, type Progress, planPackageBuilds } from './plan.js';
 import type { DueBuild } from './request.js';
-import { type Build, LATEST_TIME, type Revision, publicUrl } from './state/builds.js';
-import { lastBuildOf, standings } from './state/standings.js';
+import { LATEST_TIME, type PackageBuild, type Revision, publicUrl } from './state/builds.js';
+import { lastBuildOf, packageStatuses } from './state/standings.js';
 
 export interface DueOptions extends FetchOptions {
   /** Skips the commits between the last build and the head. */
@@ -29,7 +29,7 @@ const SLOW_AFTER_MS = 10_000;
 
 const headline = (subject: string) => truncate(showable(subject), 200);
 
-interface Line {
+interface FollowedRef {
   url: string;
   ref: FoundRef;
   /** Only commits that change this folder count. */
@@ -41,7 +41,7 @@ interface Line {
 /** Undefined if no commit counts yet. */
 async function follow(
   clone: Repository,
-  line: Line,
+  line: FollowedRef,
   last?: Revision,
 ): Promise<Progress<Revision> | undefined> {
   const { ref, path, tagsOnly } = line;
@@ -90,10 +90,10 @@ async function follow(
 async function followUpstream(
   context: Context,
   definition: PackageDefinition,
-  last: Build | undefined,
+  last: PackageBuild | undefined,
   options: FetchOptions,
-): Promise<Progress<Source> | undefined> {
-  const { url } = await remoteOf(context, definition.upstream);
+): Promise<Progress<PlannedSource> | undefined> {
+  const { url } = await openRemote(context, definition.upstream);
   const seen = await withSource(context, definition, async (clone) => {
     const ref = await fetchUpstream(context, clone, definition, options);
     return follow(clone, { url, ref, tagsOnly: definition.tagsOnly && !ref.pinned }, last?.source);
@@ -106,13 +106,22 @@ async function followLandings(
   context: Context,
   view: View,
   { project, replica }: PackageDefinition,
-  last: Build | undefined,
-): Promise<Progress<Source> | undefined> {
+  last: PackageBuild | undefined,
+): Promise<Progress<PlannedSource> | undefined> {
   const head = replica && (await lastLanding(view, project, replica.branch));
   if (!head) return undefined;
   const { branch } = replica;
-  const url = publicUrl((await remoteOf(context, replica.endpoint)).url);
-  const sourceOf = ({ commit, at, subject, number, base, patches, review, mutation }: Landing): Source => ({
+  const url = publicUrl((await openRemote(context, replica.endpoint)).url);
+  const sourceOf = ({
+    commit,
+    at,
+    subject,
+    number,
+    base,
+    patches,
+    review,
+    mutation,
+  }: Landing): PlannedSource => ({
     source: { url, branch, commit, time: Math.floor(Date.parse(at) / 1000), subject: headline(subject) },
     landing: { number, base, patches, review, mutation },
   });
@@ -131,10 +140,10 @@ export async function observe(
   definition: PackageDefinition,
   options: FetchOptions,
   fetches: DistgitFetches = new Map(),
-): Promise<Observation | undefined> {
+): Promise<PackageObservation | undefined> {
   const { name, project, distgit } = definition;
-  const standing = await view.get(standings, [name]);
-  const last = lastBuildOf(standing);
+  const packageStatus = await view.get(packageStatuses, [name]);
+  const last = lastBuildOf(packageStatus);
   const sources = definition.replica
     ? await followLandings(context, view, definition, last)
     : await followUpstream(context, definition, last, options);
@@ -145,7 +154,7 @@ export async function observe(
     fetches.set(key, fetch);
     return follow(clone, { url: distgit.url, ref: await fetch, path: distgit.path }, last?.distgit);
   });
-  return distgits && { package: name, project, standing, sources, distgits };
+  return distgits && { package: name, project, packageStatus, sources, distgits };
 }
 
 async function unlessSlow<T>(context: Context, read: (context: Context) => Promise<T>): Promise<T> {
@@ -164,7 +173,7 @@ async function unlessSlow<T>(context: Context, read: (context: Context) => Promi
 }
 
 /** The first step of a build: finds what is due, each package's in order. It writes no state. */
-export async function findDue(
+export async function findDueBuilds(
   context: Context,
   packages: readonly PackageDefinition[],
   options: DueOptions = {},
@@ -177,7 +186,7 @@ export async function findDue(
       const seen = await ((options.awaited?.has(definition.name) ?? true)
         ? observe(context, view, definition, options, fetches.awaited)
         : unlessSlow(context, (limited) => observe(limited, view, definition, options, fetches.limited)));
-      return seen ? planBuilds(seen, options.headOnly) : [];
+      return seen ? planPackageBuilds(seen, options.headOnly) : [];
     } catch (error) {
       context.signal.throwIfAborted();
       problems.push(problemOf(definition.name, error));

@@ -10,13 +10,13 @@ import { withScratch } from '../host/scratch.js';
 import { redact } from '../host/secrets.js';
 import { truncate } from '../host/text.js';
 import { listPackages } from './lists/list.js';
-import { MAX_COMMIT_FILE_BYTES, inputsOf, readCommitFile } from './publish/commit-file.js';
+import { MAX_COMMIT_FILE_BYTES, readCommitFile, readInputs } from './publish/commit-file.js';
 import { COMMIT_FILE, LOG_FILE } from './publish/layout.js';
 import { publishResult } from './publish/publish.js';
 import { startPublishing } from './publish/start.js';
 import { writeResult } from './request.js';
-import type { Build } from './state/builds.js';
-import { lastBuildOf, standings } from './state/standings.js';
+import type { PackageBuild } from './state/builds.js';
+import { lastBuildOf, packageStatuses } from './state/standings.js';
 import { finishBuilds } from './work.js';
 
 export class ImportRefusedError extends UsageError {}
@@ -34,7 +34,7 @@ function allowedUrl({ config }: Context, repoUrl: string): URL {
 }
 
 /** Gives `undefined` if the package's last build is as new already. */
-export async function importBuild(context: Context, repoUrl: string): Promise<Build | undefined> {
+export async function importBuild(context: Context, repoUrl: string): Promise<PackageBuild | undefined> {
   const { config, store, signal, log } = context;
   const base = allowedUrl(context, repoUrl);
   return withScratch(config.baseDir, async (folder) => {
@@ -48,8 +48,8 @@ export async function importBuild(context: Context, repoUrl: string): Promise<Bu
     if (definition.replica)
       throw new ImportRefusedError(`${definition.name} is built from its landings alone`);
     await startPublishing(context, list);
-    const standing = await (await store.view()).get(standings, [definition.name]);
-    const last = lastBuildOf(standing);
+    const packageStatus = await (await store.view()).get(packageStatuses, [definition.name]);
+    const last = lastBuildOf(packageStatus);
     const same = last?.source.commit === commit.commit_hash && last.distgit.commit === commit.distro_hash;
     const fixes = same && last.status !== 'SUCCESS' && commit.dt_build > last.time;
     if (last && !fixes && last.source.time >= commit.dt_commit && last.distgit.time >= commit.dt_distro)
@@ -69,8 +69,8 @@ export async function importBuild(context: Context, repoUrl: string): Promise<Bu
       reason: truncate(commit.notes, 300),
       excerpt: await readTail(join(folder, LOG_FILE)),
     });
-    const turn = { sequence: (standing?.attempts ?? 0) + 1, follows: last?.source.commit };
-    const request = { ...(await inputsOf(context, definition, commit)), ...turn };
+    const turn = { sequence: (packageStatus?.attempts ?? 0) + 1, follows: last?.source.commit };
+    const request = { ...(await readInputs(context, definition, commit)), ...turn };
     const build = await publishResult(context, definition, request, folder);
     if (!build) throw new TransientError(`Another build of ${definition.name} was recorded meanwhile`);
     for (const problem of await finishBuilds(context, { noFetch: true }))

@@ -1,5 +1,5 @@
 import type { Job } from '../job.js';
-import { packageStatus, problemsOf } from './status.js';
+import { readPackageProblems, readPackagesJobStatus } from './status.js';
 
 export const packagesJob: Job = {
   async open(_config, selection) {
@@ -7,9 +7,9 @@ export const packagesJob: Job = {
     return {
       find: (context, scope) => work.find(context, scope),
       // Every package that is failing, whether or not this pass built it.
-      finish: async (context, problems) => [...problems, ...(await problemsOf(context, selection))],
+      finish: async (context, problems) => [...problems, ...(await readPackageProblems(context, selection))],
     };
   },
-  status: packageStatus,
+  status: readPackagesJobStatus,
   diagnose: async (context) => (await import('./diagnose.js')).diagnosePackages(context),
 };

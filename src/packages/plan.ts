@@ -4,9 +4,9 @@ import type { Problem } from '../job.js';
 import { type ItemFacts, type Pool, type WorkItem, failedItem, versionOf } from '../work/item.js';
 import { type DueBuild, isNext } from './request.js';
 import type { Inputs, Revision } from './state/builds.js';
-import { type Standing, lastBuildOf } from './state/standings.js';
+import { type PackageStatus, lastBuildOf } from './state/standings.js';
 
-export type Source = Pick<Inputs, 'source' | 'landing'>;
+export type PlannedSource = Pick<Inputs, 'source' | 'landing'>;
 
 /** A branch, seen from the last build. */
 export interface Progress<T> {
@@ -15,18 +15,18 @@ export interface Progress<T> {
   fresh: T[] | undefined;
 }
 
-export interface Observation {
+export interface PackageObservation {
   package: string;
   project: string;
-  standing: Standing | undefined;
-  sources: Progress<Source>;
+  packageStatus: PackageStatus | undefined;
+  sources: Progress<PlannedSource>;
   distgits: Progress<Revision>;
 }
 
-type Pair = Source & { distgit: Revision };
+type Pair = PlannedSource & { distgit: Revision };
 
 /** Replays both branches by time, so that each commit meets the other branch as it was then. */
-function replay(start: Pair, sources: readonly Source[], distgits: readonly Revision[]): Pair[] {
+function replay(start: Pair, sources: readonly PlannedSource[], distgits: readonly Revision[]): Pair[] {
   const pairs: Pair[] = [];
   let pair = start;
   for (let s = 0, d = 0; s < sources.length || d < distgits.length; pairs.push(pair)) {
@@ -46,30 +46,33 @@ const same = (a: Pair, b: Pair | undefined) =>
   a.source.commit === b?.source.commit && a.distgit.commit === b.distgit.commit;
 
 /** The builds that one package is due, in order. */
-export function planBuilds(seen: Observation, headOnly = false): DueBuild[] {
-  const { standing, sources, distgits } = seen;
-  const last = lastBuildOf(standing);
+export function planPackageBuilds(seen: PackageObservation, headOnly = false): DueBuild[] {
+  const { packageStatus, sources, distgits } = seen;
+  const last = lastBuildOf(packageStatus);
   const heads: Pair = { ...sources.head, distgit: distgits.head };
   const steps =
     last && sources.fresh && distgits.fresh && !headOnly
       ? replay(last, sources.fresh, distgits.fresh)
       : [heads];
   const pairs = steps.filter((pair, at) => !same(pair, steps[at - 1] ?? last));
-  if (pairs.length === 0 && (standing?.rebuild || last?.status === 'RETRY')) pairs.push(heads);
+  if (pairs.length === 0 && (packageStatus?.rebuild || last?.status === 'RETRY')) pairs.push(heads);
   return pairs.map(({ source, distgit, landing }, at) => ({
     package: seen.package,
     project: seen.project,
     source,
     distgit,
     landing,
-    sequence: (standing?.attempts ?? 0) + at + 1,
+    sequence: (packageStatus?.attempts ?? 0) + at + 1,
     follows: (pairs[at - 1] ?? last)?.source.commit,
   }));
 }
 
 /** What is left of a plan. Empty if all of it is built, or if another worker has built something else. */
-export function remainingBuilds(planned: readonly DueBuild[], standing: Standing | undefined): DueBuild[] {
-  const next = planned.findIndex((request) => isNext(standing, request));
+export function remainingBuilds(
+  planned: readonly DueBuild[],
+  packageStatus: PackageStatus | undefined,
+): DueBuild[] {
+  const next = planned.findIndex((request) => isNext(packageStatus, request));
   return next < 0 ? [] : planned.slice(next);
 }
 
@@ -77,7 +80,7 @@ export const START_KEY = 'start publishing';
 export const REPORTS_KEY = 'reports';
 export const MIRROR_KEY = 'mirror';
 
-export const buildKey = (name: string) => `build ${name}`;
+export const buildItemKey = (name: string) => `build ${name}`;
 
 export const tagKey = (name: string) => `tag of ${name}`;
 
@@ -101,14 +104,14 @@ export interface BuildSettings {
 export function planBuildItem(first: DueBuild, { after, project, pool, waitMs }: BuildSettings): ItemFacts {
   const name = first.package;
   return {
-    key: buildKey(name),
+    key: buildItemKey(name),
     version: versionOf(first),
     subject: name,
     scope: name,
     project,
     tasks: [taskOf(first)],
     // It may take those packages, and its own last build, from a tag.
-    needs: [START_KEY, tagKey(name), ...after.flatMap((other) => [buildKey(other), tagKey(other)])],
+    needs: [START_KEY, tagKey(name), ...after.flatMap((other) => [buildItemKey(other), tagKey(other)])],
     pools: [pool],
     priority: Math.max(first.source.time, first.distgit.time),
     waitMs,
@@ -133,7 +136,7 @@ export function planListProblems(
     counts.set(subject, earlier + 1);
     // A project whose upstream cannot be asked for its default branch is missing from the list.
     const isUnreadable = project !== undefined && !listed.has(subject) && earlier === 0;
-    const key = isUnreadable ? buildKey(subject) : `list ${subject} ${earlier}`;
+    const key = isUnreadable ? buildItemKey(subject) : `list ${subject} ${earlier}`;
     return failedItem({ key, scope: subject, project }, problem);
   });
 }

@@ -1,12 +1,12 @@
 // What one pass has found due, so that a search after a build neither lists the packages nor reads a spec.
 import type { Context } from '../context.js';
 import type { Problem } from '../job.js';
-import { type DueOptions, findDue } from './due.js';
+import { type DueOptions, findDueBuilds } from './due.js';
 import type { PackageDefinition } from './lists/definition.js';
 import { type Ordering, type Queues, orderQueues } from './ordering.js';
 import { remainingBuilds } from './plan.js';
 import type { DueBuild } from './request.js';
-import { readStandings, standings } from './state/standings.js';
+import { packageStatuses, readPackageStatuses } from './state/standings.js';
 
 export interface QueueOptions extends DueOptions {
   /** Builds each package after those that its BuildRequires name. Otherwise the oldest commit goes first. */
@@ -47,7 +47,7 @@ export class BuildQueue {
   async findAll(context: Context): Promise<{ queued: QueuedPackage[]; problems: Problem[] }> {
     const { order, bootstrap = false } = this.#options;
     const packages = [...this.#packages.values()];
-    const { due, problems } = await findDue(context, packages, this.#options);
+    const { due, problems } = await findDueBuilds(context, packages, this.#options);
     for (const request of due) {
       const queue = this.#queues.get(request.package) ?? [];
       this.#queues.set(request.package, queue);
@@ -66,10 +66,12 @@ export class BuildQueue {
   async findOne(context: Context, name: string): Promise<{ queued: QueuedPackage[]; problems: Problem[] }> {
     const definition = this.#packages.get(name);
     if (!definition) return { queued: [], problems: [] };
-    const standing = await (await context.store.view()).get(standings, [name]);
-    const left = remainingBuilds(this.#queues.get(name) ?? [], standing);
+    const packageStatus = await (await context.store.view()).get(packageStatuses, [name]);
+    const left = remainingBuilds(this.#queues.get(name) ?? [], packageStatus);
     const { due, problems } =
-      left.length > 0 ? { due: left, problems: [] } : await findDue(context, [definition], this.#options);
+      left.length > 0
+        ? { due: left, problems: [] }
+        : await findDueBuilds(context, [definition], this.#options);
     if (due.length > 0) this.#queues.set(name, due);
     else this.#queues.delete(name);
     if (left.length === 0) {
@@ -96,7 +98,9 @@ export class BuildQueue {
   /** The known builds that no worker has recorded yet. */
   async readUnbuilt({ store }: Context): Promise<DueBuild[]> {
     if (this.#queues.size === 0) return [];
-    const known = new Map((await readStandings(store)).map((standing) => [standing.name, standing]));
+    const known = new Map(
+      (await readPackageStatuses(store)).map((packageStatus) => [packageStatus.name, packageStatus]),
+    );
     return [...this.#packages.keys()].flatMap((name) =>
       remainingBuilds(this.#queues.get(name) ?? [], known.get(name)),
     );

@@ -5,7 +5,7 @@ import { LigaseError, messageOf } from '../errors.js';
 import { readTextFile, writeAtomically } from '../host/files.js';
 import { objectId } from '../state/landings.js';
 import { LATEST_TIME, inputsSchema } from './state/builds.js';
-import { type Standing, lastBuildOf } from './state/standings.js';
+import { type PackageStatus, lastBuildOf } from './state/standings.js';
 
 export const requestSchema = inputsSchema.extend({
   /** Which of the package's builds this is to be, counted from 1. */
@@ -20,8 +20,10 @@ export const requestSchema = inputsSchema.extend({
 export type DueBuild = z.infer<typeof requestSchema>;
 
 /** False once another worker has recorded a build in its place, and until the one before it is recorded. */
-export function isNext(standing: Standing | undefined, { sequence, follows }: DueBuild): boolean {
-  return sequence === (standing?.attempts ?? 0) + 1 && follows === lastBuildOf(standing)?.source.commit;
+export function isNext(packageStatus: PackageStatus | undefined, { sequence, follows }: DueBuild): boolean {
+  return (
+    sequence === (packageStatus?.attempts ?? 0) + 1 && follows === lastBuildOf(packageStatus)?.source.commit
+  );
 }
 
 const RESULT_FILE = 'result.json';
@@ -36,13 +38,13 @@ const resultSchema = z.object({
   excerpt: z.string(),
 });
 /** A result folder holds this as result.json, beside the RPMs and the logs. */
-export type Result = z.infer<typeof resultSchema>;
+export type PackageBuildResult = z.infer<typeof resultSchema>;
 
-export function writeResult(folder: string, result: Result): Promise<void> {
+export function writeResult(folder: string, result: PackageBuildResult): Promise<void> {
   return writeAtomically(join(folder, RESULT_FILE), `${JSON.stringify(result, null, 2)}\n`);
 }
 
-export async function readResult(folder: string): Promise<Result> {
+export async function readResult(folder: string): Promise<PackageBuildResult> {
   const path = join(folder, RESULT_FILE);
   const text = await readTextFile(path, MAX_RESULT_BYTES);
   try {

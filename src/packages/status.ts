@@ -6,16 +6,21 @@ import { indent, table } from '../host/text.js';
 import type { JobStatus, Problem, Selection } from '../job.js';
 import type { View } from '../state/transaction.js';
 import { problemOfBuild } from './explain.js';
-import { repoFileName, urlOf } from './publish/layout.js';
-import { type Build, nvrOfBuild } from './state/builds.js';
+import { publishedUrl, repoFileName } from './publish/layout.js';
+import { type PackageBuild, nvrOfBuild } from './state/builds.js';
 import { links } from './state/links.js';
-import { type Standing, lastBuildOf, readStandings, statusOf } from './state/standings.js';
+import {
+  type PackageStatus,
+  lastBuildOf,
+  lastBuildStatusOf,
+  readPackageStatuses,
+} from './state/standings.js';
 
 /** With more packages than this, only those that did not succeed get a line. */
 const LISTED = 40;
 
 /** A build as `--json` prints it. */
-export function describeBuild(config: Config, build: Build) {
+export function describeBuild(config: Config, build: PackageBuild) {
   const { id, status, notes, source, distgit, extendedHash, component, dir } = build;
   return {
     id,
@@ -29,17 +34,19 @@ export function describeBuild(config: Config, build: Build) {
     extendedHash,
     time: new Date(build.time * 1000).toISOString(),
     path: join(config.reposDir, dir),
-    url: urlOf(config, dir),
+    url: publishedUrl(config, dir),
   };
 }
 
 /** The packages in the state, and those of ligase.yaml that no pass has seen yet. */
-async function selectedStandings(
+async function readSelectedStatuses(
   { config, store }: Context,
   { projects }: Selection,
   view?: View,
-): Promise<Standing[]> {
-  const all = new Map((await readStandings(store, view)).map((standing) => [standing.name, standing]));
+): Promise<PackageStatus[]> {
+  const all = new Map(
+    (await readPackageStatuses(store, view)).map((packageStatus) => [packageStatus.name, packageStatus]),
+  );
   for (const project of config.projects) {
     const name = project.package?.name ?? project.name;
     if (project.package && !all.has(name)) all.set(name, { name, project: project.name, attempts: 0 });
@@ -48,41 +55,51 @@ async function selectedStandings(
   return [...all.values()].filter(({ project }) => selected?.has(project) ?? true);
 }
 
-function rowOf(standing: Standing): string[] {
-  const last = lastBuildOf(standing);
-  const published = standing.success ? (nvrOfBuild(standing.success) ?? '') : 'nothing published';
-  const queued = standing.rebuild ? 'to be rebuilt' : '';
-  return [standing.name, statusOf(standing), last ? shortId(last.source.commit) : '', published, queued];
+function rowOf(packageStatus: PackageStatus): string[] {
+  const last = lastBuildOf(packageStatus);
+  const published = packageStatus.success ? (nvrOfBuild(packageStatus.success) ?? '') : 'nothing published';
+  const queued = packageStatus.rebuild ? 'to be rebuilt' : '';
+  return [
+    packageStatus.name,
+    lastBuildStatusOf(packageStatus),
+    last ? shortId(last.source.commit) : '',
+    published,
+    queued,
+  ];
 }
 
-async function problemsOfPackages(config: Config, packages: readonly Standing[]): Promise<Problem[]> {
+async function problemsOfPackages(config: Config, packages: readonly PackageStatus[]): Promise<Problem[]> {
   const problems = [];
   for (const { failure } of packages) if (failure) problems.push(await problemOfBuild(config, failure));
   return problems;
 }
 
-export async function problemsOf(context: Context, selection: Selection): Promise<Problem[]> {
-  return problemsOfPackages(context.config, await selectedStandings(context, selection));
+export async function readPackageProblems(context: Context, selection: Selection): Promise<Problem[]> {
+  return problemsOfPackages(context.config, await readSelectedStatuses(context, selection));
 }
 
-export async function packageStatus(context: Context, selection: Selection): Promise<JobStatus> {
+export async function readPackagesJobStatus(context: Context, selection: Selection): Promise<JobStatus> {
   const { config, store } = context;
   const view = await store.view();
-  const packages = await selectedStandings(context, selection, view);
+  const packages = await readSelectedStatuses(context, selection, view);
   const repos = (await view.list(links)).map(({ name, targets, aggregate }) => ({
     name,
     aggregate,
-    repoFile: urlOf(config, name, repoFileName(config)),
-    targets: targets.map(({ component, build, dir }) => ({ component, build, url: urlOf(config, dir) })),
+    repoFile: publishedUrl(config, name, repoFileName(config)),
+    targets: targets.map(({ component, build, dir }) => ({
+      component,
+      build,
+      url: publishedUrl(config, dir),
+    })),
   }));
-  const data = packages.map((standing) => {
-    const { name, project, component, success, rebuild = false } = standing;
-    const [last, published] = [lastBuildOf(standing), success].map(
+  const data = packages.map((packageStatus) => {
+    const { name, project, component, success, rebuild = false } = packageStatus;
+    const [last, published] = [lastBuildOf(packageStatus), success].map(
       (build) => build && describeBuild(config, build),
     );
-    return { name, project, component, status: statusOf(standing), rebuild, last, published };
+    return { name, project, component, status: lastBuildStatusOf(packageStatus), rebuild, last, published };
   });
-  const open = packages.filter((standing) => statusOf(standing) !== 'SUCCESS');
+  const open = packages.filter((packageStatus) => lastBuildStatusOf(packageStatus) !== 'SUCCESS');
   const rows = [
     ...table((packages.length > LISTED ? open : packages).map(rowOf)),
     ...table(repos.map(({ name, repoFile }) => [`${name}:`, repoFile])),

@@ -9,12 +9,12 @@ import { problemOfBuild } from './explain.js';
 import { type ListOptions, type PackageDefinition, configuredProject } from './lists/definition.js';
 import { listPackages } from './lists/list.js';
 import { findNoticeItems } from './notices/deliver.js';
-import { buildKey, buildPool, planBuildItem, planListProblems } from './plan.js';
+import { buildItemKey, buildPool, planBuildItem, planListProblems } from './plan.js';
 import { PublishingWork } from './publish/items.js';
 import { findMirrorWork } from './publish/mirror.js';
 import { BuildQueue, type QueueOptions, type QueuedPackage } from './queue.js';
 import { type PackageSelection, selectPackages } from './select.js';
-import { type Build, nvrOfBuild } from './state/builds.js';
+import { type PackageBuild, nvrOfBuild } from './state/builds.js';
 
 export interface WorkOptions
   extends PackageSelection, ListOptions, QueueOptions, Omit<BatchOptions, 'isStopped' | 'previousNvr'> {
@@ -33,7 +33,7 @@ interface Survey {
 
 export class PackageWork implements WorkSource {
   /** The builds that its items have recorded, in order. */
-  readonly builds: Build[] = [];
+  readonly builds: PackageBuild[] = [];
   readonly #options: WorkOptions;
   #survey: Survey | undefined;
   #stopped = false;
@@ -57,7 +57,7 @@ export class PackageWork implements WorkSource {
       ...problems.map((problem) => {
         const { subject } = problem;
         const project = configuredProject(context.config, packages.get(subject));
-        return failedItem({ key: buildKey(subject), scope: subject, project }, problem);
+        return failedItem({ key: buildItemKey(subject), scope: subject, project }, problem);
       }),
       // After a stop, the items that wait are replaced by ones that never start.
       ...(this.#isStopped(survey) ? queue.all() : queued).map((one) => this.#buildItem(context, survey, one)),
@@ -139,7 +139,7 @@ export const packageWork = (options: WorkOptions = {}): PackageWork => new Packa
 export async function buildPackages(
   context: Context,
   options: WorkOptions = {},
-): Promise<{ builds: Build[]; problems: Problem[] }> {
+): Promise<{ builds: PackageBuild[]; problems: Problem[] }> {
   const work = packageWork(options);
   const problems = await runUntilIdle(context, work);
   return { builds: work.builds, problems };

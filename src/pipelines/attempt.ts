@@ -4,36 +4,36 @@ import { join } from 'node:path';
 import { ifExists } from '../host/files.js';
 import { type Problem, inOneLine, problemOf } from '../job.js';
 import { leases, secureLease } from '../state/leases.js';
-import { type Pipeline, type Step, isConditional } from './definition.js';
+import { type Pipeline, type PipelineStep, isConditional } from './definition.js';
 import { findDue } from './due.js';
 import { type Attempt, finishRun, stillHeld, stopRunner } from './finish.js';
-import { STEPS_LOG, inboxOf, isDelivered, readReceipt, screen } from './inbox.js';
+import { STEPS_LOG, inboxOf, isDelivered, readReceipt, removeUnexpectedFiles } from './inbox.js';
 import { MAX_LOG_BYTES, RunLog, removeLogs } from './log.js';
 import { type Due, requestFor, scopesOf, shareWork } from './plan.js';
 import { createRun, endRun, enqueue, prune, saveRun } from './queue.js';
 import { openRunner } from './runners/runner.js';
 import {
+  type PipelineTask,
   type Run,
-  type Task,
   activeRuns,
   describeRun,
-  logOf,
   logPath,
   runKey,
   runLeaseName,
+  runLogOf,
   stalls,
   ticketOf,
 } from './runs.js';
-import { type Ending, runSteps } from './steps.js';
+import { type RunResult, runSteps } from './steps.js';
 import { taskKinds } from './tasks/kinds.js';
 
-const endingOf = (problem: Problem): Ending => ({
+const endingOf = (problem: Problem): RunResult => ({
   result: problem.transient ? 'retry' : 'failed',
   summary: `${problem.subject && `${problem.subject}: `}${inOneLine(problem)}`,
 });
 
 /** A pipeline's steps, after the `ligase pipeline` command that sees to its tasks. */
-const stepsOf = ({ tasks, steps }: Pipeline, command: string[]): Step[] =>
+const stepsOf = ({ tasks, steps }: Pipeline, command: string[]): PipelineStep[] =>
   tasks ? [{ ligase: ['pipeline', ...command] }, ...steps] : steps;
 
 /** A run that a stop interrupts goes back to the queue, and that costs it no attempt. */
@@ -55,17 +55,17 @@ async function putBack(attempt: Attempt, run: Run): Promise<void> {
 }
 
 /** `work` gives no ending where the run goes on elsewhere. */
-async function carryOut(attempt: Attempt, run: Run, work: (log: RunLog) => Promise<Ending | undefined>) {
+async function carryOut(attempt: Attempt, run: Run, work: (log: RunLog) => Promise<RunResult | undefined>) {
   const { context } = attempt;
   const log = new RunLog(logPath(context.config, run.id), context.log);
   try {
-    const ending = await work(log).catch((error: unknown) => {
+    const result = await work(log).catch((error: unknown) => {
       context.signal.throwIfAborted();
       return endingOf(problemOf('', error));
     });
-    if (!ending) return;
-    if (ending.result !== 'passed') log.note(ending.summary);
-    await finishRun(attempt, run, ending);
+    if (!result) return;
+    if (result.result !== 'passed') log.note(result.summary);
+    await finishRun(attempt, run, result);
   } catch (error) {
     if (context.signal.aborted) await putBack(attempt, run).catch(() => undefined);
     throw error;
@@ -95,7 +95,10 @@ async function pick(
 }
 
 /** What a pending run is to do, and what it sets apart for a run of its own. */
-async function assign(attempt: Attempt, run: Run): Promise<{ due: Due[]; apart: Due[]; failure?: Ending }> {
+async function assign(
+  attempt: Attempt,
+  run: Run,
+): Promise<{ due: Due[]; apart: Due[]; failure?: RunResult }> {
   const { context, pipeline } = attempt;
   const found = await findDue(context, pipeline, run);
   const view = await context.store.view();
@@ -147,7 +150,7 @@ export async function begin(attempt: Attempt, seen: Run): Promise<void> {
   const idle = isConditional(pipeline) && due.length === 0;
   // An earlier attempt may have done the work and died before it could start what follows.
   if (idle && seen.attempt === 1) return skip(attempt, seen);
-  const tasks: Task[] | undefined = pipeline.tasks && due.flatMap(({ task }) => task ?? []);
+  const tasks: PipelineTask[] | undefined = pipeline.tasks && due.flatMap(({ task }) => task ?? []);
   const runner = idle || tasks?.length === 0 ? 'embedded' : pipeline.runner;
   const run = await store.transact(`Start ${describeRun(seen)}`, async (transaction) => {
     const stored = await transaction.get(activeRuns, runKey(seen.id));
@@ -162,9 +165,9 @@ export async function begin(attempt: Attempt, seen: Run): Promise<void> {
       scopes: pipeline.concurrent ? scopesOf(due) : undefined,
       due: digestsOf(due),
       startedAt: new Date().toISOString(),
-      log: logOf(seen.id),
+      log: runLogOf(seen.id),
       notBefore: undefined,
-      url: config.server.url && `${config.server.url}/${logOf(seen.id)}`,
+      url: config.server.url && `${config.server.url}/${runLogOf(seen.id)}`,
     };
     await saveRun(transaction, started);
     if (apart.length > 0) {
@@ -189,8 +192,8 @@ export async function begin(attempt: Attempt, seen: Run): Promise<void> {
     for (const { summary } of errors) log.note(summary);
     if (runner !== 'embedded') return dispatch(attempt, run);
     // With nothing to hand out, there may still be something to finish, such as a mail.
-    const ending = await steps('accept', ticketOf(run));
-    return errors[0] ?? ending;
+    const result = await steps('accept', ticketOf(run));
+    return errors[0] ?? result;
   });
 }
 
@@ -203,7 +206,7 @@ export async function conclude(attempt: Attempt, seen: Run): Promise<void> {
   if (!run) return;
   await carryOut(attempt, run, async (log) => {
     const folder = inboxOf(config, ticketOf(run));
-    await screen(folder);
+    await removeUnexpectedFiles(folder);
     if (pipeline.tasks)
       return runSteps(context, pipeline, run, stepsOf(pipeline, ['accept', ticketOf(run)]), log);
     const size = (await ifExists(stat(join(folder, STEPS_LOG))))?.size ?? Infinity;

@@ -4,9 +4,9 @@ import { RUN_TRAILER } from '../state/publish.js';
 import { conditionOf } from './conditions.js';
 import type { Pipeline } from './definition.js';
 import { searchForRequests } from './due.js';
-import type { Target } from './hints.js';
+import type { RunTarget } from './hints.js';
 import type { JobName } from './jobs.js';
-import type { Request } from './plan.js';
+import type { RunRequest } from './plan.js';
 
 const CAUSE = 'a change of the state';
 
@@ -15,7 +15,7 @@ const PROJECT_FOLDERS = ['recombinations', 'reviews', 'directives', 'branches', 
 const PACKAGE_FOLDERS = ['packages', 'landings'];
 export const WATCHED_FOLDERS = [...PROJECT_FOLDERS, ...PACKAGE_FOLDERS, 'leases'];
 
-interface Change extends Target {
+interface Change extends RunTarget {
   job: JobName;
 }
 
@@ -48,8 +48,8 @@ export async function requestsForChanges(
   context: Context,
   pipelines: readonly Pipeline[],
   changes: readonly Change[],
-): Promise<Request[]> {
-  const requests: Request[] = [];
+): Promise<RunRequest[]> {
+  const requests: RunRequest[] = [];
   const known = new Set(context.config.projects.map(({ name }) => name));
   for (const { job, project } of changes) {
     if (project !== undefined && !known.has(project)) continue;

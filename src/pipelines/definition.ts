@@ -25,7 +25,7 @@ export const PIPELINE_NAME = /^[a-z][a-z0-9-]{0,59}$/;
 const pipelineName = () => matching(PIPELINE_NAME, 'a name of small letters, digits and dashes');
 
 /** One of Ligase's own commands, or the operator's shell command. */
-export type Step = { ligase: string[] } | { run: string };
+export type PipelineStep = { ligase: string[] } | { run: string };
 
 /** Splits at spaces, as a shell does, but expands nothing. */
 export function splitWords(line: string): string[] | undefined {
@@ -37,7 +37,7 @@ export function splitWords(line: string): string[] | undefined {
 const stepSchema = section(
   { ligase: text('a command of Ligase').optional(), run: text('a shell command').optional() },
   { shorthand: 'ligase' },
-).transform(({ ligase, run }, context): Step => {
+).transform(({ ligase, run }, context): PipelineStep => {
   if (run !== undefined && ligase === undefined) return { run };
   if (ligase === undefined || run !== undefined)
     return reject(context, [], 'needs either `ligase` or `run`.');

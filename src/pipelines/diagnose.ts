@@ -5,7 +5,7 @@ import type { Context } from '../context.js';
 import { secretIn } from '../host/secrets.js';
 import { count } from '../host/text.js';
 import { type Diagnosis, diagnose } from '../job.js';
-import { Findings, type Flaw } from '../findings.js';
+import { AuditReport, type DamageKind } from '../findings.js';
 import { checkSharedState, hasBot } from './serverless.js';
 import type { Pipeline } from './definition.js';
 import { loadPipelines } from './load.js';
@@ -29,20 +29,20 @@ export function signInWarnings({ server }: Config): Diagnosis[] {
   return [{ subject: 'server', level: 'warning', message, next: 'Add server.users.' }];
 }
 
-const LOST_LOG: Flaw = {
+const LOST_LOG: DamageKind = {
   level: 'warning',
   message: "A run's log is missing",
   next: 'Restore logs/ from a backup, or let later runs push these out. No work depends on them.',
 };
 
-const orphan = (part: string): Flaw => ({
+const orphan = (part: string): DamageKind => ({
   level: 'warning',
   message: `A run's ${part} is gone`,
   next: 'Run `ligase pipeline cancel ID`, or restart `ligase serve`.',
 });
 
 function diagnoseRuns({ config, store }: Context, pipelines: readonly Pipeline[]): Promise<Diagnosis[]> {
-  return Findings.of('pipeline runs', async (findings) => {
+  return AuditReport.of('pipeline runs', async (report) => {
     const view = await store.view();
     // Stalls name nothing else, but one that is not valid keeps its pipeline's runs from ending.
     const [active, ended] = await Promise.all([
@@ -51,17 +51,16 @@ function diagnoseRuns({ config, store }: Context, pipelines: readonly Pipeline[]
       view.list(stalls),
     ]);
     const newest = [...active, ...ended].reduce((highest, { id }) => Math.max(highest, id), 0);
-    await findings.checkCounter(view, RUN_COUNTER, newest);
+    await report.checkCounter(view, RUN_COUNTER, newest);
     for (const run of active) {
       const gone = missingPart(config, pipelines, run);
-      if (gone) findings.add(orphan(gone), describeRun(run));
+      if (gone) report.add(orphan(gone), describeRun(run));
     }
     // With a shared state, a log is on whichever machine scheduled the run.
     for (const { log, status, queuedAt } of config.state.url === undefined ? ended : []) {
       if (Date.now() - Date.parse(queuedAt) > config.maintenance.expireLogsAfter) continue;
       // A run may be cancelled before the first line of its log.
-      if (log && status !== 'cancelled' && !existsSync(join(config.baseDir, log)))
-        findings.add(LOST_LOG, log);
+      if (log && status !== 'cancelled' && !existsSync(join(config.baseDir, log))) report.add(LOST_LOG, log);
     }
     return `${active.length} queued or running, ${ended.length} kept`;
   });

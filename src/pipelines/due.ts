@@ -5,14 +5,14 @@ import type { View } from '../state/transaction.js';
 import { failedSearch, findWork } from '../work/find.js';
 import { conditionOf } from './conditions.js';
 import { type Pipeline, isConditional } from './definition.js';
-import type { Target } from './hints.js';
-import { type Due, type Request, dueOf, requestFor, selectionOf, unattended } from './plan.js';
+import type { RunTarget } from './hints.js';
+import { type Due, type RunRequest, dueOf, requestFor, selectionOf, unattended } from './plan.js';
 import { activeRuns, stalls } from './runs.js';
 
 const TIMER = 'timer';
 
 /** An error counts as work, so that a run meets it and puts it on record. A pipeline with no condition gives none. */
-export async function findDue(context: Context, pipeline: Pipeline, target: Target): Promise<Due[]> {
+export async function findDue(context: Context, pipeline: Pipeline, target: RunTarget): Promise<Due[]> {
   const condition = conditionOf(pipeline);
   if (!condition) return [];
   const items = await condition.open(context.config, selectionOf(target), pipeline).then(
@@ -37,7 +37,7 @@ export async function requestsForDue(
   pipeline: Pipeline,
   due: readonly Due[],
   cause: string,
-): Promise<Request[]> {
+): Promise<RunRequest[]> {
   if (due.length === 0) return [];
   const onTimer = cause === TIMER;
   const runs = (await view.list(activeRuns)).filter((run) => run.pipeline === pipeline.name);
@@ -52,16 +52,21 @@ export async function requestsForDue(
 }
 
 /** Requests for a pipeline's due work, but for that which another process is at. */
-export async function searchForRequests(context: Context, pipeline: Pipeline, target: Target, cause: string) {
+export async function searchForRequests(
+  context: Context,
+  pipeline: Pipeline,
+  target: RunTarget,
+  cause: string,
+) {
   const due = (await findDue(context, pipeline, target)).filter(({ isHeld }) => !isHeld);
   return requestsForDue(context, await context.store.view(), pipeline, due, cause);
 }
 
 /** What a pipeline's timer asks for. */
-export async function requestsOnTimer(context: Context, pipeline: Pipeline): Promise<Request[]> {
+export async function requestsOnTimer(context: Context, pipeline: Pipeline): Promise<RunRequest[]> {
   if (isConditional(pipeline)) return searchForRequests(context, pipeline, {}, TIMER);
   const targets = context.config.projects.flatMap(
-    ({ name: project, branches }): Target[] =>
+    ({ name: project, branches }): RunTarget[] =>
       branches?.map(({ replica }) => ({ project, branch: replica })) ?? [{ project }],
   );
   return (pipeline.per === 'all' ? [{}] : targets).map((target) => requestFor(pipeline, target, TIMER));

@@ -8,7 +8,7 @@ import { findDue, requestsForDue } from './due.js';
 import { oneLine, removeLogs } from './log.js';
 import {
   type Due,
-  type Request,
+  type RunRequest,
   covers,
   requestFor,
   retryDelay,
@@ -28,7 +28,7 @@ import {
   stalls,
   ticketOf,
 } from './runs.js';
-import type { Ending } from './steps.js';
+import type { RunResult } from './steps.js';
 
 /** What one scheduler does about one run. */
 export interface Attempt {
@@ -96,7 +96,7 @@ async function noteStalls(transaction: Transaction, run: Run, left: readonly Due
 }
 
 /** Records how an attempt ended. The runs that follow from it are queued in the same transaction. */
-export async function finishRun(attempt: Attempt, run: Run, { result, summary }: Ending): Promise<void> {
+export async function finishRun(attempt: Attempt, run: Run, { result, summary }: RunResult): Promise<void> {
   const { context, pipelines, pipeline: own } = attempt;
   const { config, store, log } = context;
   const delay = result === 'retry' ? retryDelay(config.pipelines, run.attempt) : undefined;
@@ -121,7 +121,7 @@ export async function finishRun(attempt: Attempt, run: Run, { result, summary }:
         : await retry(transaction, stored, summary, delay, left);
     if (delay === undefined) await noteStalls(transaction, stored, left);
     const cause = `after run ${run.id} of ${run.pipeline}`;
-    const requests: Request[] = [];
+    const requests: RunRequest[] = [];
     for (const [pipeline, found] of due) {
       // Another run of the same pipeline would only find the lease held again.
       const work = found.filter(({ isHeld }) => pipeline !== own || !isHeld);

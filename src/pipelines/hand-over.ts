@@ -6,7 +6,7 @@ import type { Config } from '../config/config.js';
 import type { Context } from '../context.js';
 import { LigaseError, TransientError, UsageError } from '../errors.js';
 import { mapLimited } from '../host/concurrency.js';
-import { exchange, isRetryableStatus } from '../host/http.js';
+import { httpRequest, isRetryableStatus } from '../host/http.js';
 import { rsyncInOrder } from '../host/rsync.js';
 import { readSecret } from '../host/secrets.js';
 import { truncate } from '../host/text.js';
@@ -33,11 +33,11 @@ async function put(url: string, token: string, file: string, signal: AbortSignal
     redirect: 'error',
     window: null,
   };
-  const { status, body } = await exchange(url, request, { timeoutMs: UPLOAD_TIMEOUT_MS, signal });
+  const { status, body } = await httpRequest(url, request, { timeoutMs: UPLOAD_TIMEOUT_MS, signal });
   // The answer to the receipt may have been lost, and the run have ended since.
   if (status < 300 || (status === 410 && basename(file) === RECEIPT)) return;
-  const Fault = isRetryableStatus(status) ? TransientError : LigaseError;
-  throw new Fault(`The bot refused ${url} with ${status}: ${truncate(body, 300)}`);
+  const ErrorClass = isRetryableStatus(status) ? TransientError : LigaseError;
+  throw new ErrorClass(`The bot refused ${url} with ${status}: ${truncate(body, 300)}`);
 }
 
 /** Sends a folder that is named after its ticket. The receipt goes last. */

@@ -3,7 +3,7 @@ import type { Config, Endpoint, Project } from '../config/config.js';
 import type { ForgeEvent } from '../forges/event.js';
 import { isBranchName } from '../git/names.js';
 import { isReserved } from '../recombine/names.js';
-import { MARK_BRANCH } from '../recombine/ownership/mark.js';
+import { MARKER_BRANCH } from '../recombine/ownership/mark.js';
 
 /** What a pipeline's `events` may list. docs/pipelines.md says what each means. */
 export const EVENTS = [
@@ -22,19 +22,19 @@ export const EVENTS = [
 export type EventName = (typeof EVENTS)[number];
 
 /** What a run looks at. A part that is left out stands for all. */
-export interface Target {
+export interface RunTarget {
   project?: string | undefined;
   /** B, by its name on the replica. */
   branch?: string | undefined;
 }
 
-export interface Hint extends Target {
+export interface Hint extends RunTarget {
   event: EventName;
   /** For people: what happened. */
   cause: string;
 }
 
-type Sighting = Omit<Hint, 'cause'>;
+type HintWithoutCause = Omit<Hint, 'cause'>;
 type Matcher = (endpoint: Endpoint) => boolean;
 
 const MAX_BRANCH_LENGTH = 200;
@@ -66,7 +66,7 @@ function followed(project: Project, branch: string): string | undefined {
   return isReserved(branch, new Set()) ? undefined : (project.replica?.branchMappings[branch] ?? branch);
 }
 
-function onOriginal(project: Project, { kind, branch }: ForgeEvent): Sighting[] {
+function onOriginal(project: Project, { kind, branch }: ForgeEvent): HintWithoutCause[] {
   if (kind !== 'push' && kind !== 'closed') return [];
   if (!project.replica) return project.package ? [{ event: 'source-moved' }] : [];
   if (branch === undefined) return [{ event: 'original-moved' }];
@@ -75,7 +75,7 @@ function onOriginal(project: Project, { kind, branch }: ForgeEvent): Sighting[] 
 }
 
 /** A tag does not say which branch it is on. One on a replica is Ligase's own or a person's, and starts nothing. */
-function onOriginalTag({ original, replica }: Project): Sighting[] {
+function onOriginalTag({ original, replica }: Project): HintWithoutCause[] {
   return replica && (original.watchTags.length > 0 || replica.pushTags) ? [{ event: 'original-moved' }] : [];
 }
 
@@ -84,7 +84,8 @@ function roleOf(project: Project, name: string) {
   const watches = (branch: string) => project.branches?.some(({ replica }) => replica === branch) ?? true;
   const [, prefix, kind, stem = ''] =
     /^(recomb|target)-(original|patches)-(.+)-[0-9a-f]{40,64}$/s.exec(name) ?? [];
-  if (prefix === 'target' || name === MARK_BRANCH || /^backup-.+-[0-9a-f]{12}$/s.test(name)) return undefined;
+  if (prefix === 'target' || name === MARKER_BRANCH || /^backup-.+-[0-9a-f]{12}$/s.test(name))
+    return undefined;
   if (prefix) {
     const branch = kind === 'original' ? followed(project, stem) : stem;
     return branch !== undefined && watches(branch) ? ({ role: 'review', branch } as const) : undefined;
@@ -116,7 +117,7 @@ const ON_MUTATION: Partial<Record<ForgeEvent['kind'], EventName[]>> = {
   closed: ['mutation-changed'],
 };
 
-function onReplica(project: Project, { kind, branch: name }: ForgeEvent): Sighting[] {
+function onReplica(project: Project, { kind, branch: name }: ForgeEvent): HintWithoutCause[] {
   const found = name === undefined ? { role: 'either', branch: undefined } : roleOf(project, name);
   if (!found) return [];
   const { role, branch } = found;
@@ -132,7 +133,11 @@ function onReplica(project: Project, { kind, branch: name }: ForgeEvent): Sighti
   return [...events].map((event) => ({ event, branch }));
 }
 
-function onDistgit({ package: settings }: Project, { kind, branch }: ForgeEvent, is: Matcher): Sighting[] {
+function onDistgit(
+  { package: settings }: Project,
+  { kind, branch }: ForgeEvent,
+  is: Matcher,
+): HintWithoutCause[] {
   if (!settings || (kind !== 'push' && kind !== 'closed')) return [];
   const named = is({ url: settings.distgit }) || (settings.distgitReview && is(settings.distgitReview));
   const onBranch = branch === undefined || (settings.distgitBranch ?? branch) === branch;
@@ -167,7 +172,7 @@ export function hintsOf(config: Config, forge: string, event: ForgeEvent): Hint[
       ...(is(project.original) ? onOriginal(project, event) : []),
       ...(project.replica && is(project.replica) ? onReplica(project, event) : []),
       ...onDistgit(project, event, is),
-    ].map((sighting) => ({ ...sighting, project: project.name, cause })),
+    ].map((hint) => ({ ...hint, project: project.name, cause })),
   );
   return [...projects, ...modules];
 }

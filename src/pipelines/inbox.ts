@@ -8,7 +8,7 @@ import type { Context } from '../context.js';
 import { ifExists, readTextFile, removeTree } from '../host/files.js';
 import type { View } from '../state/transaction.js';
 import { TICKET, runOfTicket } from './runs.js';
-import type { Ending } from './steps.js';
+import type { RunResult } from './steps.js';
 
 /** Arrives last, and so says that the rest is there. */
 export const RECEIPT = 'done.json';
@@ -29,12 +29,12 @@ export const isDelivered = (config: Config, ticket: string): boolean =>
 
 /** The plain files in `folder` that may be handed over, with the receipt last. Links are never followed. */
 export async function listResults(folder: string): Promise<string[]> {
-  const entriesOf = async (path: string) => (await ifExists(readdir(path, { withFileTypes: true }))) ?? [];
+  const listEntries = async (path: string) => (await ifExists(readdir(path, { withFileTypes: true }))) ?? [];
   const paths: string[] = [];
-  for (const entry of await entriesOf(folder)) {
+  for (const entry of await listEntries(folder)) {
     if (entry.isFile()) paths.push(entry.name);
     if (!entry.isDirectory()) continue;
-    for (const inner of await entriesOf(join(folder, entry.name)))
+    for (const inner of await listEntries(join(folder, entry.name)))
       if (inner.isFile()) paths.push(`${entry.name}/${inner.name}`);
   }
   return paths
@@ -43,7 +43,7 @@ export async function listResults(folder: string): Promise<string[]> {
 }
 
 /** rsync can bring anything, so all that `listResults` would not list is removed before a file is read. */
-export async function screen(folder: string): Promise<void> {
+export async function removeUnexpectedFiles(folder: string): Promise<void> {
   if (!(await lstat(folder)).isDirectory()) return removeTree(folder);
   const kept = new Set(await listResults(folder));
   for (const entry of await readdir(folder, { withFileTypes: true })) {
@@ -53,7 +53,7 @@ export async function screen(folder: string): Promise<void> {
   }
 }
 
-export async function readReceipt(folder: string): Promise<Ending> {
+export async function readReceipt(folder: string): Promise<RunResult> {
   try {
     return receiptSchema.parse(JSON.parse(await readTextFile(join(folder, RECEIPT), MAX_RECEIPT_BYTES)));
   } catch {

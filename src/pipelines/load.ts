@@ -49,14 +49,15 @@ function define(config: Config, name: string, file: YamlFile, shipped: YamlFile 
 function checkOrder(pipelines: readonly Pipeline[]): void {
   const names = pipelines.map(({ name }) => name);
   function visit(pipeline: Pipeline, chain: readonly string[]): void {
-    const fault = (message: string) => new UsageError(`${pipeline.file ?? pipeline.name}: after: ${message}`);
+    const usageError = (message: string) =>
+      new UsageError(`${pipeline.file ?? pipeline.name}: after: ${message}`);
     if (chain.includes(pipeline.name))
-      throw fault(
+      throw usageError(
         `${[...chain, pipeline.name].join(' after ')} would never end. Give one of them an \`if\`.`,
       );
     for (const name of pipeline.after) {
       const before = pipelines.find((other) => other.name === name);
-      if (!before) throw fault(`there is no pipeline "${name}". ${suggestion(name, names)}`);
+      if (!before) throw usageError(`there is no pipeline "${name}". ${suggestion(name, names)}`);
       if (!isConditional(pipeline)) visit(before, [...chain, pipeline.name]);
     }
   }

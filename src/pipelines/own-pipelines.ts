@@ -8,7 +8,7 @@ import { type Pipeline, isConditional } from './definition.js';
 import { searchForRequests } from './due.js';
 import type { JobName } from './jobs.js';
 import { loadPipelines } from './load.js';
-import { type Request, requestFor } from './plan.js';
+import { type RunRequest, requestFor } from './plan.js';
 import { queueRuns } from './queue.js';
 import type { JobResult } from './run-jobs.js';
 import { activeRuns, lastRunId, problemsOfRuns, runsSince } from './runs.js';
@@ -37,7 +37,7 @@ export async function runOwnPipelines(
   const pipelines = all.filter(({ isShipped, runner }) => !isShipped && runner === 'embedded');
   if (pipelines.length === 0) return [];
 
-  const requests: Request[] = [];
+  const requests: RunRequest[] = [];
   for (const pipeline of pipelines) {
     const items = all
       .filter(({ name, isShipped }) => isShipped && pipeline.after.includes(name))

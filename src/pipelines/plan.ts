@@ -5,15 +5,15 @@ import type { Problem, Selection } from '../job.js';
 import { backoffDelay } from '../work/backoff.js';
 import { type Pool, type WorkItem, versionOf } from '../work/item.js';
 import type { Pipeline } from './definition.js';
-import { type Hint, type Target, canSelect } from './hints.js';
-import type { Run, Stall, Task } from './runs.js';
+import { type Hint, type RunTarget, canSelect } from './hints.js';
+import type { PipelineTask, Run, Stall } from './runs.js';
 
 /** One piece of work that is due. `digest` changes when the work does. */
-export interface Due extends Target {
+export interface Due extends RunTarget {
   digest: string;
   /** The item's. Without one, any run may do the work. */
   scope?: string | undefined;
-  task?: Task | undefined;
+  task?: PipelineTask | undefined;
   /** What kept the work from being found. */
   problem?: Problem | undefined;
   /** Another process has its lease. */
@@ -21,24 +21,24 @@ export interface Due extends Target {
 }
 
 /** A wish for a run. */
-export interface Request extends Target {
+export interface RunRequest extends RunTarget {
   pipeline: string;
   cause: string;
 }
 
 const MAX_DELAY_MS = 60 * 60_000;
 
-export const covers = (wide: Target, narrow: Target): boolean =>
+export const covers = (wide: RunTarget, narrow: RunTarget): boolean =>
   (wide.project ?? narrow.project) === narrow.project && (wide.branch ?? narrow.branch) === narrow.branch;
 
-export const overlaps = (a: Target, b: Target): boolean =>
+export const targetsOverlap = (a: RunTarget, b: RunTarget): boolean =>
   (a.project ?? b.project) === (b.project ?? a.project) && (a.branch ?? b.branch) === (b.branch ?? a.branch);
 
 /** A run that has scopes of its own is busy with those, also while it waits to try them again. */
 export const takesRequests = ({ status, scopes }: Run): boolean => status === 'pending' && !scopes;
 
 /** An item as pipelines see it: one piece for each task or branch, since runs may take those apart. */
-export function dueOf(item: WorkItem, target: Target, isHeld: boolean): Due[] {
+export function dueOf(item: WorkItem, target: RunTarget, isHeld: boolean): Due[] {
   const {
     key,
     version,
@@ -58,7 +58,7 @@ export function dueOf(item: WorkItem, target: Target, isHeld: boolean): Due[] {
   }));
 }
 
-export function selectionOf({ project, branch }: Target): Selection {
+export function selectionOf({ project, branch }: RunTarget): Selection {
   return {
     projects: project === undefined ? undefined : [project],
     branches: branch === undefined ? undefined : [branch],
@@ -66,16 +66,16 @@ export function selectionOf({ project, branch }: Target): Selection {
 }
 
 /** As much of a target as the pipeline tells apart. */
-function targetFor({ per }: Pipeline, { project, branch }: Target): Target {
+function targetFor({ per }: Pipeline, { project, branch }: RunTarget): RunTarget {
   if (per === 'all' || project === undefined) return {};
   return per === 'branch' && branch !== undefined && canSelect(branch) ? { project, branch } : { project };
 }
 
-export function requestFor(pipeline: Pipeline, target: Target, cause: string): Request {
+export function requestFor(pipeline: Pipeline, target: RunTarget, cause: string): RunRequest {
   return { ...targetFor(pipeline, target), pipeline: pipeline.name, cause };
 }
 
-export function requestsFor(pipelines: readonly Pipeline[], hints: readonly Hint[]): Request[] {
+export function requestsFor(pipelines: readonly Pipeline[], hints: readonly Hint[]): RunRequest[] {
   return hints.flatMap((hint) =>
     pipelines.flatMap((pipeline) =>
       pipeline.events.includes(hint.event) ? requestFor(pipeline, hint, hint.cause) : [],
@@ -115,7 +115,7 @@ export function unblocked(
   const lockOf = (run: Run) => pipelines.get(run.pipeline)?.lock ?? run.pipeline;
   const conflict = (a: Run, b: Run) =>
     lockOf(a) === lockOf(b) &&
-    overlaps(a, b) &&
+    targetsOverlap(a, b) &&
     !(a.pipeline === b.pipeline && pipelines.get(a.pipeline)?.concurrent);
   const ahead = runs.filter(({ status }) => status === 'running');
   return runs.filter((run) => {

@@ -6,7 +6,7 @@ import { nextNumber } from '../state/counters.js';
 import { leases } from '../state/leases.js';
 import type { Transaction } from '../state/transaction.js';
 import { oneLine } from './log.js';
-import { type Request, covers, takesRequests } from './plan.js';
+import { type RunRequest, covers, takesRequests } from './plan.js';
 import { RUN_COUNTER, type Run, activeRuns, endedRuns, runKey, runLeaseName } from './runs.js';
 
 const CAUSES_KEPT = 5;
@@ -49,7 +49,7 @@ export async function prune(transaction: Transaction, config: Config, pipeline: 
 /** A pending run with the next id. It is not saved yet. */
 export async function createRun(
   transaction: Transaction,
-  { pipeline, project, branch }: Omit<Request, 'cause'>,
+  { pipeline, project, branch }: Omit<RunRequest, 'cause'>,
 ): Promise<Run> {
   const id = await nextNumber(transaction, RUN_COUNTER);
   const queuedAt = new Date().toISOString();
@@ -57,11 +57,11 @@ export async function createRun(
 }
 
 /** Gives each request a pending run: one that covers it already, or a new one, which replaces those it covers. */
-export async function enqueue(transaction: Transaction, requests: readonly Request[]): Promise<Run[]> {
+export async function enqueue(transaction: Transaction, requests: readonly RunRequest[]): Promise<Run[]> {
   if (requests.length === 0) return [];
   const pending = new Set((await transaction.list(activeRuns)).filter(takesRequests));
   const touched = new Set<Run>();
-  const width = ({ project, branch }: Request) =>
+  const width = ({ project, branch }: RunRequest) =>
     Number(project === undefined) + Number(branch === undefined);
   for (const request of requests.toSorted((a, b) => width(b) - width(a))) {
     const siblings = [...pending].filter((other) => other.pipeline === request.pipeline);
@@ -82,7 +82,7 @@ export async function enqueue(transaction: Transaction, requests: readonly Reque
   return [...touched];
 }
 
-export async function queueRuns({ store }: Context, requests: readonly Request[]): Promise<Run[]> {
+export async function queueRuns({ store }: Context, requests: readonly RunRequest[]): Promise<Run[]> {
   if (requests.length === 0) return [];
   return store.transact(
     (runs) => `Queue ${count(runs.length, 'run')}`,

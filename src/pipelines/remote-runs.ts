@@ -10,7 +10,7 @@ import { type Run, describeRun, ticketOf } from './runs.js';
 import { taskKinds } from './tasks/kinds.js';
 
 /** The pending run that makes a running one pointless: it has other work, and none of this one's is wanted. */
-export async function successorOf(view: View, runs: readonly Run[], pipeline: Pipeline, run: Run) {
+export async function findSuccessor(view: View, runs: readonly Run[], pipeline: Pipeline, run: Run) {
   const successor = runs.find(
     (other) =>
       takesRequests(other) && other.pipeline === run.pipeline && (covers(other, run) || covers(run, other)),

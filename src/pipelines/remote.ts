@@ -14,7 +14,7 @@ import { HANDED_OVER, RECEIPT, STEPS_LOG, inboxOf, taskFolder } from './inbox.js
 import { loadPipelines, pipelineNamed } from './load.js';
 import { RunLog } from './log.js';
 import { type Run, TICKET, runOfTicket, ticketOf } from './runs.js';
-import { type Ending, runSteps } from './steps.js';
+import { type RunResult, runSteps } from './steps.js';
 import { taskKinds } from './tasks/kinds.js';
 
 /** `undefined` once the run is over, or has gone on to another attempt. That is no fault of the runner's. */
@@ -84,7 +84,7 @@ export function deliver(
   context: Context,
   { run, pipeline }: Ticketed,
   results: string | undefined,
-): Promise<Ending> {
+): Promise<RunResult> {
   const { config } = context;
   if (pipeline.tasks && results === undefined)
     throw new UsageError("Name the folder of the tasks' results with --results");
@@ -92,7 +92,7 @@ export function deliver(
     const folder = join(scratch, ticketOf(run));
     await mkdir(folder);
     if (results !== undefined) await gather(run, results, folder);
-    const ending: Ending = pipeline.tasks
+    const result: RunResult = pipeline.tasks
       ? { result: 'passed', summary: '' }
       : await runSteps(
           context,
@@ -101,13 +101,13 @@ export function deliver(
           pipeline.steps,
           new RunLog(join(folder, STEPS_LOG), context.log),
         );
-    await writeFile(join(folder, RECEIPT), JSON.stringify(ending));
+    await writeFile(join(folder, RECEIPT), JSON.stringify(result));
     if (config.pipelines.handOver) await handOver(context, folder);
     else {
       await removeTree(inboxOf(config, ticketOf(run)));
       await mkdir(inboxOf(config), { recursive: true });
       await rename(folder, inboxOf(config, ticketOf(run)));
     }
-    return ending;
+    return result;
   });
 }

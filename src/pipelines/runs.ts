@@ -19,7 +19,7 @@ const taskSchema = z.object({
   input: z.unknown().describe('What to test or build. Its shape is given by the kind of task.'),
 });
 /** A test or a build: code that is not trusted, which can run on a machine of its own. */
-export type Task = z.infer<typeof taskSchema>;
+export type PipelineTask = z.infer<typeof taskSchema>;
 
 const runSchema = z.object({
   id: z.int().positive(),
@@ -76,8 +76,8 @@ export const runKey = (id: number): string[] => numberKey(id).slice(1);
 
 export const runLeaseName = ({ id }: Pick<Run, 'id'>): string => `run ${id}`;
 
-export const logOf = (id: number): string => join('logs', 'pipelines', `${id}.log`);
-export const logPath = (config: Config, id: number): string => join(config.baseDir, logOf(id));
+export const runLogOf = (id: number): string => join('logs', 'pipelines', `${id}.log`);
+export const logPath = (config: Config, id: number): string => join(config.baseDir, runLogOf(id));
 
 export function describeRun({ id, pipeline, project, branch }: Run): string {
   return [`run ${id} of ${pipeline}`, project && `for ${project}`, branch].filter(Boolean).join(' ');

@@ -105,17 +105,20 @@ export interface PipelinePass {
   /** The pipelines to look after. */
   pipelines: readonly Pipeline[];
   /** Those whose timers fire at the start. */
-  fire?: readonly Pipeline[];
+  fireTimers?: readonly Pipeline[];
   /** Whether to stop with these runs not over. By default, it stops once nothing can be done here at once. */
   enough?: (runs: Run[]) => boolean;
 }
 
 /** Schedules for a while, with no timers: for a command, or a job of a workflow. The first error ends it. */
-export function runPipelines(outer: Context, { pipelines, fire = [], enough = () => true }: PipelinePass) {
+export function runPipelines(
+  outer: Context,
+  { pipelines, fireTimers = [], enough = () => true }: PipelinePass,
+) {
   return withPass(outer, async (context) => {
     const work = new PipelineWork(pipelines);
     const executor = executorFor(context, work);
-    for (const pipeline of fire) work.fireTimer(pipeline);
+    for (const pipeline of fireTimers) work.fireTimer(pipeline);
     executor.wake();
     await executor.idle(() => !work.runs || executor.firstError !== undefined || enough(work.runs));
     await executor.stop();

@@ -6,7 +6,7 @@ import { UsageError } from '../errors.js';
 import { driverOf } from '../forges/registry.js';
 import { withPass } from '../work/pass.js';
 import type { Pipeline } from './definition.js';
-import type { Request } from './plan.js';
+import type { RunRequest } from './plan.js';
 import { queueRuns } from './queue.js';
 import { type Run, activeRuns, lastRunId, runsSince } from './runs.js';
 import { type PipelinePass, runPipelines } from './scheduler.js';
@@ -44,7 +44,7 @@ export function checkSharedState({ state, file }: Config): void {
 export function runOnce(
   outer: Context,
   pass: PipelinePass,
-  requests: readonly Request[] = [],
+  requests: readonly RunRequest[] = [],
 ): Promise<Run[]> {
   checkSharedState(outer.config);
   return withPass(outer, async (context) => {

@@ -8,19 +8,19 @@ import { ExitStatus } from '../errors.js';
 import { runProcess } from '../host/process.js';
 import { registerSecret } from '../host/secrets.js';
 import { shellWord } from '../host/text.js';
-import type { Pipeline, Step } from './definition.js';
+import type { Pipeline, PipelineStep } from './definition.js';
 import type { RunLog } from './log.js';
 import type { Run } from './runs.js';
 
 export const COMMAND = fileURLToPath(new URL('../../dist/cli/main.js', import.meta.url));
 
 /** How an attempt ended. `retry` is a temporary error. */
-export interface Ending {
+export interface RunResult {
   result: 'passed' | 'failed' | 'retry';
   summary: string;
 }
 
-function commandLine({ config }: Context, { project, branch }: Run, step: Step): [string, string[]] {
+function commandLine({ config }: Context, { project, branch }: Run, step: PipelineStep): [string, string[]] {
   if ('run' in step) return ['sh', ['-ec', step.run]];
   const flags = [
     ...(existsSync(config.file) ? [`--config=${config.file}`] : []),
@@ -31,7 +31,7 @@ function commandLine({ config }: Context, { project, branch }: Run, step: Step):
   return [process.execPath, [COMMAND, ...flags, ...step.ligase]];
 }
 
-async function runStep(context: Context, run: Run, step: Step, log: RunLog, timeoutMs: number) {
+async function runStep(context: Context, run: Run, step: PipelineStep, log: RunLog, timeoutMs: number) {
   const { config, signal } = context;
   const env = {
     ...process.env,
@@ -57,9 +57,9 @@ export async function runSteps(
   context: Context,
   { timeout }: Pipeline,
   run: Run,
-  steps: readonly Step[],
+  steps: readonly PipelineStep[],
   log: RunLog,
-): Promise<Ending> {
+): Promise<RunResult> {
   // A step may print a secret that this process has had no need to read.
   configuredSecrets(context.config).forEach(registerSecret);
   const deadline = Date.now() + timeout;

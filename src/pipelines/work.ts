@@ -12,7 +12,7 @@ import { cancelRun, finishRun } from './finish.js';
 import { findStaleInboxes, isDelivered, sweepInbox } from './inbox.js';
 import { poolsOf, unblocked } from './plan.js';
 import { queueRuns } from './queue.js';
-import { pollRemoteRun, successorOf } from './remote-runs.js';
+import { findSuccessor, pollRemoteRun } from './remote-runs.js';
 import { type Run, activeRuns, describeRun, runLeaseName, ticketOf } from './runs.js';
 
 const done = (work: Promise<unknown>) => work.then(() => undefined);
@@ -124,7 +124,7 @@ export class PipelineWork implements WorkSource {
     const items: WorkItem[] = [];
     const cancelling = { key: `cancel run ${run.id}`, subject };
     try {
-      const successor = await successorOf(view, runs, pipeline, run);
+      const successor = await findSuccessor(view, runs, pipeline, run);
       if (successor) {
         const cancel = (own: Context) => done(cancelRun(own, run.id, `Superseded by run ${successor.id}`));
         return [{ ...cancelling, version: '', lease: 'none', run: cancel }];
@@ -138,9 +138,9 @@ export class PipelineWork implements WorkSource {
     if (isDelivered(context.config, ticketOf(run)))
       return [...items, this.#attemptItem(context, pipeline, run, 'conclude', conclude)];
     if (run.runner === 'embedded' || run.dispatching || run.claim) {
-      const ending = { result: 'retry', summary: 'Its process is gone' } as const;
+      const result = { result: 'retry', summary: 'Its process is gone' } as const;
       const recover = this.#attemptItem(context, pipeline, run, 'recover', (attempt) =>
-        finishRun(attempt, run, ending),
+        finishRun(attempt, run, result),
       );
       return [...items, { ...recover, pools: [] }];
     }

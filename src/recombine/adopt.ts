@@ -4,7 +4,7 @@ import { readCommit } from '../git/commits.js';
 import { type MergeResult, mergeTrees, pathsOf } from '../git/merge.js';
 import type { Repository } from '../git/repository.js';
 import type { Reporter } from '../host/reporter.js';
-import { type CarriedPatch, GLANCE, carriedPatches } from './patches/list.js';
+import { type CarriedPatch, RECENT_COMMITS, carriedPatches } from './patches/list.js';
 import { forkPoint } from './position.js';
 import { findOrigin } from './repair/origin.js';
 import { withAttributes } from './rules/settle.js';
@@ -53,7 +53,10 @@ export async function surveyFork(
   };
   if (shared === undefined) return survey;
 
-  const { patches, files, complete } = await carriedPatches(clone, own, [head], { log, limit: GLANCE });
+  const { patches, files, complete } = await carriedPatches(clone, own, [head], {
+    log,
+    limit: RECENT_COMMITS,
+  });
   const [plain] = await mergeTrees(clone, [[own, head]]);
   const merge = await withAttributes(clone, sides, plain as MergeResult);
   const conflicts = merge.conflicts.filter(({ path }) => merge.attributes.get(path) !== 'union');

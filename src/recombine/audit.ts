@@ -13,17 +13,17 @@ import type { View } from '../state/transaction.js';
 import { idOf } from './lookup.js';
 import { backupBranch, isBackupOf, isSingle, targetBranch } from './names.js';
 import { interruptedLanding } from './plan.js';
-import { type Recombination, droppedPatches, faults, intents, isReviewed } from './records.js';
-import { recombinations, standings } from './records.js';
+import { type Recombination, droppedPatches, intents, isReviewed, projectErrors } from './records.js';
+import { branchStatuses, recombinations } from './records.js';
 import { type Replication, leaseNameOf } from './replication.js';
 import { watchedBranches } from './watched.js';
 
-interface Finding extends Pick<Diagnosis, 'message' | 'next'> {
+interface CheckResult extends Pick<Diagnosis, 'message' | 'next'> {
   level?: 'error';
 }
 
 /** One followed branch, as the state and the replica have it. */
-interface Books {
+interface BranchRecords {
   replication: Replication;
   view: View;
   heads: Heads;
@@ -41,13 +41,20 @@ function misplaced(heads: Heads, branch: string, commit: string): string {
   return `${branch} ${head === undefined ? 'is gone' : `is at ${shortId(head)}`}, but should be at ${shortId(commit)}`;
 }
 
-async function checkBranches({ view, heads, branch, branches, key, records }: Books): Promise<Finding[]> {
+async function checkBranches({
+  view,
+  heads,
+  branch,
+  branches,
+  key,
+  records,
+}: BranchRecords): Promise<CheckResult[]> {
   const intent = await view.get(intents, key);
   if (interruptedLanding({ intent, heads, records: new Map(records.map((one) => [one.name, one])) }))
     return [];
-  const [standing, landing] = [await view.get(standings, key), await lastLanding(view, ...key)];
-  const [base, patches] = [standing?.base ?? landing?.base, standing?.patches ?? landing?.patches];
-  const found: Finding[] = [];
+  const [branchStatus, landing] = [await view.get(branchStatuses, key), await lastLanding(view, ...key)];
+  const [base, patches] = [branchStatus?.base ?? landing?.base, branchStatus?.patches ?? landing?.patches];
+  const found: CheckResult[] = [];
   const head = heads.get(branch);
   // People push to a single branch, so it may be anywhere.
   const own = !isSingle(branches);
@@ -67,21 +74,27 @@ async function checkBranches({ view, heads, branch, branches, key, records }: Bo
   return found;
 }
 
-async function checkNumbering({ view, key }: Books): Promise<Finding[]> {
+async function checkNumbering({ view, key }: BranchRecords): Promise<CheckResult[]> {
   const thousands = await view.children(landings, key);
   const numbers = (await Promise.all(thousands.map((one) => view.children(landings, [...key, one])))).flat();
   const gap = numbers.findIndex((number, at) => Number(number) !== at + 1);
   return gap < 0 ? [] : [{ level: 'error', message: `landing ${gap + 1} is not on record`, next: RESTORE }];
 }
 
-async function checkBackups({ replication, view, heads, branches, key }: Books): Promise<Finding[]> {
+async function checkBackups({
+  replication,
+  view,
+  heads,
+  branches,
+  key,
+}: BranchRecords): Promise<CheckResult[]> {
   const { clone, forge } = replication;
   const { patches } = branches;
   const mayBeDeleted = replication.context.config.maintenance.deleteBackupsAfter < Infinity;
   const dropped = (await view.list(droppedPatches, key)).filter(
     ({ backup, closed }) => isBackupOf(backup, patches) && !(closed && mayBeDeleted),
   );
-  const found: Finding[] = [];
+  const found: CheckResult[] = [];
   for (const backup of new Set(dropped.map((patch) => patch.backup))) {
     // A backup is named after its commit.
     const head = heads.get(backup);
@@ -98,8 +111,8 @@ async function checkBackups({ replication, view, heads, branches, key }: Books):
   return found;
 }
 
-async function checkQueue({ view, key, records }: Books): Promise<Finding[]> {
-  const queue = (await view.get(standings, key))?.queue ?? [];
+async function checkQueue({ view, key, records }: BranchRecords): Promise<CheckResult[]> {
+  const queue = (await view.get(branchStatuses, key))?.queue ?? [];
   return queue
     .filter((name) => !records.some((record) => record.name === name))
     .map((name) => ({
@@ -114,7 +127,7 @@ async function checkOpen({
   branch,
   branches,
   records,
-}: Books): Promise<Finding[]> {
+}: BranchRecords): Promise<CheckResult[]> {
   const open = records.filter(isReviewed).filter(({ landed }) => !landed);
   if (open.length === 0) return [];
   const reviews = await forge.reviews(open.map(({ name }) => name));
@@ -126,7 +139,7 @@ async function checkOpen({
     for (const { patches, mutation, result } of open)
       if (patches === input && !mutation) inputs.add(result.patches);
 
-  return open.flatMap(({ name, kind, base, patches, mutation, result, review }): Finding[] => {
+  return open.flatMap(({ name, kind, base, patches, mutation, result, review }): CheckResult[] => {
     // One that no longer describes what would ship may be half replaced or half closed.
     const proposed = !mutation || proposals.some(({ revision }) => revision === mutation.revision);
     if (
@@ -148,7 +161,10 @@ async function checkOpen({
   });
 }
 
-async function checkLogs({ baseDir, state }: Config, { view, key, records }: Books): Promise<Finding[]> {
+async function checkLogs(
+  { baseDir, state }: Config,
+  { view, key, records }: BranchRecords,
+): Promise<CheckResult[]> {
   // With a shared state, a log is on the machine that ran the test.
   if (state.url !== undefined) return [];
   const owners = [
@@ -175,7 +191,7 @@ export async function auditProject(replication: Replication): Promise<Diagnosis[
   const heads = await listHeads(await forge.remote(), signal);
   const lease = await view.get(leases, [leaseNameOf(project)]);
   // A pass that died or failed leaves its reviews half made, for the next one to take up.
-  const interrupted = lease !== undefined || (await view.get(faults, [project.name])) !== undefined;
+  const interrupted = lease !== undefined || (await view.get(projectErrors, [project.name])) !== undefined;
   const all = await view.list(recombinations, [project.name]);
   const watched = await watchedBranches(view, project);
 
@@ -183,17 +199,25 @@ export async function auditProject(replication: Replication): Promise<Diagnosis[
   for (const { replica: branch } of watched) {
     const records = all.filter((record) => record.branch === branch);
     const branches = branchesOf(project.replica.layout, branch);
-    const books: Books = { replication, view, heads, branch, branches, key: [project.name, branch], records };
-    const findings = [
-      ...(await checkBranches(books)),
-      ...(await checkNumbering(books)),
-      ...(await checkBackups(books)),
-      ...(await checkQueue(books)),
-      ...(interrupted ? [] : await checkOpen(books)),
-      ...(await checkLogs(config, books)),
+    const audited: BranchRecords = {
+      replication,
+      view,
+      heads,
+      branch,
+      branches,
+      key: [project.name, branch],
+      records,
+    };
+    const results = [
+      ...(await checkBranches(audited)),
+      ...(await checkNumbering(audited)),
+      ...(await checkBackups(audited)),
+      ...(await checkQueue(audited)),
+      ...(interrupted ? [] : await checkOpen(audited)),
+      ...(await checkLogs(config, audited)),
     ];
     found.push(
-      ...findings.map((one) => ({ subject: `${project.name} ${branch}`, level: 'warning' as const, ...one })),
+      ...results.map((one) => ({ subject: `${project.name} ${branch}`, level: 'warning' as const, ...one })),
     );
   }
   const subject = `${project.name} state`;
@@ -205,7 +229,7 @@ export async function auditProject(replication: Replication): Promise<Diagnosis[
 
   const now = await store.view();
   let busy = isLive(lease) || isLive(await now.get(leases, [leaseNameOf(project)]));
-  for (const collection of [recombinations, standings, intents, landings])
+  for (const collection of [recombinations, branchStatuses, intents, landings])
     busy ||=
       (await view.fingerprint(collection, [project.name])) !==
       (await now.fingerprint(collection, [project.name]));

@@ -4,7 +4,7 @@ import type { Config, Endpoint } from '../config/config.js';
 import type { Replica } from '../config/sections/project.js';
 import type { Context } from '../context.js';
 import { UsageError } from '../errors.js';
-import { remoteOf } from '../forges/open.js';
+import { openRemote } from '../forges/open.js';
 import type { Remote } from '../git/remote.js';
 import { type Heads, headRef, listHeads, pushAll } from '../git/transport.js';
 import { ifExists, pathSegment } from '../host/files.js';
@@ -22,10 +22,10 @@ import {
   type Replicated,
   type Replication,
   eachProject,
-  exclusively,
   leaseNameOf,
   replicatedProject,
   replicatedProjects,
+  withOwnedReplica,
   withReplication,
 } from './replication.js';
 import { deleteRecombination } from './save.js';
@@ -64,8 +64,8 @@ async function leftovers(replication: Replication, known?: Heads) {
   if (unwatched.length + orphans.length === 0) return { heads, unwatched, orphans, ceded: [] };
 
   // So may other states, whose open recombinations only the mark tells from orphans.
-  const { id, mark } = await checkOwnership(replication);
-  const others = mark?.owners?.filter((owner) => owner.id !== id) ?? [];
+  const { id, marker } = await checkOwnership(replication);
+  const others = marker?.owners?.filter((owner) => owner.id !== id) ?? [];
   const isOurs = (name: string) => !others.some((owner) => isTemporaryOf(name, owner));
   return {
     heads,
@@ -98,7 +98,7 @@ const branchesIn = ({ heads, unwatched, orphans }: Leftovers) =>
 
 function cleanReplica(replication: Replication): Promise<string[]> {
   // A pass pushes its branches before it records them, so only the lease shows which are truly orphans.
-  return exclusively(replication, async (leased) => {
+  return withOwnedReplica(replication, async (leased) => {
     const found = await leftovers(leased);
     const { context, project, forge } = leased;
     await retire(leased, found, found.unwatched);
@@ -137,7 +137,7 @@ async function survey(replication: Replication, heads?: Heads) {
   const errors: unknown[] = [];
   for (const mirror of project.replica.mirror) {
     try {
-      const remote = await remoteOf(context, endpointOf(project, mirror));
+      const remote = await openRemote(context, endpointOf(project, mirror));
       const branches = [...(await listHeads(remote, context.signal)).keys()].filter(isTemporary);
       mirrors.push({ remote, branches });
     } catch (error) {

@@ -1,9 +1,9 @@
 import { suggestion } from '../config/values.js';
 import type { Context } from '../context.js';
 import { LigaseError } from '../errors.js';
-import { remoteOf } from '../forges/open.js';
+import { openRemote } from '../forges/open.js';
 import { type Heads, checkPush, listHeads } from '../git/transport.js';
-import { confinementRefusal } from '../host/sandbox.js';
+import { checkConfinement } from '../host/sandbox.js';
 import { count, truncate } from '../host/text.js';
 import { type Diagnosis, diagnose, problemOf } from '../job.js';
 import { auditProject } from './audit.js';
@@ -20,7 +20,7 @@ async function checkProject(replication: Replication): Promise<Diagnosis[]> {
   const unfollowed: Diagnosis[] = [];
   let heads: Heads | undefined;
   const original = await diagnose(`${project.name} original`, async () => {
-    const listed = await listHeads(await remoteOf(context, project.original), context.signal);
+    const listed = await listHeads(await openRemote(context, project.original), context.signal);
     const missing = project.branches?.find((branch) => !listed.has(branch.original));
     if (missing)
       throw new LigaseError(`It has no branch "${missing.original}"`, {
@@ -57,15 +57,15 @@ export async function diagnoseRecombination(context: Context): Promise<Diagnosis
   const { config } = context;
   const projects = replicatedProjects(config, {});
   const found = projects.length > 0 ? await diagnoseCommitSigning(context) : [];
-  const refusal =
-    projects.length > 0 && config.tests.isolation !== 'none' ? await confinementRefusal() : undefined;
-  if (refusal !== undefined) {
+  const problem =
+    projects.length > 0 && config.tests.isolation !== 'none' ? await checkConfinement() : undefined;
+  if (problem !== undefined) {
     const level = config.tests.isolation === 'strict' ? 'error' : 'warning';
     const next = 'Install bubblewrap and allow user namespaces, or set `tests.isolation: none`.';
     found.push({
       subject: 'test isolation',
       level,
-      message: `${refusal}, so tests can read this user's files`,
+      message: `${problem}, so tests can read this user's files`,
       next,
     });
   }

@@ -1,16 +1,19 @@
 import type { Context } from '../context.js';
 import type { Job, Problem } from '../job.js';
 import { diagnoseRecombination } from './diagnose.js';
-import { type StatusSelection, recombinationStatus } from './status.js';
+import { type StatusSelection, readRecombinationStatus } from './status.js';
 
 /** The faults of a pass, in full, and what waits for a person after it. */
-export async function withStanding(
+export async function withStatusProblems(
   context: Context,
   selection: StatusSelection,
-  faults: readonly Problem[],
+  errors: readonly Problem[],
 ): Promise<Problem[]> {
-  const { problems } = await recombinationStatus(context.config, await context.store.view(), selection);
-  return [...faults, ...problems.filter(({ subject }) => !faults.some((fault) => fault.subject === subject))];
+  const { problems } = await readRecombinationStatus(context.config, await context.store.view(), selection);
+  return [
+    ...errors,
+    ...problems.filter(({ subject }) => !errors.some((problem) => problem.subject === subject)),
+  ];
 }
 
 export const recombinationJob: Job = {
@@ -22,9 +25,10 @@ export const recombinationJob: Job = {
       scopes: work.scopes,
       find: (context, scope) => work.find(context, scope),
       finish: async (context, problems) =>
-        withStanding(context, selection, await work.finish(context, problems)),
+        withStatusProblems(context, selection, await work.finish(context, problems)),
     };
   },
-  status: async ({ config, store }, selection) => recombinationStatus(config, await store.view(), selection),
+  status: async ({ config, store }, selection) =>
+    readRecombinationStatus(config, await store.view(), selection),
   diagnose: diagnoseRecombination,
 };

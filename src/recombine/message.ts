@@ -1,6 +1,6 @@
 import { changeIdFor } from '../forges/change-id.js';
 import { targetBranch } from './names.js';
-import type { Recombination, Result } from './records.js';
+import type { Recombination, RecombinationResult } from './records.js';
 import { REVIEWED_FILES } from './wording.js';
 
 interface Sources {
@@ -17,7 +17,7 @@ const quote = (text: string) => JSON.stringify(text);
 
 /** The commit message of a recombination's review: the YAML document that Gitnetics writes. */
 export function reviewMessage(
-  record: Recombination & { result: Result },
+  record: Recombination & { result: RecombinationResult },
   { original, patches: patchesBranch, topic }: Sources,
 ): string {
   const { name, kind, branch, base, mutation, attempt, result } = record;

@@ -3,7 +3,7 @@ import type { Context } from '../context.js';
 import type { Heads } from '../git/transport.js';
 import type { Selection } from '../job.js';
 import { survey } from './observe.js';
-import type { Observation } from './plan.js';
+import type { BranchObservation } from './plan.js';
 import type { Replication } from './replication.js';
 
 const GATHER_MS = 10;
@@ -12,7 +12,7 @@ export interface ObservedProject {
   /** The replica's. */
   heads: Heads;
   /** `seen` is undefined for a branch that cannot be observed. */
-  branches: { branch: string; seen: Observation | undefined }[];
+  branches: { branch: string; seen: BranchObservation | undefined }[];
 }
 
 export async function observeProject(

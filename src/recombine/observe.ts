@@ -1,22 +1,22 @@
 import { branchesOf } from '../config/layout.js';
 import type { WatchedBranch } from '../config/sections/project.js';
 import { UsageError } from '../errors.js';
-import { remoteOf } from '../forges/open.js';
+import { openRemote } from '../forges/open.js';
 import type { Remote } from '../git/remote.js';
 import { type Heads, listHeads, listRefs } from '../git/transport.js';
 import type { Selection } from '../job.js';
 import { lastLanding } from '../state/landings.js';
 import type { View } from '../state/transaction.js';
-import type { Observation } from './plan.js';
-import { locate } from './position.js';
-import { NO_DIRECTIVES, directives, intents, isReviewed, recombinations, standings } from './records.js';
+import type { BranchObservation } from './plan.js';
+import { locateBranch } from './position.js';
+import { NO_DIRECTIVES, branchStatuses, directives, intents, isReviewed, recombinations } from './records.js';
 import { type Tags, readLocalRefs, refsUnder, tagsIn } from './releases.js';
 import type { Replication } from './replication.js';
 import { chooseBranches, isSelected } from './watched.js';
 import type { BothHeads } from './transfer.js';
 
 /** One repository's refs. Tags are listed only for a project that watches or pushes them. */
-export interface Listing {
+export interface RefListing {
   heads: Heads;
   tags: Tags;
 }
@@ -25,13 +25,13 @@ export interface BothRefs extends BothHeads {
   tags: Record<'original' | 'replica', Tags>;
 }
 
-async function list({ context }: Replication, remote: Remote, withTags: boolean): Promise<Listing> {
+async function list({ context }: Replication, remote: Remote, withTags: boolean): Promise<RefListing> {
   if (!withTags) return { heads: await listHeads(remote, context.signal), tags: new Map() };
   const { ids } = await listRefs(remote, 'heads and tags', context.signal);
   return { heads: refsUnder(ids, 'refs/heads/'), tags: tagsIn(ids) };
 }
 
-async function listOriginal(replication: Replication, noFetch: boolean): Promise<Listing> {
+async function listOriginal(replication: Replication, noFetch: boolean): Promise<RefListing> {
   const { context, project, clone } = replication;
   if (noFetch) {
     const ids = await readLocalRefs(clone);
@@ -39,13 +39,13 @@ async function listOriginal(replication: Replication, noFetch: boolean): Promise
     if (project.branches?.every(({ original }) => heads.has(original))) return { heads, tags: tagsIn(ids) };
   }
   const withTags = project.original.watchTags.length > 0 || project.replica.pushTags;
-  return list(replication, await remoteOf(context, project.original), withTags);
+  return list(replication, await openRemote(context, project.original), withTags);
 }
 
 export async function listBoth(
   replication: Replication,
   noFetch = false,
-  known?: Listing,
+  known?: RefListing,
 ): Promise<BothRefs> {
   const { project, forge } = replication;
   const [original, replica] = await Promise.all([
@@ -62,7 +62,7 @@ export async function listBoth(
 interface Survey {
   heads: BothRefs;
   /** Each is observed when asked, so that a fault in one branch leaves the others be. */
-  branches: { watched: WatchedBranch; observe: () => Promise<Observation> }[];
+  branches: { watched: WatchedBranch; observe: () => Promise<BranchObservation> }[];
 }
 
 /**
@@ -73,7 +73,7 @@ export async function survey(
   replication: Replication,
   view: View,
   selection: Selection,
-  original?: Listing,
+  original?: RefListing,
 ): Promise<Survey> {
   const { project, forge } = replication;
   const heads = await listBoth(replication, selection.noFetch, original);
@@ -87,12 +87,12 @@ export async function survey(
     heads.replica,
   );
 
-  async function observe(watched: WatchedBranch): Promise<Observation> {
+  async function observe(watched: WatchedBranch): Promise<BranchObservation> {
     const branch = watched.replica;
     const branches = branchesOf(project.replica.layout, branch);
     const key = [project.name, branch];
     const known = {
-      standing: await view.get(standings, key),
+      branchStatus: await view.get(branchStatuses, key),
       lastLanding: await lastLanding(view, project.name, branch),
     };
     return {
@@ -101,7 +101,7 @@ export async function survey(
       branch,
       branches,
       original: watched.original,
-      position: await locate(replication, watched, heads, known),
+      position: await locateBranch(replication, watched, heads, known),
       heads: heads.replica,
       intent: await view.get(intents, key),
       directives: (await view.get(directives, key)) ?? NO_DIRECTIVES,

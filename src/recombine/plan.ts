@@ -8,12 +8,20 @@ import { shellWord } from '../host/text.js';
 import type { Landing } from '../state/landings.js';
 import type { Kind } from './names.js';
 import { type QueuePolicy, planQueue } from './queue.js';
-import type { Advice, Directives, Intent, Recombination, Reviewed, Standing, Verdict } from './records.js';
+import type {
+  Advice,
+  BranchStatus,
+  Directives,
+  Intent,
+  Recombination,
+  Reviewed,
+  Verdict,
+} from './records.js';
 import { attemptsOf, briefSubject, isReviewed } from './records.js';
 import { type Slot, mutationSlots, patchesSlots, queueEntries, queueSlots } from './slots.js';
 import { mayBeTested } from './verdict.js';
 
-export type Stop = NonNullable<Standing['stop']>;
+export type Stop = NonNullable<BranchStatus['stop']>;
 
 /** Where a branch that can be followed stands in git. */
 export interface Position {
@@ -37,14 +45,14 @@ export interface Position {
   warnings?: Advice[] | undefined;
 }
 
-export interface Observation {
+export interface BranchObservation {
   project: string;
   branch: string;
   branches: Branches;
   original: string;
   position: Position | { stop: Stop };
   heads: Heads;
-  standing: Standing | undefined;
+  branchStatus: BranchStatus | undefined;
   lastLanding: Landing | undefined;
   intent: Intent | undefined;
   directives: Directives;
@@ -74,7 +82,7 @@ export interface Wanted {
   proposal?: Proposal | undefined;
 }
 
-export type Step =
+export type BranchStep =
   | { do: 'create'; branches: Position['absent'] }
   | { do: 'land'; chain: Reviewed[]; from: Position }
   | { do: 'finish'; chain: Reviewed[]; left: Intent['moves'] }
@@ -82,14 +90,14 @@ export type Step =
   | { do: 'settle'; proposal: Proposal }
   | { do: 'open'; wanted: Wanted[]; from: Position }
   | { do: 'push tags'; tags: NonNullable<Position['unpushedTags']> }
-  | { do: 'note'; standing: Standing; changed: Recombination[] };
+  | { do: 'note'; branchStatus: BranchStatus; changed: Recombination[] };
 
 /** What is left to do of a landing that reached the replica, in whole or in part, but was not recorded. */
 export function interruptedLanding({
   intent,
   records,
   heads,
-}: Pick<Observation, 'intent' | 'records' | 'heads'>): (Step & { do: 'finish' }) | undefined {
+}: Pick<BranchObservation, 'intent' | 'records' | 'heads'>): (BranchStep & { do: 'finish' }) | undefined {
   const stands = (branch: string) => heads.get(branch) ?? null;
   const made = ({ moves }: Intent) =>
     moves.filter(({ branch, from, to }) => from !== to && stands(branch) === to).length;
@@ -107,21 +115,25 @@ export function interruptedLanding({
 }
 
 /** A landing, and the closing of what it lands, which needs no second look. */
-const andRetire = (step: Step & { do: 'land' | 'finish' }): Step[] => [
+const andRetire = (step: BranchStep & { do: 'land' | 'finish' }): BranchStep[] => [
   step,
   { do: 'retire', records: step.chain.map((record) => ({ ...record, landed: true })) },
 ];
 
-function noteIfChanged(seen: Observation, standing: Standing, slots: readonly Slot[]): Step[] {
+function noteIfChanged(
+  seen: BranchObservation,
+  branchStatus: BranchStatus,
+  slots: readonly Slot[],
+): BranchStep[] {
   const verdictBefore = (name: string): Verdict | undefined => seen.records.get(name)?.verdict;
   const changed = slots.flatMap(({ record }) =>
     record && record.verdict !== verdictBefore(record.name) ? record : [],
   );
-  const same = isDeepStrictEqual(JSON.parse(JSON.stringify(standing)), seen.standing);
-  return same && changed.length === 0 ? [] : [{ do: 'note', standing, changed }];
+  const same = isDeepStrictEqual(JSON.parse(JSON.stringify(branchStatus)), seen.branchStatus);
+  return same && changed.length === 0 ? [] : [{ do: 'note', branchStatus, changed }];
 }
 
-function stopped(seen: Observation, stop: Stop): Step[] {
+function stopped(seen: BranchObservation, stop: Stop): BranchStep[] {
   const blank = {
     branch: seen.branch,
     original: seen.original,
@@ -130,10 +142,10 @@ function stopped(seen: Observation, stop: Stop): Step[] {
     queue: [],
     unconsented: [],
   };
-  return noteIfChanged(seen, { ...(seen.standing ?? blank), stop }, []);
+  return noteIfChanged(seen, { ...(seen.branchStatus ?? blank), stop }, []);
 }
 
-function brokenList(seen: Observation, unmerged: Slot | undefined, merged: Slot | undefined): Stop {
+function brokenList(seen: BranchObservation, unmerged: Slot | undefined, merged: Slot | undefined): Stop {
   const [before, after] = [unmerged, merged].map((slot) => shortId(slot?.wanted.base ?? ''));
   return {
     message: `${seen.branches.shipped} was moved to the recombination of ${after ?? ''}, but ${before ?? ''}, which comes before it, is not approved`,
@@ -141,7 +153,7 @@ function brokenList(seen: Observation, unmerged: Slot | undefined, merged: Slot 
   };
 }
 
-function standingAt(seen: Observation, position: Position, queued: readonly Slot[]): Standing {
+function statusAt(seen: BranchObservation, position: Position, queued: readonly Slot[]): BranchStatus {
   const { interval, beyondLock, warnings = [] } = position;
   return {
     branch: seen.branch,
@@ -149,7 +161,8 @@ function standingAt(seen: Observation, position: Position, queued: readonly Slot
     base: position.base,
     patches: position.patches,
     lag: interval.length + beyondLock,
-    catchingUp: interval.length > 1 ? Math.max(interval.length, seen.standing?.catchingUp ?? 0) : undefined,
+    catchingUp:
+      interval.length > 1 ? Math.max(interval.length, seen.branchStatus?.catchingUp ?? 0) : undefined,
     locked: beyondLock > 0,
     queue: queued.flatMap(({ record }) => record?.name ?? []),
     unconsented: seen.proposals
@@ -166,7 +179,7 @@ function standingAt(seen: Observation, position: Position, queued: readonly Slot
 }
 
 /** The steps that are due now. Once they are taken, the branch is observed and planned again. */
-export function planBranch(seen: Observation, policy: Policy): Step[] {
+export function planBranch(seen: BranchObservation, policy: Policy): BranchStep[] {
   const interrupted = interruptedLanding(seen);
   if (interrupted) return andRetire(interrupted);
   const landed = [...seen.records.values()].filter((record) => record.landed);
@@ -206,7 +219,7 @@ export function planBranch(seen: Observation, policy: Policy): Step[] {
   const toOpen = slots
     .filter(({ wanted, record }) => !record && (seen.records.has(wanted.name) || mayOpen(wanted)))
     .map(({ wanted }) => wanted);
-  const steps: Step[] = [];
+  const steps: BranchStep[] = [];
   if (position.absent.length > 0) steps.push({ do: 'create', branches: position.absent });
   if (unwanted.length > 0) steps.push({ do: 'retire', records: unwanted });
   for (const proposal of seen.proposals)
@@ -222,7 +235,7 @@ export function planBranch(seen: Observation, policy: Policy): Step[] {
   const tags = position.unpushedTags ?? [];
   return [
     ...steps,
-    ...noteIfChanged(seen, standingAt(seen, position, queued), slots),
+    ...noteIfChanged(seen, statusAt(seen, position, queued), slots),
     ...(tags.length > 0 ? [{ do: 'push tags' as const, tags }] : []),
   ];
 }

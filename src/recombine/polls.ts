@@ -2,11 +2,11 @@
 import type { Context } from '../context.js';
 import type { Problem, Selection } from '../job.js';
 import { runUntilIdle, withPass } from '../work/pass.js';
-import { withStanding } from './job.js';
+import { withStatusProblems } from './job.js';
 import { findRecombination } from './lookup.js';
 import type { Scope } from './policy.js';
 import { eachProject } from './replication.js';
-import { type Action, previewSteps } from './sync.js';
+import { type SyncAction, previewSteps } from './sync.js';
 import { RecombinationWork } from './work.js';
 
 export interface PollOptions extends Selection {
@@ -21,7 +21,7 @@ export const scopes = {
 } satisfies Record<string, Scope>;
 
 async function preview(context: Context, options: Selection & Scope) {
-  const actions: Action[] = [];
+  const actions: SyncAction[] = [];
   const problems = await eachProject(context, options, async (replication, view) => {
     actions.push(...(await previewSteps(replication, view, options)));
   });
@@ -31,14 +31,17 @@ async function preview(context: Context, options: Selection & Scope) {
 function pass(
   outer: Context,
   options: PollOptions & Scope,
-): Promise<{ actions: Action[]; problems: Problem[] }> {
+): Promise<{ actions: SyncAction[]; problems: Problem[] }> {
   if (options.dryRun) return preview(outer, options);
   // A step fails when it loses a patch, but not from then on, which would stop the steps after it in a user's job.
   const since = new Date().toISOString();
   return withPass(outer, async (context) => {
     const work = new RecombinationWork(context.config, options, { sync: options });
     const errors = await runUntilIdle(context, work);
-    return { actions: work.actions, problems: await withStanding(context, { ...options, since }, errors) };
+    return {
+      actions: work.actions,
+      problems: await withStatusProblems(context, { ...options, since }, errors),
+    };
   });
 }
 

@@ -8,7 +8,7 @@ import type { Landing } from '../state/landings.js';
 import { isTemporary, patchesBranch, tagBranch } from './names.js';
 import type { BothRefs } from './observe.js';
 import type { Position, Stop } from './plan.js';
-import type { Advice, Standing } from './records.js';
+import type { Advice, BranchStatus } from './records.js';
 import { lockWarning, strayTags, tagsToPush, watchedTags } from './releases.js';
 import type { Replication } from './replication.js';
 import { goneBranch, ownCommits, patchesLeftBehind, rewritten, unrelated } from './stops.js';
@@ -16,7 +16,7 @@ import { fetchBranch, fetchCommits, fetchTags } from './transfer.js';
 
 /** What the state remembers of a branch. */
 interface Known {
-  standing: Standing | undefined;
+  branchStatus: BranchStatus | undefined;
   lastLanding: Landing | undefined;
 }
 
@@ -56,14 +56,14 @@ export const WITHDRAWS = 'Withdrawn-upstream: ';
 /** The upstream commit that the branch had reached, if upstream has withdrawn it and `patches` has not moved on. */
 export async function withdrawnBase(
   clone: Repository,
-  { standing }: Pick<Known, 'standing'>,
+  { branchStatus }: Pick<Known, 'branchStatus'>,
   head: string,
   patches: string,
 ) {
-  const known = standing?.base && (await clone.resolve(standing.base));
+  const known = branchStatus?.base && (await clone.resolve(branchStatus.base));
   if (!known || (await clone.isAncestor(known, head))) return undefined;
   const [home, reached] = [
-    await clone.ask(['merge-base', known, patches]),
+    await clone.query(['merge-base', known, patches]),
     await forkPoint(clone, head, patches),
   ];
   const movedOn = reached !== undefined && !(await clone.isAncestor(reached, known));
@@ -94,51 +94,55 @@ async function recover(
 
 /** A branch that was deleted comes back where it was, so that no patch and no test is skipped. */
 async function findPlaceOfThree(search: Search, start: () => Promise<string>): Promise<Place> {
-  const { replication, watched, refs, head, standing, lastLanding } = search;
+  const { replication, watched, refs, head, branchStatus, lastLanding } = search;
   const { clone } = replication;
   const branch = watched.replica;
   const pushed = refs.replica.get(patchesBranch(branch));
   const base =
     refs.replica.get(branch) ??
-    (standing?.base && (await clone.resolve(standing.base))) ??
+    (branchStatus?.base && (await clone.resolve(branchStatus.base))) ??
     (pushed && (await forkPoint(clone, await start(), pushed))) ??
     (await start());
   const patches =
-    pushed ?? (standing?.patches && (await recover(search, patchesBranch(branch), standing.patches))) ?? base;
+    pushed ??
+    (branchStatus?.patches && (await recover(search, patchesBranch(branch), branchStatus.patches))) ??
+    base;
   if (typeof patches !== 'string') return patches;
 
   const fork = await forkPoint(clone, head, base);
   if (fork === base) return { base, patches };
-  if (base === lastLanding?.base || base === standing?.base)
+  if (base === lastLanding?.base || base === branchStatus?.base)
     return { stop: rewritten(replication, watched, base, fork) };
-  if (fork === undefined && standing?.base === undefined) return { stop: unrelated(replication, watched) };
+  if (fork === undefined && branchStatus?.base === undefined)
+    return { stop: unrelated(replication, watched) };
   return { stop: ownCommits(replication, watched, fork, shipsItself(search, refs.replica, branch)) };
 }
 
 /** After a change of layout, B-patches may still hold what shipped. */
 async function hasPatchesLeftBehind(
-  { replication: { clone }, watched, refs, standing }: Search,
+  { replication: { clone }, watched, refs, branchStatus }: Search,
   own: string,
 ) {
   const left = refs.replica.get(patchesBranch(watched.replica));
-  if (left === undefined || (!refs.replica.has(tagBranch(watched.replica)) && standing?.patches !== left))
+  if (left === undefined || (!refs.replica.has(tagBranch(watched.replica)) && branchStatus?.patches !== left))
     return false;
-  const shared = await clone.ask(['merge-base', left, own]);
+  const shared = await clone.query(['merge-base', left, own]);
   if (shared === undefined || shared === left) return false;
   return (await mergeTrees(clone, [[own, left]]))[0]?.tree !== (await readCommit(clone, own)).tree;
 }
 
 async function findPlaceOfSingle(search: Search, start: () => Promise<string>): Promise<Place> {
-  const { replication, watched, refs, head, standing } = search;
+  const { replication, watched, refs, head, branchStatus } = search;
   const { clone } = replication;
   const patches =
     refs.replica.get(watched.replica) ??
-    (standing?.patches && (await recover(search, watched.replica, standing.patches))) ??
+    (branchStatus?.patches && (await recover(search, watched.replica, branchStatus.patches))) ??
     (await start());
   if (typeof patches !== 'string') return patches;
   if (await hasPatchesLeftBehind(search, patches)) return { stop: patchesLeftBehind(watched) };
   const base = await forkPoint(clone, head, patches);
-  const withdrawn = base === standing?.base ? undefined : await withdrawnBase(clone, search, head, patches);
+  const withdrawn =
+    base === branchStatus?.base ? undefined : await withdrawnBase(clone, search, head, patches);
   if (withdrawn !== undefined) return { stop: rewritten(replication, watched, withdrawn, base) };
   return base === undefined ? { stop: unrelated(replication, watched) } : { base, patches };
 }
@@ -208,7 +212,7 @@ async function findPosition(given: Search): Promise<Position | { stop: Stop }> {
 }
 
 /** A branch that is up to date costs no git command, unless the project watches or pushes tags. */
-export async function locate(
+export async function locateBranch(
   replication: Replication,
   watched: WatchedBranch,
   refs: BothRefs,
@@ -217,11 +221,11 @@ export async function locate(
   const { original, replica } = replication.project;
   const head = refs.original.get(watched.original);
   if (head === undefined) return { stop: await goneBranch(replication, watched) };
-  const [own, { standing }] = [refs.replica.get(watched.replica), known];
+  const [own, { branchStatus }] = [refs.replica.get(watched.replica), known];
   const single = replica.layout === 'single-branch';
   const patches = single ? own : refs.replica.get(patchesBranch(watched.replica));
   const reached = single
-    ? standing?.base === head && standing.patches === own && !standing.stop
+    ? branchStatus?.base === head && branchStatus.patches === own && !branchStatus.stop
     : own === head;
   if (reached && patches !== undefined && original.watchTags.length === 0 && !replica.pushTags)
     return { head, base: head, patches, absent: [], interval: [], beyondLock: 0, patchesAhead: false };

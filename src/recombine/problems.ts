@@ -6,9 +6,9 @@ import { readTail } from '../host/files.js';
 import { indent, shellWord } from '../host/text.js';
 import type { Problem } from '../job.js';
 import { idOf } from './lookup.js';
-import type { Obstacle, Recombination, Standing } from './records.js';
+import type { BranchStatus, MergeProblem, Recombination } from './records.js';
 import type { Replicated } from './replication.js';
-import { describeObstacle, describeOutcome, describeRecombination, describeRemoval } from './wording.js';
+import { describeMergeProblem, describeOutcome, describeRecombination, describeRemoval } from './wording.js';
 
 type BranchProblem = Omit<Problem, 'subject'>;
 
@@ -27,11 +27,11 @@ async function failure(config: Config, record: Recombination): Promise<Pick<Prob
 const command = (project: Replicated, record: Recombination, verb: string, rest = '') =>
   `\`ligase ${verb} -p ${project.name} ${shellWord(idOf(record))}${rest}\``;
 
-function conflict(project: Replicated, record: Recombination, obstacle: Obstacle): BranchProblem {
-  const { hunks, rules, failure: output } = obstacle;
+function conflict(project: Replicated, record: Recombination, problem: MergeProblem): BranchProblem {
+  const { hunks, rules, failure: output } = problem;
   const resolve = `\`ligase resolve ${project.name} ${shellWord(record.branch)}\``;
   const detail = [
-    ...obstacle.patches.map(describeRemoval),
+    ...problem.patches.map(describeRemoval),
     ...(hunks ? [hunks] : []),
     ...(output ? [`A rule failed: ${output}`] : []),
   ];
@@ -40,7 +40,11 @@ function conflict(project: Replicated, record: Recombination, obstacle: Obstacle
   else if (output)
     next = `Correct the rule, or run ${command(project, record, 'recheck')} to try it again. Or run ${resolve} to resolve it by hand.`;
   else if (rules) next += ` Or add to the project's \`conflict-rules\`:\n${indent(rules.join('\n'))}`;
-  return { message: `cannot be recombined: ${describeObstacle(obstacle)}`, detail: detail.join('\n'), next };
+  return {
+    message: `cannot be recombined: ${describeMergeProblem(problem)}`,
+    detail: detail.join('\n'),
+    next,
+  };
 }
 
 async function problemWith(
@@ -81,7 +85,7 @@ async function problemWith(
 /** A conflict that a later commit ends is in the queue only while a person bars one of the commits to be skipped. */
 function barredSkip(
   project: Replicated,
-  { queue }: Standing,
+  { queue }: BranchStatus,
   record: Recombination,
 ): BranchProblem | undefined {
   if (record.obstacle?.goneAt === undefined || !queue.includes(record.name)) return undefined;
@@ -94,22 +98,23 @@ function barredSkip(
 export async function branchProblems(
   config: Config,
   project: Replicated,
-  standing: Standing,
+  branchStatus: BranchStatus,
   records: readonly Recombination[],
 ): Promise<BranchProblem[]> {
-  if (standing.stop) return [{ message: `stopped: ${standing.stop.message}`, next: standing.stop.next }];
+  if (branchStatus.stop)
+    return [{ message: `stopped: ${branchStatus.stop.message}`, next: branchStatus.stop.next }];
   const problems: BranchProblem[] = [];
   let queueBlocked = false;
   for (const record of records) {
     // What fails behind the first blocker mostly fails because of it.
     if (record.kind === 'original' && queueBlocked) continue;
-    const problem = barredSkip(project, standing, record) ?? (await problemWith(config, project, record));
+    const problem = barredSkip(project, branchStatus, record) ?? (await problemWith(config, project, record));
     if (!problem) continue;
     queueBlocked ||=
       record.kind === 'original' || (record.kind === 'patches' && record.obstacle !== undefined);
     problems.push({ ...problem, message: `${describeRecombination(record)} ${problem.message}` });
   }
-  for (const { id, author } of standing.unconsented) {
+  for (const { id, author } of branchStatus.unconsented) {
     const next = `Read it, then run \`ligase ok-to-test -p ${project.name} ${shellWord(id)}\`.`;
     problems.push({ message: `mutation ${id} by ${author} waits for a maintainer's consent`, next });
   }

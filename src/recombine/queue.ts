@@ -2,7 +2,7 @@
 
 export type Status = 'MISSING' | 'PRESENT' | 'APPROVED' | 'MERGED';
 
-export interface Entry {
+export interface QueueEntry {
   status: Status;
   /** It failed its tests, or there is no tree to test. */
   trouble?: 'failed' | 'obstructed' | undefined;
@@ -30,13 +30,13 @@ interface QueuePlan {
 }
 
 /** Whether a later recombination may take this commit along, though its own tree never ships. */
-function isCarried(entry: Entry, policy: QueuePolicy): boolean {
+function isCarried(entry: QueueEntry, policy: QueuePolicy): boolean {
   if (entry.barred) return false;
   if (entry.status === 'MISSING') return policy.batch > 1 && !entry.outdated;
   return entry.trouble === 'failed' && policy.onFailure === 'supersede';
 }
 
-function landable(entries: readonly Entry[], policy: QueuePolicy): number {
+function landable(entries: readonly QueueEntry[], policy: QueuePolicy): number {
   let count = 0;
   for (const [at, entry] of entries.entries()) {
     if (entry.status === 'APPROVED' || entry.status === 'MERGED') count = at + 1;
@@ -45,8 +45,8 @@ function landable(entries: readonly Entry[], policy: QueuePolicy): number {
   return count;
 }
 
-function sample(entries: readonly Entry[], { batch }: QueuePolicy): number[] {
-  const exists = (entry: Entry) => entry.status !== 'MISSING' || entry.outdated === true;
+function sample(entries: readonly QueueEntry[], { batch }: QueuePolicy): number[] {
+  const exists = (entry: QueueEntry) => entry.status !== 'MISSING' || entry.outdated === true;
   const first = entries.findIndex(exists);
   const positions: number[] = [];
   // The commits before a failure are halved until the first bad one is at the front.
@@ -63,7 +63,7 @@ function sample(entries: readonly Entry[], { batch }: QueuePolicy): number[] {
 }
 
 /** One commit is enough to see whether upstream has fixed it: the next, or the newest if that may carry the others. */
-function probe(entries: readonly Entry[], policy: QueuePolicy): number[] {
+function probe(entries: readonly QueueEntry[], policy: QueuePolicy): number[] {
   const chosen = policy.batch > 1 ? entries.length - 1 : 0;
   // A veto is known only as long as its review is open.
   return [...entries.keys()].filter(
@@ -75,7 +75,7 @@ function probe(entries: readonly Entry[], policy: QueuePolicy): number[] {
  * A MISSING entry before a PRESENT or APPROVED one makes an invalid list too, but one that corrects itself:
  * the missing recombination is wanted, and nothing lands past it.
  */
-export function planQueue(entries: readonly Entry[], policy: QueuePolicy): QueuePlan {
+export function planQueue(entries: readonly QueueEntry[], policy: QueuePolicy): QueuePlan {
   const merged = entries.findLastIndex((entry) => entry.status === 'MERGED');
   const unmerged = entries.findIndex((entry) => entry.status !== 'MERGED' && !isCarried(entry, policy));
   if (unmerged >= 0 && unmerged < merged) return { broken: { unmerged, merged }, land: 0, wanted: [] };

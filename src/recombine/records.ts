@@ -43,9 +43,9 @@ const resultSchema = z.object({
     .describe("Patches that are rebased, and lose their authors' signatures."),
   base: objectId.optional().describe('The upstream commit that a mutation merges into a single branch.'),
 });
-export type Result = z.infer<typeof resultSchema>;
+export type RecombinationResult = z.infer<typeof resultSchema>;
 
-const obstacleSchema = z.object({
+const mergeProblemSchema = z.object({
   message: z.string(),
   files: z.array(z.string()),
   patches: z.array(removalSchema),
@@ -57,7 +57,7 @@ const obstacleSchema = z.object({
     .describe('A later upstream commit without this conflict. Those before it are skipped.'),
 });
 /** Why there is no tree to test. */
-export type Obstacle = z.infer<typeof obstacleSchema>;
+export type MergeProblem = z.infer<typeof mergeProblemSchema>;
 
 const testOutcomeSchema = z.object({
   test: z.string(),
@@ -96,7 +96,7 @@ const recombinationSchema = z
     horizon: objectId.optional().describe('The last upstream commit in which its conflict was looked for.'),
     attempt: z.int().positive().describe('Rises each time it is replaced.'),
     result: resultSchema.optional(),
-    obstacle: obstacleSchema.optional(),
+    obstacle: mergeProblemSchema.optional(),
     review: subjectSchema.optional(),
     verdict: verdictSchema.describe('As last seen, for display. A landing asks the forge again.'),
     rechecks: z.int().nonnegative(),
@@ -106,14 +106,17 @@ const recombinationSchema = z
   })
   .describe('An open recombination. It is deleted once it has landed or is no longer wanted.');
 export type Recombination = z.infer<typeof recombinationSchema>;
-export type Reviewed = Recombination & { result: Result; review: NonNullable<Recombination['review']> };
+export type Reviewed = Recombination & {
+  result: RecombinationResult;
+  review: NonNullable<Recombination['review']>;
+};
 
 export const recombinations = new Collection('recombinations', ['project', 'name'], recombinationSchema);
 
 export const isReviewed = (record: Recombination | undefined): record is Reviewed =>
   record?.result !== undefined && record.review !== undefined;
 
-const standingSchema = z.object({
+const branchStatusSchema = z.object({
   branch: z.string(),
   original: z.string().describe('The branch of the original that it follows.'),
   base: objectId.optional().describe("Where B last stood on the original's history."),
@@ -133,12 +136,12 @@ const standingSchema = z.object({
   warnings: z.array(adviceSchema).optional().describe('About tags and the revision lock.'),
 });
 /** How a branch stood at the end of a pass. */
-export type Standing = z.infer<typeof standingSchema>;
+export type BranchStatus = z.infer<typeof branchStatusSchema>;
 
-export const standings = new Collection(
+export const branchStatuses = new Collection(
   'branches',
   ['project', 'branch'],
-  standingSchema.describe('How a followed branch stood at the end of the last pass.'),
+  branchStatusSchema.describe('How a followed branch stood at the end of the last pass.'),
 );
 
 const closedSchema = z
@@ -227,7 +230,7 @@ export type Directives = z.infer<typeof directivesSchema>;
 export const directives = new Collection('directives', ['project', 'branch'], directivesSchema);
 export const NO_DIRECTIVES: Directives = { holds: [], consents: [] };
 
-export const faults = new Collection(
+export const projectErrors = new Collection(
   'project-faults',
   ['project'],
   adviceSchema.extend({ transient: z.boolean() }).describe("Why a project's last pass did not finish."),

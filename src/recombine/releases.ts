@@ -1,6 +1,6 @@
 // Upstream's tags: which commits are releases, which tags are out of reach, and which the replica lacks.
 import type { WatchedBranch } from '../config/sections/project.js';
-import { remoteOf } from '../forges/open.js';
+import { openRemote } from '../forges/open.js';
 import { readCommit } from '../git/commits.js';
 import { isBranchName } from '../git/names.js';
 import type { Repository } from '../git/repository.js';
@@ -34,7 +34,7 @@ export function tagsIn(ids: ReadonlyMap<string, string>): Tags {
 
 /** The clone's refs, as a remote would list them. */
 export async function readLocalRefs(clone: Repository): Promise<Map<string, string>> {
-  const lines = ((await clone.ask(['show-ref', '--dereference'])) ?? '').split('\n');
+  const lines = ((await clone.query(['show-ref', '--dereference'])) ?? '').split('\n');
   return new Map(lines.map((line) => [line.slice(line.indexOf(' ') + 1), line.slice(0, line.indexOf(' '))]));
 }
 
@@ -57,7 +57,7 @@ async function whereIs(replication: Replication, original: Heads, commit: string
       .filter(([name]) => isBranchName(name) && !name.includes(UNDECODABLE))
       .slice(0, SEARCHED_BRANCHES),
   );
-  await trackHeads(clone, await remoteOf(context, project.original), 'original', heads, {
+  await trackHeads(clone, await openRemote(context, project.original), 'original', heads, {
     signal: context.signal,
   });
   const format = '--format=%(refname:lstrip=3)';

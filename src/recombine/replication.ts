@@ -83,7 +83,7 @@ export function withProjectLease<T>(
 }
 
 /** Whoever changes a replica's branches or reviews does so alone, and only as the project that manages them. */
-export function exclusively<T>(
+export function withOwnedReplica<T>(
   replication: Replication,
   work: (replication: Replication, lease: Lease) => Promise<T>,
 ): Promise<T> {

@@ -8,13 +8,13 @@ import { truncate } from '../host/text.js';
 import type { Selection } from '../job.js';
 import type { Transaction } from '../state/transaction.js';
 import { findRecombination, theOnly } from './lookup.js';
-import { type Directives, NO_DIRECTIVES, type Recombination, directives, standings } from './records.js';
+import { type Directives, NO_DIRECTIVES, type Recombination, branchStatuses, directives } from './records.js';
 import { replicatedProjects } from './replication.js';
 import { saveRecombination } from './save.js';
 import { holdKey } from './verdict.js';
 import { STATUS_NAME, describeRecombination } from './wording.js';
 
-export interface Ruling extends Selection {
+export interface MaintainerCommand extends Selection {
   /** Of a review or a mutation; see `answersTo`. */
   id: string;
   by: string;
@@ -36,10 +36,10 @@ function changeDirectives(
 }
 
 /** Applies `change` to the named recombination in one transaction. */
-function rule(
+function applyCommand(
   context: Context,
   verb: string,
-  ruling: Ruling,
+  command: MaintainerCommand,
   change: (
     record: Recombination,
     transaction: Transaction,
@@ -47,8 +47,8 @@ function rule(
   ) => Promise<Partial<Recombination>> | Partial<Recombination>,
 ) {
   const { config, store } = context;
-  return store.transact(`${verb} ${ruling.id}, for ${ruling.by}`, async (transaction) => {
-    const { project, record } = await findRecombination(config, transaction, ruling, ruling.id);
+  return store.transact(`${verb} ${command.id}, for ${command.by}`, async (transaction) => {
+    const { project, record } = await findRecombination(config, transaction, command, command.id);
     const changes = await change(record, transaction, [project.name, record.branch]);
     await saveRecombination(context, transaction, project.name, { ...record, ...changes });
     return { project, record, what: describeRecombination(record) };
@@ -60,8 +60,8 @@ function requireTree(record: Recombination): void {
 }
 
 /** Forgets the results, so that the tests run again. Each ruling returns a sentence for the one who asked. */
-export async function recheck(context: Context, ruling: Ruling): Promise<string> {
-  const { project, record, what } = await rule(context, 'Recheck', ruling, (found) => {
+export async function recheck(context: Context, command: MaintainerCommand): Promise<string> {
+  const { project, record, what } = await applyCommand(context, 'Recheck', command, (found) => {
     // Without its horizon, the next pass makes the merge again.
     if (found.obstacle?.failure !== undefined) return { horizon: undefined };
     requireTree(found);
@@ -75,19 +75,19 @@ export async function recheck(context: Context, ruling: Ruling): Promise<string>
   return `The tests of ${what} will run again.`;
 }
 
-export async function hold(context: Context, ruling: Ruling): Promise<string> {
-  const { what } = await rule(context, 'Hold', ruling, async (record, transaction, key) => {
+export async function hold(context: Context, command: MaintainerCommand): Promise<string> {
+  const { what } = await applyCommand(context, 'Hold', command, async (record, transaction, key) => {
     const on = holdKey(record);
     await changeDirectives(transaction, key, ({ holds }) => ({
-      holds: [...holds.filter((entry) => entry.on !== on), { on, by: ruling.by }],
+      holds: [...holds.filter((entry) => entry.on !== on), { on, by: command.by }],
     }));
     return record.obstacle ? {} : { verdict: 'held' };
   });
   return `Holding ${what} until it is released with "unhold".`;
 }
 
-export async function unhold(context: Context, ruling: Ruling): Promise<string> {
-  const { what } = await rule(context, 'Release', ruling, async (record, transaction, key) => {
+export async function unhold(context: Context, command: MaintainerCommand): Promise<string> {
+  const { what } = await applyCommand(context, 'Release', command, async (record, transaction, key) => {
     await changeDirectives(transaction, key, ({ holds }) => ({
       holds: holds.filter(({ on }) => on !== holdKey(record)),
     }));
@@ -97,29 +97,33 @@ export async function unhold(context: Context, ruling: Ruling): Promise<string> 
 }
 
 /** Lets this one tree ship whatever its tests say. A veto or a hold still stops it. */
-export async function override(context: Context, ruling: Ruling, reason: string): Promise<string> {
+export async function override(
+  context: Context,
+  command: MaintainerCommand,
+  reason: string,
+): Promise<string> {
   if (reason.trim() === '') throw new UsageError('An override needs a reason, which goes on record');
-  const { what } = await rule(context, 'Override', ruling, (record) => {
+  const { what } = await applyCommand(context, 'Override', command, (record) => {
     requireTree(record);
     if (
-      ruling.revision !== undefined &&
-      ![record.review?.revision, record.mutation?.revision].includes(ruling.revision)
+      command.revision !== undefined &&
+      ![record.review?.revision, record.mutation?.revision].includes(command.revision)
     ) {
       throw new LigaseError('The override is for a revision that has been replaced since');
     }
     const verdict = record.verdict === 'failed' || record.verdict === 'pending' ? 'approved' : record.verdict;
-    return { override: { by: ruling.by, reason: truncate(reason.trim(), MAX_REASON) }, verdict };
+    return { override: { by: command.by, reason: truncate(reason.trim(), MAX_REASON) }, verdict };
   });
   return `Recorded the override: ${what} may land without passing its tests.`;
 }
 
 /** Lets an outsider's mutation be tested, in its present revision only. To land, it still needs approval. */
-export function consent({ config, store }: Context, ruling: Ruling): Promise<string> {
-  const { id, by } = ruling;
+export function consent({ config, store }: Context, command: MaintainerCommand): Promise<string> {
+  const { id, by } = command;
   return store.transact(`Allow the tests of ${id}, for ${by}`, async (transaction) => {
     const waiting = [];
-    for (const project of replicatedProjects(config, ruling)) {
-      for (const { branch, unconsented } of await transaction.list(standings, [project.name])) {
+    for (const project of replicatedProjects(config, command)) {
+      for (const { branch, unconsented } of await transaction.list(branchStatuses, [project.name])) {
         waiting.push(
           ...unconsented
             .filter((entry) => entry.id === id)
@@ -128,7 +132,7 @@ export function consent({ config, store }: Context, ruling: Ruling): Promise<str
       }
     }
     const { project, branch, revision } = theOnly(waiting, id, 'mutation that waits for consent');
-    if (ruling.revision !== undefined && ruling.revision !== revision) {
+    if (command.revision !== undefined && command.revision !== revision) {
       throw new LigaseError('The consent is for a revision that has been replaced since');
     }
     await changeDirectives(transaction, [project.name, branch], ({ consents }) => ({

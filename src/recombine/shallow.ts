@@ -17,7 +17,7 @@ export async function findHistoryGap(
   for (const branch of [followed, patches]) {
     const commit = await clone.resolve(`refs/remotes/replica/${branch}`);
     if (commit === undefined) continue;
-    const related = (await clone.ask(['merge-base', head, commit])) !== undefined;
+    const related = (await clone.query(['merge-base', head, commit])) !== undefined;
     // Upstream's commits land one by one, so none may be missing. The patches need only a merge base.
     const upstreamEnd = branch === followed || !related ? await findCutOff(clone, head, commit) : undefined;
     if (upstreamEnd !== undefined) {

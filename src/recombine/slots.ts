@@ -1,7 +1,7 @@
 // The recombinations that a branch should have, beside those that it has. Nothing here does I/O.
 import { isSingle, originalName, patchesName, targetBranch } from './names.js';
-import type { Observation, Policy, Position, Wanted } from './plan.js';
-import type { Entry } from './queue.js';
+import type { BranchObservation, Policy, Position, Wanted } from './plan.js';
+import type { QueueEntry } from './queue.js';
 import { type Recombination, isReviewed } from './records.js';
 import { isVetoed, mayBeTested, verdictOf } from './verdict.js';
 import { isLoss } from './wording.js';
@@ -27,7 +27,7 @@ function outlasts({ obstacle, result, mutation, horizon }: Recombination, positi
 function describes(
   record: Recombination | undefined,
   wanted: Wanted,
-  seen: Observation,
+  seen: BranchObservation,
   policy: Policy,
 ): record is Recombination {
   if (record?.kind !== wanted.kind || record.base !== wanted.base || record.patches !== wanted.patches)
@@ -43,7 +43,7 @@ function describes(
   return 'stop' in seen.position || outlasts(record, seen.position);
 }
 
-function slotFor(wanted: Wanted, seen: Observation, policy: Policy): Slot {
+function slotFor(wanted: Wanted, seen: BranchObservation, policy: Policy): Slot {
   const record = seen.records.get(wanted.name);
   if (!describes(record, wanted, seen, policy)) return { wanted, record: undefined };
   const review = seen.reviews.get(record.name);
@@ -62,7 +62,7 @@ function slotFor(wanted: Wanted, seen: Observation, policy: Policy): Slot {
 }
 
 /** A person vetoed or holds that commit. */
-function isBarred(seen: Observation, commit: string): boolean {
+function isBarred(seen: BranchObservation, commit: string): boolean {
   const review = seen.reviews.get(originalName(seen.original, commit));
   return isVetoed(review) || seen.directives.holds.some(({ on }) => on === commit);
 }
@@ -71,7 +71,7 @@ function isBarred(seen: Observation, commit: string): boolean {
  * On a single branch, each merge before a failed one gives it another parent. As long as it only marks the end
  * of a bisection, or will be superseded, testing it again would tell nothing.
  */
-function standingFailure(wanted: Wanted, seen: Observation, policy: Policy): Slot | undefined {
+function lastingFailure(wanted: Wanted, seen: BranchObservation, policy: Policy): Slot | undefined {
   const patches = seen.records.get(wanted.name)?.patches;
   if (
     patches === undefined ||
@@ -87,7 +87,7 @@ function standingFailure(wanted: Wanted, seen: Observation, policy: Policy): Slo
  * Each recombination starts from the patches that the one before it leaves. `skipping` are the conflicts that a
  * later commit ends: they have no place in the queue, nor have the commits between.
  */
-export function queueSlots(seen: Observation, position: Position, policy: Policy) {
+export function queueSlots(seen: BranchObservation, position: Position, policy: Policy) {
   const { interval } = position;
   const [slots, skipping]: [Slot[], Slot[]] = [[], []];
   let { patches } = position;
@@ -95,7 +95,7 @@ export function queueSlots(seen: Observation, position: Position, policy: Policy
     const base = interval[at] ?? '';
     const wanted: Wanted = { name: originalName(seen.original, base), kind: 'original', base, patches };
     const slot =
-      (slots.length > 0 ? standingFailure(wanted, seen, policy) : undefined) ?? slotFor(wanted, seen, policy);
+      (slots.length > 0 ? lastingFailure(wanted, seen, policy) : undefined) ?? slotFor(wanted, seen, policy);
     const goneAt = slot.record?.obstacle?.goneAt;
     const end = goneAt === undefined ? -1 : interval.indexOf(goneAt);
     if (end > at && !interval.slice(at, end).some((commit) => isBarred(seen, commit))) {
@@ -114,13 +114,13 @@ export function queueSlots(seen: Observation, position: Position, policy: Policy
   return { slots, skipping };
 }
 
-export function queueEntries(slots: readonly Slot[], seen: Observation): Entry[] {
+export function queueEntries(slots: readonly Slot[], seen: BranchObservation): QueueEntry[] {
   // MERGED: B-tag is at its tree, but B has not followed.
   const tag = isSingle(seen.branches) ? undefined : seen.heads.get(seen.branches.shipped);
   const moved = tag !== undefined && tag !== seen.lastLanding?.commit;
   const tagged = moved ? slots.findIndex(({ record }) => record?.result?.target === tag) : -1;
   const merged = slots[tagged]?.record?.verdict === 'approved' ? tagged : -1;
-  return slots.map(({ wanted, record }, at): Entry => {
+  return slots.map(({ wanted, record }, at): QueueEntry => {
     const barred = isBarred(seen, wanted.base);
     if (!record) return { status: 'MISSING', barred, outdated: seen.records.has(wanted.name) };
     if (record.verdict === 'approved') return { status: at <= merged ? 'MERGED' : 'APPROVED' };
@@ -132,7 +132,7 @@ export function queueEntries(slots: readonly Slot[], seen: Observation): Entry[]
 
 /** What ships is out of date although no upstream commit made it so. */
 export function patchesSlots(
-  seen: Observation,
+  seen: BranchObservation,
   { base, patches, patchesAhead }: Position,
   policy: Policy,
 ): Slot[] {
@@ -143,7 +143,7 @@ export function patchesSlots(
   return [slotFor({ name: patchesName(seen.branch, patches), kind: 'patches', base, patches }, seen, policy)];
 }
 
-export function mutationSlots(seen: Observation, { base, patches }: Position, policy: Policy): Slot[] {
+export function mutationSlots(seen: BranchObservation, { base, patches }: Position, policy: Policy): Slot[] {
   const testable = seen.proposals.filter((proposal) => mayBeTested(proposal, seen.directives));
   const slots = testable
     .filter(

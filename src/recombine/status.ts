@@ -8,12 +8,18 @@ import { type Landing, lastLanding } from '../state/landings.js';
 import type { View } from '../state/transaction.js';
 import { noticesOf, readPatchRecords } from './patches/notices.js';
 import { branchProblems } from './problems.js';
-import { type Recombination, type Standing, faults, recombinations, standings } from './records.js';
+import {
+  type BranchStatus,
+  type Recombination,
+  branchStatuses,
+  projectErrors,
+  recombinations,
+} from './records.js';
 import { type Replicated, replicatedProjects } from './replication.js';
 import { commandOf, suiteOf } from './testing/suite.js';
 import { watchedBranches } from './watched.js';
 
-export interface BranchStatus {
+export interface BranchReport {
   project: string;
   branch: string;
   /** The branches that people push to and that ship. */
@@ -21,7 +27,7 @@ export interface BranchStatus {
   /** Only tagged commits are followed, and the lag counts those. */
   followsTags: boolean;
   /** Undefined until a pass has seen the branch. */
-  standing: Standing | undefined;
+  standing: BranchStatus | undefined;
   lastLanding: Landing | undefined;
   /** A direct push first, then upstream's commits in order, then mutations. */
   recombinations: Recombination[];
@@ -43,7 +49,7 @@ export interface StatusSelection extends Selection {
   since?: string | undefined;
 }
 
-export async function branchStatuses(
+export async function readBranchReports(
   config: Config,
   view: View,
   project: Replicated,
@@ -53,8 +59,8 @@ export async function branchStatuses(
   const open = (await view.list(recombinations, [project.name])).filter((record) => !record.landed);
   const watched = await watchedBranches(view, project, selection);
   return Promise.all(
-    watched.map(async ({ replica: branch }): Promise<BranchStatus> => {
-      const standing = await view.get(standings, [project.name, branch]);
+    watched.map(async ({ replica: branch }): Promise<BranchReport> => {
+      const standing = await view.get(branchStatuses, [project.name, branch]);
       const order = new Map(standing?.queue.map((name, at) => [name, at]));
       const rank = ({ kind, name }: Recombination) =>
         kind === 'patches' ? -1 : (order.get(name) ?? order.size);
@@ -90,48 +96,48 @@ export async function branchStatuses(
   );
 }
 
-export const describeLag = ({ standing, followsTags }: BranchStatus): string =>
+export const describeLag = ({ standing, followsTags }: BranchReport): string =>
   `${count(standing?.lag ?? 0, followsTags ? 'release' : 'commit')} behind`;
 
-export function summarize(status: BranchStatus): string {
-  const { standing, lastLanding: landing, recombinations: records } = status;
+export function summarize(report: BranchReport): string {
+  const { standing, lastLanding: landing, recombinations: records } = report;
   if (!standing) return 'not followed yet: run `ligase run`';
   const pending = records.filter(({ verdict }) => verdict === 'pending').length;
   const awaited =
-    status.outsideTests.length > 0 ? `an outside suite (${status.outsideTests.join(', ')})` : 'tests';
+    report.outsideTests.length > 0 ? `an outside suite (${report.outsideTests.join(', ')})` : 'tests';
   return [
-    standing.stop ? 'stopped' : standing.lag === 0 ? 'up to date' : describeLag(status),
+    standing.stop ? 'stopped' : standing.lag === 0 ? 'up to date' : describeLag(report),
     standing.locked && 'locked',
-    landing ? `${status.layout.shipped} at ${shortId(landing.commit)}` : 'nothing landed yet',
+    landing ? `${report.layout.shipped} at ${shortId(landing.commit)}` : 'nothing landed yet',
     landing?.override && `overridden by ${landing.override.by}`,
-    status.untested && 'untested: it lists no tests',
+    report.untested && 'untested: it lists no tests',
     pending > 0 && `${pending} waiting for ${awaited}`,
-    status.lostPatches > 0 && `${count(status.lostPatches, 'patch', 'patches')} dropped`,
-    status.absorbedPatches > 0 && `${count(status.absorbedPatches, 'patch', 'patches')} absorbed upstream`,
+    report.lostPatches > 0 && `${count(report.lostPatches, 'patch', 'patches')} dropped`,
+    report.absorbedPatches > 0 && `${count(report.absorbedPatches, 'patch', 'patches')} absorbed upstream`,
   ]
     .filter(Boolean)
     .join('; ');
 }
 
-export async function recombinationStatus(
+export async function readRecombinationStatus(
   config: Config,
   view: View,
   selection: StatusSelection,
 ): Promise<JobStatus> {
-  const branches: BranchStatus[] = [];
+  const branches: BranchReport[] = [];
   const problems: Problem[] = [];
   const rows: string[][] = [];
   for (const project of replicatedProjects(config, selection)) {
-    const fault = await view.get(faults, [project.name]);
-    if (fault) problems.push({ subject: project.name, ...fault });
-    const own = await branchStatuses(config, view, project, selection);
+    const problem = await view.get(projectErrors, [project.name]);
+    if (problem) problems.push({ subject: project.name, ...problem });
+    const own = await readBranchReports(config, view, project, selection);
     branches.push(...own);
-    rows.push(...own.map((status) => [`  ${status.project}`, status.branch, summarize(status)]));
+    rows.push(...own.map((report) => [`  ${report.project}`, report.branch, summarize(report)]));
     if (own.length === 0) rows.push([`  ${project.name}`, '', 'no branch is followed yet']);
   }
-  problems.push(...branches.flatMap((status) => status.problems));
+  problems.push(...branches.flatMap((report) => report.problems));
   const warnings = branches
-    .flatMap((status) => status.warnings)
+    .flatMap((report) => report.warnings)
     .flatMap(({ subject, message, next }) => [
       `  warning: ${subject}: ${message}`,
       ...(next ? [`    Next: ${next}`] : []),

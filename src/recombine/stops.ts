@@ -1,6 +1,6 @@
 // Why a branch cannot be followed, and what a person can do about it.
 import type { WatchedBranch } from '../config/sections/project.js';
-import { remoteOf } from '../forges/open.js';
+import { openRemote } from '../forges/open.js';
 import { shortId } from '../git/repository.js';
 import { listRefs } from '../git/transport.js';
 import { shellWord } from '../host/text.js';
@@ -25,7 +25,7 @@ export async function goneBranch(replication: Replication, watched: WatchedBranc
     };
   }
   const { ids, head: successor = 'NEW_NAME' } = await listRefs(
-    await remoteOf(context, project.original),
+    await openRemote(context, project.original),
     'all',
     context.signal,
   );

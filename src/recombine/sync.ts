@@ -3,13 +3,13 @@ import type { Heads } from '../git/transport.js';
 import type { Selection } from '../job.js';
 import { type Lease, LeaseHeldError, secureLease } from '../state/leases.js';
 import type { View } from '../state/transaction.js';
-import { type Listing, survey } from './observe.js';
-import { type Step, planBranch } from './plan.js';
+import { type RefListing, survey } from './observe.js';
+import { type BranchStep, planBranch } from './plan.js';
 import { type Scope, policyOf } from './policy.js';
 import type { Replication } from './replication.js';
-import { describeStep, takeStep } from './steps/take.js';
+import { describeStep, runBranchStep } from './steps/take.js';
 
-export interface Action {
+export interface SyncAction {
   project: string;
   branch: string;
   action: string;
@@ -18,7 +18,7 @@ export interface Action {
 /** How often a branch may be pushed to under a pass before the pass gives way. */
 const MAX_RACES = 5;
 
-const actionsOf = (project: string, branch: string, steps: readonly Step[]): Action[] =>
+const actionsOf = (project: string, branch: string, steps: readonly BranchStep[]): SyncAction[] =>
   steps.flatMap(describeStep).map((action) => ({ project, branch, action }));
 
 /** A landing whose lease is published with its intent was planned on a state that nothing has confirmed yet. */
@@ -38,7 +38,7 @@ export async function converge(
   replication: Replication,
   lease: Lease,
   options: Selection & Scope,
-  actions: Action[],
+  actions: SyncAction[],
 ): Promise<{ errors: unknown[]; heads: Heads }> {
   const { context, project } = replication;
   const policy = policyOf(replication, options);
@@ -49,7 +49,7 @@ export async function converge(
   // Until a deferred lease is published, only a landing may be taken: it writes its intent before it moves a branch.
   let isPublished = lease.wasOvertaken === undefined;
   // Listed under the lease, so that no other pass has moved B beyond it. No step changes it.
-  let original: Listing | undefined;
+  let original: RefListing | undefined;
   for (;;) {
     const { heads, branches } = await survey(replication, await context.store.view(), options, original);
     original = { heads: heads.original, tags: heads.tags.original };
@@ -65,7 +65,7 @@ export async function converge(
         // A forge can be slow to show what was done. The next pass will see it.
         const repeated = plan === lastPlans.get(branch);
         for (const step of repeated ? steps.filter((entry) => entry.do === 'note') : steps) {
-          await takeStep(replication, isPublished ? lease : unlessOvertaken(lease), heads, seen, step);
+          await runBranchStep(replication, isPublished ? lease : unlessOvertaken(lease), heads, seen, step);
           isPublished = true;
         }
         if (!repeated) actions.push(...taken);
@@ -93,9 +93,9 @@ export async function previewSteps(
   replication: Replication,
   view: View,
   options: Selection & Scope,
-): Promise<Action[]> {
+): Promise<SyncAction[]> {
   const policy = policyOf(replication, options);
-  const actions: Action[] = [];
+  const actions: SyncAction[] = [];
   for (const { watched, observe } of (await survey(replication, view, options)).branches)
     actions.push(
       ...actionsOf(replication.project.name, watched.replica, planBranch(await observe(), policy)),

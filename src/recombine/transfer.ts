@@ -1,7 +1,7 @@
 // What goes between a project's clone, its original and its replica.
 import { branchesOf } from '../config/layout.js';
 import type { WatchedBranch } from '../config/sections/project.js';
-import { remoteOf } from '../forges/open.js';
+import { openRemote } from '../forges/open.js';
 import { copyLfsObjectsToReplica } from '../git/lfs/copy.js';
 import type { Remote } from '../git/remote.js';
 import { isShallow } from '../git/shallow.js';
@@ -22,7 +22,7 @@ const only = (heads: Heads, names: readonly string[]): Heads =>
 
 /** Where a project's commits come from: its original, and then its replica. */
 export async function projectRemotes({ context, project, forge }: Replication): Promise<[Remote, Remote]> {
-  return [await remoteOf(context, project.original), await forge.remote()];
+  return [await openRemote(context, project.original), await forge.remote()];
 }
 
 /** Brings a followed branch's history, from both sides, into the clone. */
@@ -34,7 +34,7 @@ export async function fetchBranch(
   const { context, project, forge, clone } = replication;
   const { signal } = context;
   const original = only(heads.original, [watched.original]);
-  await trackHeads(clone, await remoteOf(context, project.original), 'original', original, {
+  await trackHeads(clone, await openRemote(context, project.original), 'original', original, {
     tags: true,
     signal,
   });
@@ -44,7 +44,7 @@ export async function fetchBranch(
   if (!isShallow(clone) || !(await findHistoryGap(clone, watched))) return;
   // Either may have been deepened since, which moves no branch.
   const again = { tags: true, force: true, signal };
-  await trackHeads(clone, await remoteOf(context, project.original), 'original', original, again);
+  await trackHeads(clone, await openRemote(context, project.original), 'original', original, again);
   await trackHeads(clone, await forge.remote(), 'replica', replica, { force: true, signal });
   const gap = await findHistoryGap(clone, watched);
   if (gap) throw gap;
@@ -65,7 +65,7 @@ export async function fetchCommits(
 }
 
 export async function fetchTags({ context, project, clone }: Replication): Promise<void> {
-  const original = await remoteOf(context, project.original);
+  const original = await openRemote(context, project.original);
   await fetchRefs(clone, original, ['+refs/tags/*:refs/tags/*'], context.signal);
 }
 

@@ -8,14 +8,14 @@ import { UNDECODABLE } from '../host/text.js';
 import type { Selection } from '../job.js';
 import type { View } from '../state/transaction.js';
 import { isReserved } from './names.js';
-import { standings } from './records.js';
+import { branchStatuses } from './records.js';
 import type { Replicated } from './replication.js';
 
 export const MAX_UNLISTED_BRANCHES = 1000;
 /** A host keeps a ref in a file, whose name has to hold this, a prefix and a commit id. */
 const MAX_NAME_BYTES = 160;
 
-function faultOf(name: string, original: Heads): string | undefined {
+function checkBranchName(name: string, original: Heads): string | undefined {
   if (isReserved(name, original)) return 'its name means something to Ligase';
   if (Buffer.byteLength(name) > MAX_NAME_BYTES) return `its name is longer than ${MAX_NAME_BYTES} bytes`;
   if (name.includes(UNDECODABLE)) return 'its name is not UTF-8';
@@ -35,7 +35,9 @@ export async function chooseBranches(view: View, project: Replicated, original: 
       { next: 'List those to follow in `original.watch-branches`.' },
     );
   }
-  const before = new Set((await view.list(standings, [project.name])).map((standing) => standing.original));
+  const before = new Set(
+    (await view.list(branchStatuses, [project.name])).map((branchStatus) => branchStatus.original),
+  );
   const mapped = (name: string) => project.replica.branchMappings[name];
   const names = [...new Set([...original.keys(), ...before])];
   // Of two that want one branch of the replica, a newcomer yields, unless the configuration sends it there.
@@ -46,7 +48,7 @@ export async function chooseBranches(view: View, project: Replicated, original: 
     const needed = Object.values(branchesOf(project.replica.layout, replica));
     const taken = needed.find((branch) => users.has(branch));
     const clash = taken && `the replica's ${taken} belongs to "${users.get(taken) ?? ''}"`;
-    const reason = (before.has(name) ? undefined : faultOf(name, original)) ?? clash;
+    const reason = (before.has(name) ? undefined : checkBranchName(name, original)) ?? clash;
     if (reason === undefined) for (const branch of needed) users.set(branch, name);
     else skipped.push({ name, reason });
   }

@@ -5,7 +5,14 @@ import { shortId } from '../git/repository.js';
 import { count, shellWord, someOf, truncate } from '../host/text.js';
 import type { Settled } from '../state/landings.js';
 import { backupBranch, isSingle } from './names.js';
-import type { DroppedPatch, Obstacle, Recombination, Removal, Result, TestOutcome } from './records.js';
+import type {
+  DroppedPatch,
+  MergeProblem,
+  Recombination,
+  RecombinationResult,
+  Removal,
+  TestOutcome,
+} from './records.js';
 
 /** The name of the one status that Ligase keeps on a review or a mutation. */
 export const STATUS_NAME = 'recombination';
@@ -59,7 +66,7 @@ export function describeRemoval({ commit, subject, reason, files, needs, upstrea
   return `${shortId(commit)} "${truncate(subject, 72)}": ${why[reason]}`;
 }
 
-export function describeObstacle({ message, files }: Obstacle): string {
+export function describeMergeProblem({ message, files }: MergeProblem): string {
   return files.length > 0 ? `${message} (in ${fileList(files)})` : message;
 }
 
@@ -94,7 +101,7 @@ export function restoreCommand(
 export function resultNotes(
   branches: Branches,
   patches: string,
-  { removed, settled, unsigned }: Result,
+  { removed, settled, unsigned }: RecombinationResult,
 ): Paragraph[] {
   const backup = backupBranch(branches.patches, patches);
   const lost = removed.filter(isLoss);

@@ -6,12 +6,12 @@ import { type Problem, type Selection, problemOf } from '../job.js';
 import type { Lease } from '../state/leases.js';
 import { type WorkItem, type WorkSource, versionOf } from '../work/item.js';
 import { findCleanup } from './cleanup.js';
-import { noteFaults } from './faults.js';
+import { recordProjectErrors } from './faults.js';
 import { type ObservedProject, observeProject, observeShared } from './observe-project.js';
 import { claimReplica } from './ownership/claim.js';
 import { planBranch } from './plan.js';
 import { type Scope, policyOf } from './policy.js';
-import { faults } from './records.js';
+import { projectErrors } from './records.js';
 import {
   LEASE_WAIT_MS,
   type Replicated,
@@ -21,11 +21,11 @@ import {
   replicatedProjects,
   withReplication,
 } from './replication.js';
-import { type Action, converge } from './sync.js';
+import { type SyncAction, converge } from './sync.js';
 import { TestWork } from './testing/work.js';
 
 /** The parts of the job that a pass does. */
-export interface Parts {
+export interface RecombinationParts {
   /** Opens, lands and closes recombinations. */
   sync?: Scope | undefined;
   tests?: boolean | undefined;
@@ -39,15 +39,15 @@ const PROJECTS_AT_ONCE = { name: 'projects', size: 8 };
 export class RecombinationWork implements WorkSource {
   readonly scopes: string[];
   /** The steps that were taken. */
-  readonly actions: Action[] = [];
+  readonly actions: SyncAction[] = [];
   readonly #selection: Selection;
-  readonly #parts: Parts;
+  readonly #parts: RecombinationParts;
   readonly #tests: TestWork | undefined;
   /** By project, the replica's branches when no step was left. Until a test ends, there is no need to look again. */
   readonly #converged = new Map<string, Heads>();
   readonly #testRounds = new Map<string, number>();
 
-  constructor(config: Config, selection: Selection, parts: Parts) {
+  constructor(config: Config, selection: Selection, parts: RecombinationParts) {
     this.scopes = replicatedProjects(config, selection).map(({ name }) => name);
     this.#selection = selection;
     this.#parts = parts;
@@ -81,7 +81,7 @@ export class RecombinationWork implements WorkSource {
     const all = [...problems, ...(this.#tests?.errors ?? [])];
     const errors = [...new Map(all.toReversed().map((one) => [one.subject, one])).values()].reverse();
     if (!this.#parts.sync) return [...(this.#tests?.failures ?? []), ...errors];
-    await noteFaults(context, this.#selection, errors);
+    await recordProjectErrors(context, this.#selection, errors);
     return errors;
   }
 
@@ -95,7 +95,8 @@ export class RecombinationWork implements WorkSource {
     const facts = { subject: project.name, scope: project.name, project: project.name };
     if (plans.length === 0) {
       // Only a pass takes an error that has gone off the record, which `finish` does.
-      const noted = this.#parts.shared && (await (await context.store.view()).get(faults, [project.name]));
+      const noted =
+        this.#parts.shared && (await (await context.store.view()).get(projectErrors, [project.name]));
       const run = () => Promise.resolve(undefined);
       return noted ? [{ ...facts, key: `error of ${project.name}`, version: '', lease: 'none', run }] : [];
     }

@@ -24,27 +24,27 @@ const buildSchema = z
     artifacts: z.array(artifactSchema).optional(),
   })
   .describe('A build that can be tagged: the RPMs of one source RPM, or the files of one Maven artifact.');
-export type Build = z.infer<typeof buildSchema>;
+export type RegisteredBuild = z.infer<typeof buildSchema>;
 
 /** A build whose files are in the pool, and that the state does not know yet. */
-export type BuildDraft = Omit<Build, 'id' | 'at' | 'owner'>;
+export type BuildDraft = Omit<RegisteredBuild, 'id' | 'at' | 'owner'>;
 
 export const registeredBuilds = new Collection('registered-builds', ['shard', 'nvr'], buildSchema);
 
 /** Spreads names over 256 folders or documents. */
 export const shardOf = (name: string): string => (nameHash(name) & 0xff).toString(16).padStart(2, '0');
 
-export const packageOf = (nvr: string): string =>
+export const packageNameOf = (nvr: string): string =>
   nvr.slice(0, nvr.lastIndexOf('-', nvr.lastIndexOf('-') - 1));
 
 export const buildKey = (nvr: string): string[] => [shardOf(nvr), nvr];
 
-export async function findBuild(view: View, nvr: string): Promise<Build | undefined> {
+export async function findRegisteredBuild(view: View, nvr: string): Promise<RegisteredBuild | undefined> {
   return nvr ? view.get(registeredBuilds, buildKey(nvr)) : undefined;
 }
 
-export async function readBuild(view: View, nvr: string): Promise<Build> {
-  const build = await findBuild(view, nvr);
+export async function readRegisteredBuild(view: View, nvr: string): Promise<RegisteredBuild> {
+  const build = await findRegisteredBuild(view, nvr);
   if (build) return build;
   throw new UsageError(`There is no build "${nvr}"`, {
     next: 'Give NAME-VERSION-RELEASE of its source RPM, or import it with `ligase import`.',
@@ -61,7 +61,7 @@ export function asOf<File extends { added?: number | undefined }>(
 
 /** That of the RPM which is named as the package is, if there is one. */
 export function epochOf({ nvr, rpms }: BuildDraft): number {
-  return (rpms.find(({ name }) => name === packageOf(nvr)) ?? rpms[0])?.epoch ?? 0;
+  return (rpms.find(({ name }) => name === packageNameOf(nvr)) ?? rpms[0])?.epoch ?? 0;
 }
 
 export const filesOf = (build: BuildDraft): { file: string; sha256: string }[] => [

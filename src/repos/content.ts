@@ -1,8 +1,8 @@
 import type { Key } from '../state/collection.js';
 import { Transaction, type View } from '../state/transaction.js';
-import { asOf, packageOf, readBuild, shardOf } from './builds.js';
-import { type Entry, type Listing, listings, rpmLines } from './listings.js';
-import { inheritanceOf } from './tags.js';
+import { asOf, packageNameOf, readRegisteredBuild, shardOf } from './builds.js';
+import { type ListingEntry, type TagListing, listings, rpmLines } from './listings.js';
+import { readInheritance } from './tags.js';
 
 interface ContentQuery {
   /** Default: now. */
@@ -18,10 +18,10 @@ export interface TaggedBuild {
   name: string;
   /** The tag that holds it, which may be an ancestor. */
   tag: string;
-  entry: Readonly<Entry>;
+  entry: Readonly<ListingEntry>;
 }
 
-export interface Content {
+export interface TagContent {
   builds: TaggedBuild[];
   blocked: { name: string; tag: string }[];
 }
@@ -38,9 +38,9 @@ export interface TaggedRpm {
 
 const MAX_CACHED_SHARDS = 1024;
 /** By the ids of their blobs. Of a large tag, a server then parses only the shards that changed. */
-const cachedShards = new Map<string, Listing | undefined>();
+const cachedShards = new Map<string, TagListing | undefined>();
 
-async function readShard(view: View, key: Key): Promise<Listing | undefined> {
+async function readShard(view: View, key: Key): Promise<TagListing | undefined> {
   if (view instanceof Transaction && view.staged.has(listings.path(key))) return view.get(listings, key);
   const id = await view.fingerprint(listings, key);
   if (id === undefined) return undefined;
@@ -55,12 +55,12 @@ async function readShard(view: View, key: Key): Promise<Listing | undefined> {
 
 /** Adds one shard, given in order of inheritance. The first tag that blocks or holds a package decides. */
 function resolveShard(
-  content: Content,
-  chain: { tag: string; listing?: Listing }[],
+  content: TagContent,
+  chain: { tag: string; listing?: TagListing }[],
   query: ContentQuery,
 ): void {
   const { event = Infinity, inherit = true, latest = 1 } = query;
-  const counts = (name: string, { since, until }: Pick<Entry, 'since' | 'until'>) =>
+  const counts = (name: string, { since, until }: Pick<ListingEntry, 'since' | 'until'>) =>
     since <= event && (until === undefined || until > event) && (query.package ?? name) === name;
   /** How many more builds of a package are wanted. */
   const room = new Map<string, number>();
@@ -71,7 +71,7 @@ function resolveShard(
       content.blocked.push({ name: block.name, tag });
     }
     for (const entry of listing?.builds.toReversed() ?? []) {
-      const name = packageOf(entry.nvr);
+      const name = packageNameOf(entry.nvr);
       const left = room.get(name) ?? latest;
       if (!counts(name, entry) || left <= 0) continue;
       room.set(name, left - 1);
@@ -81,28 +81,28 @@ function resolveShard(
 }
 
 /** What a tag holds. Packages come in no order, and the builds of one package in order of precedence. */
-export async function contentOf(view: View, tag: string, query: ContentQuery = {}): Promise<Content> {
-  const chain = (await inheritanceOf(view, tag, query.event)).map(({ name }) => name);
+export async function readTagContent(view: View, tag: string, query: ContentQuery = {}): Promise<TagContent> {
+  const chain = (await readInheritance(view, tag, query.event)).map(({ name }) => name);
   const keys =
     query.package === undefined
       ? new Set((await Promise.all(chain.map((name) => view.children(listings, [name])))).flat())
       : [shardOf(query.package)];
   const read = (key: string) =>
     Promise.all(chain.map(async (name) => ({ tag: name, listing: await readShard(view, [name, key]) })));
-  const content: Content = { builds: [], blocked: [] };
+  const content: TagContent = { builds: [], blocked: [] };
   for (const shard of await Promise.all([...keys].map(read))) resolveShard(content, shard, query);
   return content;
 }
 
 /** The RPMs that tagged builds had at an event. */
-export async function rpmsOf(
+export async function readTaggedRpms(
   view: View,
   builds: readonly TaggedBuild[],
   event = Infinity,
 ): Promise<TaggedRpm[]> {
   const uncopied = builds.filter(({ entry }) => !entry.rpms || (entry.rpmsSince ?? 0) > event);
   const read = async ({ entry }: TaggedBuild) =>
-    [entry, rpmLines(asOf((await readBuild(view, entry.nvr)).rpms, event))] as const;
+    [entry, rpmLines(asOf((await readRegisteredBuild(view, entry.nvr)).rpms, event))] as const;
   const fetched = new Map(await Promise.all(uncopied.map(read)));
   const rpms: TaggedRpm[] = [];
   for (const { name, entry } of builds) {
@@ -110,7 +110,7 @@ export async function rpmsOf(
       const space = line.indexOf(' ');
       const file = line.slice(space + 1);
       const arch = file.slice(file.lastIndexOf('.', file.length - 5) + 1, -4);
-      rpms.push({ package: name, name: packageOf(file), arch, file, sha256: line.slice(0, space) });
+      rpms.push({ package: name, name: packageNameOf(file), arch, file, sha256: line.slice(0, space) });
     }
   }
   return rpms;

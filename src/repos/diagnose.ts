@@ -7,7 +7,7 @@ import { registeredBuilds } from './builds.js';
 import { events } from './events.js';
 import { tags } from './tags.js';
 import { checkBuilds } from './audit/builds.js';
-import { Findings } from '../findings.js';
+import { AuditReport } from '../findings.js';
 import { checkRepos } from './audit/repos.js';
 
 async function checkSigning(signing: SigningConfig): Promise<string> {
@@ -25,7 +25,7 @@ export async function diagnoseRepos(context: Context): Promise<Diagnosis[]> {
   if (!used.some(Boolean)) return found;
   return [
     ...found,
-    ...(await Findings.of('tags', (findings) => checkBuilds(context, view, findings))),
-    ...(await Findings.of('tag repos', (findings) => checkRepos(context, view, findings))),
+    ...(await AuditReport.of('tags', (report) => checkBuilds(context, view, report))),
+    ...(await AuditReport.of('tag repos', (report) => checkRepos(context, view, report))),
   ];
 }

@@ -1,5 +1,5 @@
 import type { View } from '../state/transaction.js';
-import { contentOf, rpmsOf } from './content.js';
+import { readTagContent, readTaggedRpms } from './content.js';
 import { partsOf } from './parts.js';
 import type { Repo } from './repo.js';
 
@@ -12,11 +12,11 @@ export interface Difference {
   rpms: { added: string[]; removed: string[] };
 }
 
-async function packagesOf(view: View, repo: Repo) {
+async function readRepoContents(view: View, repo: Repo) {
   const event = repo.createEvent;
-  const { builds } = await contentOf(view, repo.tag, { event });
+  const { builds } = await readTagContent(view, repo.tag, { event });
   const packages = new Map(builds.map(({ name, entry }) => [name, { entry, files: new Set<string>() }]));
-  for (const { rpms } of partsOf(repo, await rpmsOf(view, builds, event))) {
+  for (const { rpms } of partsOf(repo, await readTaggedRpms(view, builds, event))) {
     for (const rpm of rpms) packages.get(rpm.package)?.files.add(rpm.file);
   }
   return new Map(
@@ -26,7 +26,7 @@ async function packagesOf(view: View, repo: Repo) {
 
 /** The packages that differ between two repos, of any tags. It reads the state, so deleted repos will do. */
 export async function diffRepos(view: View, older: Repo, newer: Repo): Promise<Difference[]> {
-  const [before, after] = await Promise.all([packagesOf(view, older), packagesOf(view, newer)]);
+  const [before, after] = await Promise.all([readRepoContents(view, older), readRepoContents(view, newer)]);
   const only = (files = new Set<string>(), others?: Set<string>) =>
     [...files].filter((file) => !others?.has(file)).sort();
   return [...new Set([...before.keys(), ...after.keys()])].sort().flatMap((name): Difference[] => {

@@ -18,7 +18,7 @@ const KEY_FILE = 'RPM-GPG-KEY';
 const BASEURL = /^(https?|file|ftp):\/\/(?![^/]*@)[^\s,\p{Cc}]{1,2000}$/u;
 
 /** What to ask for a dist repo. It is checked now, rather than by a worker later. */
-export async function distOf(
+export async function resolveDistOptions(
   { config }: Context,
   { unsigned, baseurl }: { unsigned?: boolean; baseurl?: string },
 ): Promise<Dist> {

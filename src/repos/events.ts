@@ -84,7 +84,7 @@ export async function ownEventAfter(view: View, tag: string, event: number): Pro
 }
 
 /** A tag's own last events, newest first. */
-export async function historyOf(view: View, tag: string, limit: number): Promise<TagEvent[]> {
+export async function readTagHistory(view: View, tag: string, limit: number): Promise<TagEvent[]> {
   const ids = (await view.list(tagEvents, [tag])).flatMap((index) => index.events);
   return Promise.all(
     ids

@@ -40,8 +40,8 @@ async function dueRepos(view: View, config: Config, tag: string) {
   for (const repo of all) {
     if (kept.includes(repo.id) || !nextStateOf(repo, 0, now, config.repos)) continue;
     const end = await nextChange(view, tag, repo.createEvent);
-    const fate = nextStateOf(repo, end ? await eventTime(view, end) : 0, now, config.repos);
-    if (fate) due.push({ repo, fate } as const);
+    const action = nextStateOf(repo, end ? await eventTime(view, end) : 0, now, config.repos);
+    if (action) due.push({ repo, action } as const);
   }
   return due;
 }
@@ -75,9 +75,9 @@ async function findExpired(view: View, config: Config) {
 async function retire(transaction: Transaction, config: Config, dryRun: boolean): Promise<Collected> {
   const { due, held, deadHolds, oldRequests } = await findExpired(transaction, config);
   const collected: Collected = { expired: [], deleted: [], held };
-  for (const { repo, fate } of due)
-    collected[fate === 'EXPIRED' ? 'expired' : 'deleted'].push(
-      await moveRepo(transaction, config, repo, fate),
+  for (const { repo, action } of due)
+    collected[action === 'EXPIRED' ? 'expired' : 'deleted'].push(
+      await moveRepo(transaction, config, repo, action),
     );
   for (const name of deadHolds) await transaction.delete(leases, [name]);
   for (const id of oldRequests) await transaction.delete(repoRequests, numberKey(id));
@@ -109,7 +109,11 @@ async function tidy(context: Context, view: View, place: Place): Promise<void> {
 /** Everything that `collectRepos` would change, in the state and on this machine. It only reads. */
 export async function findGarbage(config: Config, view: View): Promise<unknown[]> {
   const { due, deadHolds, oldRequests } = await findExpired(view, config);
-  const found: unknown[] = [...due.map(({ repo, fate }) => [repo.id, fate]), ...deadHolds, ...oldRequests];
+  const found: unknown[] = [
+    ...due.map(({ repo, action }) => [repo.id, action]),
+    ...deadHolds,
+    ...oldRequests,
+  ];
   // A folder that cannot be read is due too, so that the collection reports it.
   for (const place of await placesHere(config, view))
     found.push(...(await findLeftovers(config, view, place).catch(() => [place])));

@@ -7,17 +7,22 @@ import { settleAll } from '../host/concurrency.js';
 import { createAtomically } from '../host/files.js';
 import { writeSnapshot } from '../rpm/snapshot.js';
 import type { View } from '../state/transaction.js';
-import { type Content, contentOf, rpmsOf } from './content.js';
+import { type TagContent, readTagContent, readTaggedRpms } from './content.js';
 import { compsOf, mergeGroups } from './groups.js';
 import { linkedLocation, repoPath, tagFolder } from './layout.js';
 import { type Parts, partsOf } from './parts.js';
 import type { Repo } from './repo.js';
-import { inheritanceOf, readTag } from './tags.js';
+import { readInheritance, readTag } from './tags.js';
 
 const lines = (items: readonly string[]) => (items.length > 0 ? `${items.join('\n')}\n` : '');
 
 /** Koji's layout: RPMs stay in the pool, and are reached through `toplink`. */
-async function writeLinkedParts({ config, signal }: Context, folder: string, parts: Parts, content: Content) {
+async function writeLinkedParts(
+  { config, signal }: Context,
+  folder: string,
+  parts: Parts,
+  content: TagContent,
+) {
   for (const { arch, rpms, comps } of parts) {
     const archFolder = join(folder, arch);
     const packages = rpms.map((rpm) => ({ rpm, location: linkedLocation(rpm) }));
@@ -32,7 +37,7 @@ async function writeLinkedParts({ config, signal }: Context, folder: string, par
 }
 
 /** Koji's `repo.json`. */
-export async function summaryOf(view: View, { id, tag, request, createEvent, options, custom }: Repo) {
+export async function readRepoSummary(view: View, { id, tag, request, createEvent, options, custom }: Repo) {
   return {
     id,
     tag,
@@ -58,11 +63,11 @@ export async function writeRepo(context: Context, repo: Repo): Promise<void> {
   await createAtomically(repoPath(context.config, repo), async (folder) => {
     const view = await context.store.view();
     const event = repo.createEvent;
-    const chain = await inheritanceOf(view, repo.tag, event);
-    const content = await contentOf(view, repo.tag, { event });
+    const chain = await readInheritance(view, repo.tag, event);
+    const content = await readTagContent(view, repo.tag, { event });
     const groups = mergeGroups(chain.flatMap((tag) => tag.groups));
     const comps = groups.length > 0 ? compsOf(groups) : undefined;
-    const parts = partsOf(repo, await rpmsOf(view, content.builds, event), comps);
+    const parts = partsOf(repo, await readTaggedRpms(view, content.builds, event), comps);
     if (repo.dist) await (await import('./dist.js')).writeDistParts(context, folder, parts, repo);
     else await writeLinkedParts(context, folder, parts, content);
     if (repo.options.maven) {
@@ -72,6 +77,9 @@ export async function writeRepo(context: Context, repo: Repo): Promise<void> {
     }
     await mkdir(join(folder, 'groups'));
     await writeFile(join(folder, 'groups/comps.xml'), comps ?? compsOf([]));
-    await writeFile(join(folder, 'repo.json'), `${JSON.stringify(await summaryOf(view, repo), null, 2)}\n`);
+    await writeFile(
+      join(folder, 'repo.json'),
+      `${JSON.stringify(await readRepoSummary(view, repo), null, 2)}\n`,
+    );
   });
 }

@@ -8,7 +8,7 @@ import { count } from '../host/text.js';
 import { inspectRpms } from '../rpm/read.js';
 import { parseNvr } from '../rpm/rpm.js';
 import { compareEvr } from '../rpm/version.js';
-import { type BuildDraft, clashes, epochOf, findBuild } from './builds.js';
+import { type BuildDraft, clashes, epochOf, findRegisteredBuild } from './builds.js';
 import { tagBuilds } from './listings.js';
 import { asRpmVersion, inspectMavenFiles } from './maven-files.js';
 import { type PoolFile, addToPool, withUsualName } from './pool.js';
@@ -88,7 +88,7 @@ async function gather({ config, signal }: Context, paths: readonly string[]) {
 }
 
 /** One clash refuses all of a build's files, so that the RPMs of two builds are never mixed. */
-function refusalsOf({ draft, files }: Candidate, known: BuildDraft | undefined): RefusedFile[] {
+function findRefusedFiles({ draft, files }: Candidate, known: BuildDraft | undefined): RefusedFile[] {
   // Dashes make names ambiguous: a-b:c and a:b-c are one build.
   const [first, ...others] = [known, ...files].flatMap((one) => one?.maven ?? []);
   if (others.some((maven) => !isDeepStrictEqual(maven, first))) {
@@ -132,10 +132,10 @@ export async function importFiles(
   const { candidates, refused } = await log.task(`Reading ${count(files.length, 'file')}`, () =>
     gather(context, files),
   );
-  const faults = await Promise.all(
-    candidates.map(async (one) => refusalsOf(one, await findBuild(view, one.draft.nvr))),
+  const problems = await Promise.all(
+    candidates.map(async (one) => findRefusedFiles(one, await findRegisteredBuild(view, one.draft.nvr))),
   );
-  const accepted = candidates.filter((_, at) => faults[at]?.length === 0);
+  const accepted = candidates.filter((_, at) => problems[at]?.length === 0);
   await log.task(`Storing ${count(accepted.length, 'build')}`, () =>
     addToPool(
       config,
@@ -154,7 +154,7 @@ export async function importFiles(
       builds,
       ...registration,
       tagged: [...new Set(tagged.flat())],
-      refused: [...refused, ...faults.flat()],
+      refused: [...refused, ...problems.flat()],
     };
   });
 }

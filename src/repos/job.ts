@@ -2,7 +2,7 @@ import { count, table } from '../host/text.js';
 import type { Job } from '../job.js';
 import { describeRequest } from './describe.js';
 import { readQueue } from './requests.js';
-import { repoColumn, standingOf } from './standing.js';
+import { readTagStatus, repoColumn } from './standing.js';
 import { allTags } from './tags.js';
 import { requestAgain } from './worker.js';
 
@@ -13,7 +13,7 @@ export const reposJob: Job = {
 
   async status({ store }) {
     const view = await store.view();
-    const all = await Promise.all((await allTags(view)).map((tag) => standingOf(view, tag)));
+    const all = await Promise.all((await allTags(view)).map((tag) => readTagStatus(view, tag)));
     const queue = await Promise.all((await readQueue(view)).map((request) => describeRequest(view, request)));
     const recent = all.toSorted((a, b) => b.last_event - a.last_event).slice(0, MAX_ROWS);
     const rows = recent.map((tag) => [tag.name, repoColumn(tag), tag.auto ? 'auto' : '']);

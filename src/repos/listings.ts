@@ -4,7 +4,7 @@ import { someOf } from '../host/text.js';
 import { parseNvr } from '../rpm/rpm.js';
 import { Collection } from '../state/collection.js';
 import type { Transaction, View } from '../state/transaction.js';
-import { type Build, packageOf, readBuild, shardOf } from './builds.js';
+import { type RegisteredBuild, packageNameOf, readRegisteredBuild, shardOf } from './builds.js';
 import { eventId, recordEvent } from './events.js';
 import { readTag, tags } from './tags.js';
 
@@ -22,7 +22,7 @@ const entrySchema = z.object({
     ),
   rpmsSince: eventId.optional().describe('The event from which `rpms` is right, if it is not `since`.'),
 });
-export type Entry = z.infer<typeof entrySchema>;
+export type ListingEntry = z.infer<typeof entrySchema>;
 
 const listingSchema = z
   .object({
@@ -30,11 +30,11 @@ const listingSchema = z
     blocks: z.array(z.object({ name: z.string(), ...span })),
   })
   .describe('What a tag holds and has held, for the packages whose names hash to one shard.');
-export type Listing = z.infer<typeof listingSchema>;
+export type TagListing = z.infer<typeof listingSchema>;
 
 export const listings = new Collection('listings', ['tag', 'shard'], listingSchema);
 
-export const rpmLines = (rpms: Build['rpms']): string[] =>
+export const rpmLines = (rpms: RegisteredBuild['rpms']): string[] =>
   rpms.map(({ sha256, file }) => `${sha256} ${file}`);
 
 const isOpen = ({ until }: { until?: number | undefined }) => until === undefined;
@@ -42,7 +42,7 @@ const isOpen = ({ until }: { until?: number | undefined }) => until === undefine
 /** The shards of one tag that an operation touches, to change in place and then save. */
 async function openShards(transaction: Transaction, tag: string, names: readonly string[]) {
   await readTag(transaction, tag);
-  const empty = (): Listing => ({ builds: [], blocks: [] });
+  const empty = (): TagListing => ({ builds: [], blocks: [] });
   const read = async (key: string) =>
     [key, (await transaction.get(listings, [tag, key])) ?? empty()] as const;
   const shards = new Map(await Promise.all([...new Set(names.map(shardOf))].map(read)));
@@ -52,14 +52,14 @@ async function openShards(transaction: Transaction, tag: string, names: readonly
     /** A package's builds that are in the tag now. */
     entries: (name: string) =>
       of(name).builds.filter(
-        (entry) => entry.nvr.startsWith(name) && isOpen(entry) && packageOf(entry.nvr) === name,
+        (entry) => entry.nvr.startsWith(name) && isOpen(entry) && packageNameOf(entry.nvr) === name,
       ),
     save: () =>
       Promise.all([...shards].map(([key, listing]) => transaction.put(listings, [tag, key], listing))),
   };
 }
 
-function dropRpms(entry: Entry): void {
+function dropRpms(entry: ListingEntry): void {
   delete entry.rpms;
   delete entry.rpmsSince;
 }
@@ -75,19 +75,21 @@ export async function tagBuilds(
   { again = false } = {},
 ): Promise<string[]> {
   const wanted = [...new Set(nvrs)];
-  const shards = await openShards(transaction, tag, wanted.map(packageOf));
-  const lastWanted = new Map(wanted.map((nvr) => [packageOf(nvr), nvr]));
-  const fresh = wanted.filter((nvr) => !shards.entries(packageOf(nvr)).some((entry) => entry.nvr === nvr));
-  const winners = new Map(fresh.map((nvr) => [packageOf(nvr), nvr]));
+  const shards = await openShards(transaction, tag, wanted.map(packageNameOf));
+  const lastWanted = new Map(wanted.map((nvr) => [packageNameOf(nvr), nvr]));
+  const fresh = wanted.filter(
+    (nvr) => !shards.entries(packageNameOf(nvr)).some((entry) => entry.nvr === nvr),
+  );
+  const winners = new Map(fresh.map((nvr) => [packageNameOf(nvr), nvr]));
   const moved = [...(again ? lastWanted : [])].flatMap(([name, nvr]) =>
     (winners.get(name) ?? shards.entries(name).at(-1)?.nvr) === nvr ? [] : nvr,
   );
   const tagged = [...fresh, ...moved];
   if (tagged.length === 0) return [];
-  const builds = await Promise.all(tagged.map((nvr) => readBuild(transaction, nvr)));
+  const builds = await Promise.all(tagged.map((nvr) => readRegisteredBuild(transaction, nvr)));
   const since = await recordEvent(transaction, { action: 'add', tags: [tag], summary: someOf(tagged) });
   for (const { nvr, rpms, maven } of builds) {
-    const name = packageOf(nvr);
+    const name = packageNameOf(nvr);
     for (const entry of shards.entries(name)) {
       dropRpms(entry);
       if (entry.nvr === nvr) entry.until = since;
@@ -104,9 +106,9 @@ export async function untagBuilds(
   tag: string,
   nvrs: readonly string[],
 ): Promise<string[]> {
-  const shards = await openShards(transaction, tag, nvrs.map(packageOf));
+  const shards = await openShards(transaction, tag, nvrs.map(packageNameOf));
   const entries = [...new Set(nvrs)].flatMap((nvr) =>
-    shards.entries(packageOf(nvr)).filter((entry) => entry.nvr === nvr),
+    shards.entries(packageNameOf(nvr)).filter((entry) => entry.nvr === nvr),
   );
   const removed = entries.map(({ nvr }) => nvr);
   if (removed.length === 0) return [];
@@ -144,7 +146,7 @@ export async function setBlocked(
 /** The tags that hold any of these builds themselves. It reads every tag, so it is for rare operations. */
 export async function tagsHolding(view: View, nvrs: readonly string[]): Promise<string[]> {
   const wanted = new Set(nvrs);
-  const keys = [...new Set(nvrs.map((nvr) => shardOf(packageOf(nvr))))];
+  const keys = [...new Set(nvrs.map((nvr) => shardOf(packageNameOf(nvr))))];
   const holding = [];
   for (const tag of await view.children(tags)) {
     const shards = await Promise.all(keys.map((key) => view.get(listings, [tag, key])));
@@ -159,16 +161,16 @@ export async function tagsHolding(view: View, nvrs: readonly string[]): Promise<
 export async function refreshListings(
   transaction: Transaction,
   tag: string,
-  builds: readonly Build[],
+  builds: readonly RegisteredBuild[],
   event: number,
 ): Promise<void> {
   const shards = await openShards(
     transaction,
     tag,
-    builds.map(({ nvr }) => packageOf(nvr)),
+    builds.map(({ nvr }) => packageNameOf(nvr)),
   );
   for (const { nvr, rpms } of builds) {
-    const entry = shards.entries(packageOf(nvr)).find((candidate) => candidate.nvr === nvr);
+    const entry = shards.entries(packageNameOf(nvr)).find((candidate) => candidate.nvr === nvr);
     if (entry?.rpms) Object.assign(entry, { rpms: rpmLines(rpms), rpmsSince: event });
   }
   await shards.save();

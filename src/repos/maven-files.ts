@@ -3,13 +3,13 @@ import { open, stat } from 'node:fs/promises';
 import { basename, dirname } from 'node:path';
 import { LigaseError, messageOf } from '../errors.js';
 import { mapLimited } from '../host/concurrency.js';
-import { digestsOf } from '../host/files.js';
+import { hashFile } from '../host/files.js';
 import { truncate } from '../host/text.js';
 import { parseNvr } from '../rpm/rpm.js';
-import type { Artifact, Build } from './builds.js';
+import type { Artifact, RegisteredBuild } from './builds.js';
 import { type XmlElement, childNamed, childText, readXmlFile } from '../host/xml.js';
 
-type Coordinates = NonNullable<Build['maven']>;
+type Coordinates = NonNullable<RegisteredBuild['maven']>;
 
 type MavenInspection =
   { path: string; nvr: string; maven: Coordinates; artifact: Artifact } | { path: string; fault: string };
@@ -115,7 +115,7 @@ export async function inspectMavenFiles(paths: readonly string[]): Promise<Maven
         if (!(await stat(path)).isFile()) throw new LigaseError('it is not a file');
         const maven = await place(path);
         const file = isPom(path) ? `${stemOf(maven)}.pom` : basename(path);
-        const [sha256 = '', sha1 = '', md5 = ''] = await digestsOf(path, 'sha256', 'sha1', 'md5');
+        const [sha256 = '', sha1 = '', md5 = ''] = await hashFile(path, 'sha256', 'sha1', 'md5');
         return { path, nvr: nvrOf(maven), maven, artifact: { file, sha256, sha1, md5 } };
       } catch (error) {
         return { path, fault: messageOf(error) };

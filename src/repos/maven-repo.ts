@@ -4,8 +4,8 @@ import { join } from 'node:path';
 import type { Config } from '../config/config.js';
 import { mapLimited } from '../host/concurrency.js';
 import type { View } from '../state/transaction.js';
-import { asOf, readBuild } from './builds.js';
-import { contentOf } from './content.js';
+import { asOf, readRegisteredBuild } from './builds.js';
+import { readTagContent } from './content.js';
 import { linkOrCopy, poolPath } from './pool.js';
 import type { Repo } from './repo.js';
 
@@ -39,9 +39,12 @@ function metadataOf({ groupId, artifactId, versions }: Versions, time: string): 
 
 /** Lays out every tagged version of each Maven artifact, since poms ask for exact ones. */
 export async function writeMavenRepo(config: Config, view: View, folder: string, repo: Repo): Promise<void> {
-  const { builds: tagged } = await contentOf(view, repo.tag, { event: repo.createEvent, latest: Infinity });
+  const { builds: tagged } = await readTagContent(view, repo.tag, {
+    event: repo.createEvent,
+    latest: Infinity,
+  });
   const nvrs = new Set(tagged.filter(({ entry }) => entry.maven).map(({ entry }) => entry.nvr));
-  const builds = await Promise.all([...nvrs].reverse().map((nvr) => readBuild(view, nvr)));
+  const builds = await Promise.all([...nvrs].reverse().map((nvr) => readRegisteredBuild(view, nvr)));
   const artifacts = new Map<string, Versions>();
   await mkdir(folder);
   await mapLimited(builds, 8, async ({ nvr, maven, artifacts: files = [] }) => {

@@ -8,8 +8,8 @@ import { parseNvr } from '../rpm/rpm.js';
 import type { View } from '../state/transaction.js';
 import { Executor } from '../work/executor.js';
 import { withPass } from '../work/pass.js';
-import { packageOf } from './builds.js';
-import { contentOf } from './content.js';
+import { packageNameOf } from './builds.js';
+import { readTagContent } from './content.js';
 import { writeRepo } from './generate.js';
 import { isLinked, linkLatest } from './latest.js';
 import { repoPath } from './layout.js';
@@ -17,16 +17,25 @@ import { requestToRunFor } from './plan.js';
 import { QueueItems } from './queue-items.js';
 import { readQueueState } from './queue.js';
 import { type Repo, readRepo } from './repo.js';
-import { type Answer, type Ask, fileRequest, findRequest, sharesRequest } from './requests.js';
+import {
+  type RepoRequestParams,
+  type RepoRequestResult,
+  fileRequest,
+  findRequest,
+  sharesRequest,
+} from './requests.js';
 import { problemOfRequest } from './worker.js';
 
 /** The longest delay that a timer takes. */
 const MAX_TIMER_MS = 2 ** 31 - 1;
 
 /** Files a request, and leaves the work to others. */
-export function requestRepo({ store, config }: Context, ask: Ask): Promise<Answer> {
-  return store.transact(`Request a repo of ${ask.tag}`, (transaction) =>
-    fileRequest(transaction, config, ask),
+export function requestRepo(
+  { store, config }: Context,
+  params: RepoRequestParams,
+): Promise<RepoRequestResult> {
+  return store.transact(`Request a repo of ${params.tag}`, (transaction) =>
+    fileRequest(transaction, config, params),
   );
 }
 
@@ -69,13 +78,13 @@ async function serveRequest(context: Context, currentId: () => number | undefine
 }
 
 /** Files a request and sees it through. A request that can start at once shares the commit that starts it. */
-async function requestAndWait(context: Context, ask: Ask): Promise<Repo> {
+async function requestAndWait(context: Context, params: RepoRequestParams): Promise<Repo> {
   const { config, store } = context;
   // If another process commits first, the transaction runs again and may give another answer.
-  const filed: { answer?: Answer | undefined } = {};
-  const first = await store.defer(`Request a repo of ${ask.tag}`, async (transaction) => {
+  const filed: { answer?: RepoRequestResult | undefined } = {};
+  const first = await store.defer(`Request a repo of ${params.tag}`, async (transaction) => {
     filed.answer = undefined;
-    return (filed.answer = await fileRequest(transaction, config, ask));
+    return (filed.answer = await fileRequest(transaction, config, params));
   });
   if (first.repo) return first.repo;
   const next = requestToRunFor(await readQueueState(await store.view()), config.repos, first.request.id);
@@ -92,9 +101,9 @@ async function requestAndWait(context: Context, ask: Ask): Promise<Repo> {
   if (failure) throw failure.error;
   if (!request) {
     await store.flush();
-    return requestAndWait(context, ask);
+    return requestAndWait(context, params);
   }
-  if (request.active) throw gaveUp(`a repo of ${ask.tag}`);
+  if (request.active) throw gaveUp(`a repo of ${params.tag}`);
   const problem = problemOfRequest(request);
   throw new LigaseError(problem.message, { next: problem.next });
 }
@@ -108,7 +117,7 @@ async function waitForBuild(
   const what = `${nvr} in the tag ${tag}`;
   const deadline = Date.now() + config.repos.waitTimeout;
   for (let round = 0, view = await store.view(); ; round++, view = await store.reload()) {
-    const { builds } = await contentOf(view, tag, { package: packageOf(nvr), latest: Infinity });
+    const { builds } = await readTagContent(view, tag, { package: packageNameOf(nvr), latest: Infinity });
     const nvrs = builds.map(({ entry }) => entry.nvr);
     if (nvrs.indexOf(nvr) > 0) log.warn(`${nvr} is in the tag ${tag}, but ${nvrs[0] ?? ''} takes precedence`);
     if (nvrs.includes(nvr)) return;
@@ -124,14 +133,14 @@ async function waitForBuild(
  */
 export function obtainRepo(
   context: Context,
-  ask: Ask & { builds?: readonly string[] | undefined },
+  params: RepoRequestParams & { builds?: readonly string[] | undefined },
 ): Promise<Repo> {
   return withPass(context, async (pass) => {
-    const { builds = [] } = ask;
+    const { builds = [] } = params;
     const wrong = builds.find((nvr) => !parseNvr(nvr));
     if (wrong !== undefined) throw new UsageError(`"${wrong}" is not NAME-VERSION-RELEASE`);
-    for (const nvr of builds) await waitForBuild(pass, ask.tag, nvr);
-    const minEvent = builds.length > 0 ? 'last' : ask.minEvent;
-    return ensureFiles(pass, await requestAndWait(pass, { ...ask, minEvent }));
+    for (const nvr of builds) await waitForBuild(pass, params.tag, nvr);
+    const minEvent = builds.length > 0 ? 'last' : params.minEvent;
+    return ensureFiles(pass, await requestAndWait(pass, { ...params, minEvent }));
   });
 }

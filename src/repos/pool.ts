@@ -5,9 +5,9 @@ import { join } from 'node:path';
 import type { Config } from '../config/config.js';
 import { LigaseError } from '../errors.js';
 import { mapLimited } from '../host/concurrency.js';
-import { digestsOf, placeAtomically } from '../host/files.js';
+import { hashFile, placeAtomically } from '../host/files.js';
 import { type Rpm, nvrOf } from '../rpm/rpm.js';
-import { type BuildDraft, packageOf } from './builds.js';
+import { type BuildDraft, packageNameOf } from './builds.js';
 import { poolLocation } from './layout.js';
 
 export interface PoolFile {
@@ -20,7 +20,7 @@ export interface PoolFile {
 }
 
 export const poolPath = (config: Config, nvr: string, file: { file: string; sha256: string }): string =>
-  join(config.reposDir, poolLocation(packageOf(nvr), file));
+  join(config.reposDir, poolLocation(packageNameOf(nvr), file));
 
 /**
  * The copy is one that a web server can read, and keeps the time that metadata records. `to` must not exist:
@@ -65,7 +65,7 @@ export async function addToPool(
     if (existsSync(target)) return;
     await placeAtomically(target, async (draft) => {
       await (how === 'link' ? linkOrCopy : copyWithTime)(file.path, draft);
-      if (how === 'copy' && (await digestsOf(draft, 'sha256'))[0] !== file.sha256) {
+      if (how === 'copy' && (await hashFile(draft, 'sha256'))[0] !== file.sha256) {
         throw new LigaseError(`${file.path} changed while it was being imported`);
       }
     });

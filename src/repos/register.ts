@@ -3,12 +3,12 @@ import { someOf } from '../host/text.js';
 import { counters, lastNumber } from '../state/counters.js';
 import type { Transaction } from '../state/transaction.js';
 import {
-  type Build,
   type BuildDraft,
+  type RegisteredBuild,
   buildKey,
   clashes,
   filesOf,
-  findBuild,
+  findRegisteredBuild,
   registeredBuilds,
 } from './builds.js';
 import { recordEvent } from './events.js';
@@ -22,11 +22,11 @@ export interface Registration {
 }
 
 /** New files change every tag that holds their build, so they come with an event. */
-async function extendBuilds(transaction: Transaction, gains: { known: Build; gain: BuildDraft }[]) {
+async function extendBuilds(transaction: Transaction, gains: { known: RegisteredBuild; gain: BuildDraft }[]) {
   const nvrs = gains.map(({ known }) => known.nvr);
   const tags = await tagsHolding(transaction, nvrs);
   const added = await recordEvent(transaction, { action: 'extend', tags, summary: someOf(nvrs) });
-  const builds = gains.map(({ known, gain }): Build => ({
+  const builds = gains.map(({ known, gain }): RegisteredBuild => ({
     ...known,
     maven: known.maven ?? gain.maven,
     rpms: [...known.rpms, ...gain.rpms.map((rpm) => ({ ...rpm, added }))],
@@ -44,10 +44,10 @@ export async function registerBuilds(
   drafts: readonly BuildDraft[],
   owner = 'ligase',
 ): Promise<Registration> {
-  const found = await Promise.all(drafts.map(({ nvr }) => findBuild(transaction, nvr)));
+  const found = await Promise.all(drafts.map(({ nvr }) => findRegisteredBuild(transaction, nvr)));
   const at = new Date().toISOString();
   let last = await lastNumber(transaction, 'registered-builds');
-  const fresh: Build[] = [];
+  const fresh: RegisteredBuild[] = [];
   const gains = [];
   for (const [index, draft] of drafts.entries()) {
     const known = found[index];

@@ -92,7 +92,7 @@ export async function listRepos(view: View, tag?: string): Promise<Repo[]> {
 }
 
 /** What a repo has to be. */
-export interface Need {
+export interface RepoCriteria {
   tag: string;
   minEvent?: number | undefined;
   atEvent?: number | undefined;
@@ -100,11 +100,11 @@ export interface Need {
   dist?: Dist | undefined;
 }
 
-export function suitsEvent({ minEvent = 0, atEvent }: Need, event: number): boolean {
+export function suitsEvent({ minEvent = 0, atEvent }: RepoCriteria, event: number): boolean {
   return atEvent === undefined ? event >= minEvent : event === atEvent;
 }
 
-export function sameKind(a: Need, b: Need): boolean {
+export function sameKind(a: RepoCriteria, b: RepoCriteria): boolean {
   return (
     a.tag === b.tag &&
     !a.dist === !b.dist &&
@@ -114,12 +114,12 @@ export function sameKind(a: Need, b: Need): boolean {
 }
 
 /** It has all the options that were asked for, and no other custom ones. */
-export function satisfies(repo: Repo, need: Need): boolean {
-  const { options = {} } = need;
+export function satisfies(repo: Repo, criteria: RepoCriteria): boolean {
+  const { options = {} } = criteria;
   return (
     repo.state === 'READY' &&
-    sameKind(repo, need) &&
-    suitsEvent(need, repo.createEvent) &&
+    sameKind(repo, criteria) &&
+    suitsEvent(criteria, repo.createEvent) &&
     hasOptions(repo.options, options) &&
     hasOptions(options, repo.custom)
   );
@@ -127,20 +127,20 @@ export function satisfies(repo: Repo, need: Need): boolean {
 
 export async function newestRepo(
   view: View,
-  need: Need,
+  criteria: RepoCriteria,
   fits: (repo: Repo) => boolean,
 ): Promise<Repo | undefined> {
-  for (const key of (await view.children(tagRepos, [need.tag])).reverse()) {
+  for (const key of (await view.children(tagRepos, [criteria.tag])).reverse()) {
     const [event = 0, id = 0] = key.split('-').map(Number);
-    const repo = suitsEvent(need, event) ? await readRepo(view, id) : undefined;
+    const repo = suitsEvent(criteria, event) ? await readRepo(view, id) : undefined;
     if (repo && fits(repo)) return repo;
   }
   return undefined;
 }
 
 /** The newest READY repo that satisfies a need. */
-export const bestRepo = (view: View, need: Need): Promise<Repo | undefined> =>
-  newestRepo(view, need, (repo) => satisfies(repo, need));
+export const bestRepo = (view: View, criteria: RepoCriteria): Promise<Repo | undefined> =>
+  newestRepo(view, criteria, (repo) => satisfies(repo, criteria));
 
 /** The repo that `latest` points at, and that is never expired: the newest default one, or dist one. */
 export function latestRepo(view: View, tag: string, dist: boolean): Promise<Repo | undefined> {

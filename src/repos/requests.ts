@@ -7,7 +7,7 @@ import { claimSchema } from '../state/leases.js';
 import type { Transaction, View } from '../state/transaction.js';
 import { eventId, lastEventBefore, readEvent } from './events.js';
 import { sameOptions, someOptionsSchema } from './options.js';
-import { type Need, type Repo, bestRepo, distSchema, sameKind } from './repo.js';
+import { type Repo, type RepoCriteria, bestRepo, distSchema, sameKind } from './repo.js';
 import { lastChange, readTag } from './tags.js';
 
 const requestSchema = z.object({
@@ -75,7 +75,7 @@ export async function saveRequest(
 }
 
 /** What someone asks for. With neither event, the repo may lag by `repos.lag`. */
-export interface Ask extends Omit<Need, 'minEvent'> {
+export interface RepoRequestParams extends Omit<RepoCriteria, 'minEvent'> {
   /** `last` asks for a current repo: one made since the last change to the tag or an ancestor. */
   minEvent?: number | 'last' | undefined;
   priority?: number | undefined;
@@ -85,12 +85,12 @@ export interface Ask extends Omit<Need, 'minEvent'> {
 }
 
 /** A repo that will do, or else the request that will bring one. */
-export type Answer =
+export type RepoRequestResult =
   | { repo: Repo; request?: undefined; duplicate: false }
   | { repo?: undefined; request: RepoRequest; duplicate: boolean };
 
-async function needOf(view: View, config: Config, ask: Ask) {
-  const { tag, minEvent, atEvent, options = {}, dist } = ask;
+async function resolveCriteria(view: View, config: Config, params: RepoRequestParams) {
+  const { tag, minEvent, atEvent, options = {}, dist } = params;
   const { id: created } = await readTag(view, tag);
   if (atEvent !== undefined) {
     if (minEvent !== undefined) throw new UsageError('The min_event and at_event options conflict');
@@ -106,23 +106,27 @@ async function needOf(view: View, config: Config, ask: Ask) {
 }
 
 /** Whether a queued request will bring what is needed. */
-export function sharesRequest(request: RepoRequest, need: Need): boolean {
+export function sharesRequest(request: RepoRequest, criteria: RepoCriteria): boolean {
   return (
-    sameKind(request, need) &&
-    sameOptions(request.options, need.options ?? {}) &&
-    request.atEvent === need.atEvent &&
-    (request.minEvent ?? 0) >= (need.minEvent ?? 0)
+    sameKind(request, criteria) &&
+    sameOptions(request.options, criteria.options ?? {}) &&
+    request.atEvent === criteria.atEvent &&
+    (request.minEvent ?? 0) >= (criteria.minEvent ?? 0)
   );
 }
 
 /** Answers with a repo that exists, or shares an equal request, or queues a new one. */
-export async function fileRequest(transaction: Transaction, config: Config, ask: Ask): Promise<Answer> {
-  const need = await needOf(transaction, config, ask);
-  const repo = ask.force ? undefined : await bestRepo(transaction, need);
+export async function fileRequest(
+  transaction: Transaction,
+  config: Config,
+  params: RepoRequestParams,
+): Promise<RepoRequestResult> {
+  const criteria = await resolveCriteria(transaction, config, params);
+  const repo = params.force ? undefined : await bestRepo(transaction, criteria);
   if (repo) return { repo, duplicate: false };
-  const { priority = 0, owner = 'ligase' } = ask;
+  const { priority = 0, owner = 'ligase' } = params;
   const queue = await readQueue(transaction);
-  const equal = queue.find((other) => sharesRequest(other, need));
+  const equal = queue.find((other) => sharesRequest(other, criteria));
   if (equal) {
     const request =
       equal.priority > priority ? await saveRequest(transaction, { ...equal, priority }) : equal;
@@ -134,7 +138,7 @@ export async function fileRequest(transaction: Transaction, config: Config, ask:
     });
   }
   const id = await nextNumber(transaction, 'repo-requests');
-  const fresh = { id, ...need, priority, owner, createdAt: new Date().toISOString() };
+  const fresh = { id, ...criteria, priority, owner, createdAt: new Date().toISOString() };
   const request = await saveRequest(transaction, { ...fresh, active: true, tries: 0, failures: 0 });
   return { request, duplicate: false };
 }

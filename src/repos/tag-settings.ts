@@ -8,7 +8,7 @@ import type { Transaction, View } from '../state/transaction.js';
 import { hostArch } from './arches.js';
 import { recordEvent } from './events.js';
 import { isReservedName } from './layout.js';
-import { TAG_NAME, type Tag, type TagSettings, findTag, inheritanceOf, readTag, tags } from './tags.js';
+import { TAG_NAME, type Tag, type TagSettings, findTag, readInheritance, readTag, tags } from './tags.js';
 
 export type SomeSettings = { [Key in keyof TagSettings]?: TagSettings[Key] | undefined };
 
@@ -62,7 +62,7 @@ async function checkParents(view: View, name: string, given: TagSettings['parent
         `The parents ${before.name} and ${parent.name} both have priority ${parent.priority}`,
       );
     }
-    if (parent.name === name || (await inheritanceOf(view, parent.name)).some((tag) => tag.name === name)) {
+    if (parent.name === name || (await readInheritance(view, parent.name)).some((tag) => tag.name === name)) {
       throw new UsageError(`${name} cannot inherit from ${parent.name}: that would make a cycle`);
     }
   }

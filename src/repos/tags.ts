@@ -57,7 +57,7 @@ export async function readTag(view: View, name: string, event = Infinity): Promi
   });
 }
 
-export async function tagNameOf(view: View, id: number): Promise<string | undefined> {
+export async function findTagName(view: View, id: number): Promise<string | undefined> {
   const event = await view.get(events, numberKey(id));
   return event?.action === 'create' ? event.tags[0] : undefined;
 }
@@ -67,7 +67,7 @@ export async function allTags(view: View): Promise<Tag[]> {
 }
 
 /** The tag, then its ancestors, depth-first by ascending priority, each once. */
-export async function inheritanceOf(view: View, name: string, event = Infinity): Promise<[Tag, ...Tag[]]> {
+export async function readInheritance(view: View, name: string, event = Infinity): Promise<[Tag, ...Tag[]]> {
   const chain: [Tag, ...Tag[]] = [await readTag(view, name, event)];
   async function visit({ parents }: Tag): Promise<void> {
     for (const parent of parents) {
@@ -83,13 +83,13 @@ export async function inheritanceOf(view: View, name: string, event = Infinity):
 
 /** The last event, up to `event`, that changed the tag or an ancestor. */
 export async function lastChange(view: View, name: string, event = Infinity): Promise<number> {
-  const chain = await inheritanceOf(view, name, event);
+  const chain = await readInheritance(view, name, event);
   return Math.max(...(await Promise.all(chain.map((tag) => ownEventUpTo(view, tag.name, event)))));
 }
 
 /** The first event after `event` that changed the tag or an ancestor, if there is one yet. */
 export async function nextChange(view: View, name: string, event: number): Promise<number | undefined> {
-  const chain = await inheritanceOf(view, name, event);
+  const chain = await readInheritance(view, name, event);
   const next = Math.min(...(await Promise.all(chain.map((tag) => ownEventAfter(view, tag.name, event)))));
   return next === Infinity ? undefined : next;
 }

@@ -9,7 +9,7 @@ import { gzip } from 'node:zlib';
 import { ifExists, writeAtomically } from '../host/files.js';
 import { METADATA_TYPES, type PackageXml } from './metadata.js';
 
-export interface Placed {
+export interface PlacedRpm {
   rpm: { name: string; sha256: string };
   /** Where clients find the RPM, relative to the folder that holds `repodata`. */
   location: string;
@@ -46,7 +46,7 @@ interface Line<T> {
 }
 
 /** Cuts before about one name in `every`. */
-function cut<T extends Placed>(lines: readonly Line<T>[], every: number): Line<T>[][] {
+function cut<T extends PlacedRpm>(lines: readonly Line<T>[], every: number): Line<T>[][] {
   const cuts: Line<T>[][] = [];
   let last: Line<T>[] | undefined;
   for (const line of lines) {
@@ -58,7 +58,7 @@ function cut<T extends Placed>(lines: readonly Line<T>[], every: number): Line<T
 }
 
 /** Names alone decide where chunks start, so a change to one package moves no boundary outside its own. */
-export function cutChunks<T extends Placed>(packages: readonly T[]): Chunk<T>[] {
+export function cutChunks<T extends PlacedRpm>(packages: readonly T[]): Chunk<T>[] {
   const lines = packages.map((placed) => ({
     placed,
     text: [placed.rpm.name, placed.location, placed.rpm.sha256, ''].join('\0'),
@@ -77,7 +77,7 @@ export function cutChunks<T extends Placed>(packages: readonly T[]): Chunk<T>[] 
   }));
 }
 
-async function memberOf(open: Buffer): Promise<Member> {
+async function compressMember(open: Buffer): Promise<Member> {
   return { open, packed: await promisify(gzip)(open) };
 }
 
@@ -116,7 +116,9 @@ export class ChunkCache {
 
   async save(id: string, packages: readonly PackageXml[]): Promise<Member[]> {
     const members = await Promise.all(
-      METADATA_TYPES.map((_, at) => memberOf(Buffer.from(packages.map((xml) => xml[at]).join(''), 'latin1'))),
+      METADATA_TYPES.map((_, at) =>
+        compressMember(Buffer.from(packages.map((xml) => xml[at]).join(''), 'latin1')),
+      ),
     );
     const parts = members.flatMap(({ open, packed }) => [open, packed]);
     const header = Buffer.alloc(HEADER_BYTES);

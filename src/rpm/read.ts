@@ -44,7 +44,7 @@ function describe(path: string, primary: string): Inspection {
   };
 }
 
-function fileFault(path: string): string | undefined {
+function checkRpmFile(path: string): string | undefined {
   try {
     const stats = statSync(path);
     return !stats.isFile() ? 'it is not a file' : stats.size === 0 ? 'it is empty' : undefined;
@@ -107,7 +107,7 @@ async function readWithTools(names: string[], cwd: string, signal?: AbortSignal)
 
 async function inspectBatch(baseDir: string, paths: readonly string[], cwd: string, signal?: AbortSignal) {
   // The tools get numbered links, since a file's own name could read as an option, a pattern or two lines.
-  const files = paths.map((path, at) => ({ path, link: `${at}.rpm`, fault: fileFault(path) }));
+  const files = paths.map((path, at) => ({ path, link: `${at}.rpm`, fault: checkRpmFile(path) }));
   const present = files.filter(({ fault }) => fault === undefined);
   mkdirSync(cwd);
   for (const { path, link } of present) symlinkSync(resolve(path), join(cwd, link));
@@ -146,7 +146,9 @@ export async function readRpms(
   signal?: AbortSignal,
 ): Promise<Rpm[]> {
   const inspections = await inspectRpms(baseDir, paths, signal);
-  const faults = inspections.flatMap((one) => ('fault' in one ? `Cannot use ${one.path}: ${one.fault}` : []));
-  if (faults.length > 0) throw new LigaseError(faults.slice(0, 20).join('\n'));
+  const problems = inspections.flatMap((one) =>
+    'fault' in one ? `Cannot use ${one.path}: ${one.fault}` : [],
+  );
+  if (problems.length > 0) throw new LigaseError(problems.slice(0, 20).join('\n'));
   return inspections.flatMap((one) => ('rpm' in one ? one.rpm : []));
 }

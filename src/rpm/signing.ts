@@ -4,7 +4,7 @@ import type { SigningConfig } from '../config/sections/signing.js';
 import { LigaseError, TransientError, UsageError } from '../errors.js';
 import { mapLimited } from '../host/concurrency.js';
 import { writeAtomically } from '../host/files.js';
-import { outputOf, runProcess } from '../host/process.js';
+import { runForOutput, runProcess } from '../host/process.js';
 import { readSecret } from '../host/secrets.js';
 import { findTool } from '../host/tools.js';
 
@@ -42,7 +42,7 @@ export class Signer {
 
   /** In ASCII armour, as `gpgkey=` of a `.repo` file wants it. */
   publicKey(): Promise<string> {
-    return outputOf('gpg', ['--batch', '--armor', '--export', this.fingerprint], {
+    return runForOutput('gpg', ['--batch', '--armor', '--export', this.fingerprint], {
       timeoutMs: KEYRING_TIMEOUT_MS,
     });
   }
@@ -64,7 +64,7 @@ export class Signer {
     await mapLimited(starts, 2, async (start) => {
       await this.unlock();
       const files = paths.slice(start, start + BATCH).map((path) => resolve(path));
-      await outputOf('rpmsign', [...macros, '--addsign', ...files], {
+      await runForOutput('rpmsign', [...macros, '--addsign', ...files], {
         timeoutMs: TIMEOUT_MS,
         signal: this.#signal,
       });

@@ -5,10 +5,10 @@ import { setImmediate } from 'node:timers/promises';
 import { gzipSync } from 'node:zlib';
 import { LigaseError } from '../errors.js';
 import { writeAtomically } from '../host/files.js';
-import { ChunkCache, type Member, type Placed, cutChunks } from './chunks.js';
+import { ChunkCache, type Member, type PlacedRpm, cutChunks } from './chunks.js';
 import { type PackageXml, loadPackageXml, withLocation } from './metadata.js';
 
-export interface SnapshotPackage extends Placed {
+export interface SnapshotPackage extends PlacedRpm {
   /** Read only if the RPM's cached XML is lost. Default: `location`, from the snapshot's folder. */
   path?: string | undefined;
 }
@@ -88,7 +88,7 @@ function extraFiles({ comps, modules }: Snapshot): MetadataFile[] {
 }
 
 /** Each package's XML with its location. What the cache has lost is read again from the RPM. */
-async function xmlOf(baseDir: string, folder: string, chunk: SnapshotPackage[], signal?: AbortSignal) {
+async function readChunkXml(baseDir: string, folder: string, chunk: SnapshotPackage[], signal?: AbortSignal) {
   const pathOf = ({ path, location }: SnapshotPackage) => path ?? join(folder, location);
   const cached = chunk.map(({ rpm }) => loadPackageXml(baseDir, rpm.sha256));
   const lost = chunk.filter((_, at) => !cached[at]);
@@ -122,7 +122,7 @@ export async function writeSnapshot(baseDir: string, folder: string, snapshot: S
     signal?.throwIfAborted();
     append(
       cache.load(chunk.id) ??
-        (await cache.save(chunk.id, await xmlOf(baseDir, folder, chunk.packages, signal))),
+        (await cache.save(chunk.id, await readChunkXml(baseDir, folder, chunk.packages, signal))),
     );
   }
   append(DOCUMENTS.map(({ root }) => textMember(`</${root}>`)));

@@ -5,7 +5,7 @@ import { refuseOtherSites, requireUser } from './auth.js';
 import { type Background, withoutThread } from './background-calls.js';
 import { dashboardRoutes } from './dashboard/routes.js';
 import { dlrnRoutes } from './dlrn/routes.js';
-import { answerFault } from './fault.js';
+import { errorResponse } from './fault.js';
 import { fileRoutes } from './files.js';
 import { health } from './health.js';
 import { kojiRoutes } from './koji/routes.js';
@@ -25,7 +25,7 @@ export function createApp(context: Context, options: AppOptions = {}): Hono {
   const { registry = new Registry(), webhooks, background = withoutThread(context) } = options;
   const app = new Hono();
   app.use(observeRequests(context, registry));
-  app.onError(answerFault(context));
+  app.onError(errorResponse(context));
   app.get('/healthz', health(context));
   if (webhooks) app.route('/webhooks', webhooks);
   app.route('/uploads', uploadRoutes(context));

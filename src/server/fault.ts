@@ -4,7 +4,7 @@ import type { Context } from '../context.js';
 import { problemOf } from '../job.js';
 
 /** For an error that no route answered. Hono's own handler would print it with its secrets. */
-export function answerFault({ log }: Context): ErrorHandler {
+export function errorResponse({ log }: Context): ErrorHandler {
   return (error, c) => {
     if (error instanceof HTTPException) return error.getResponse();
     const { message, detail, transient } = problemOf('', error);

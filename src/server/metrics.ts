@@ -4,9 +4,9 @@ import { Gauge, Histogram, Registry } from 'prom-client';
 import type { Context } from '../context.js';
 import { messageOf } from '../errors.js';
 import { subscribersOf, waitingKeys } from '../messages/outbox.js';
-import { readStandings, statusOf } from '../packages/state/standings.js';
+import { lastBuildStatusOf, readPackageStatuses } from '../packages/state/standings.js';
 import { activeRuns } from '../pipelines/runs.js';
-import { recombinations, standings } from '../recombine/records.js';
+import { branchStatuses, recombinations } from '../recombine/records.js';
 import { replicatedProjects } from '../recombine/replication.js';
 import { lastLanding } from '../state/landings.js';
 import type { View } from '../state/transaction.js';
@@ -40,9 +40,9 @@ async function measureState({ config, store }: Context, view: View, into: Regist
   const landed = gauge(into, 'branch_last_landing_timestamp_seconds', 'When it last moved.', ...place);
   const open = gauge(into, 'recombinations', 'Open recombinations.', ...place, 'verdict');
   for (const { name: project } of replicatedProjects(config, {})) {
-    for (const { branch, ...standing } of await view.list(standings, [project])) {
-      lag.set({ project, branch }, standing.lag);
-      stopped.set({ project, branch }, standing.stop ? 1 : 0);
+    for (const { branch, ...branchStatus } of await view.list(branchStatuses, [project])) {
+      lag.set({ project, branch }, branchStatus.lag);
+      stopped.set({ project, branch }, branchStatus.stop ? 1 : 0);
       const landing = await lastLanding(view, project, branch);
       if (landing) landed.set({ project, branch }, Date.parse(landing.at) / 1000);
     }
@@ -51,7 +51,8 @@ async function measureState({ config, store }: Context, view: View, into: Regist
   }
 
   const packages = gauge(into, 'packages', 'Packages, by their last build.', 'status');
-  for (const standing of await readStandings(store, view)) packages.inc({ status: statusOf(standing) });
+  for (const packageStatus of await readPackageStatuses(store, view))
+    packages.inc({ status: lastBuildStatusOf(packageStatus) });
   const runs = gauge(into, 'pipeline_runs', 'Pending and running runs.', 'pipeline', 'status');
   for (const { pipeline, status } of await view.list(activeRuns)) runs.inc({ pipeline, status });
   const messages = gauge(into, 'messages_waiting', 'Messages yet to be delivered.', 'subscriber');

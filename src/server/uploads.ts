@@ -32,7 +32,7 @@ export function uploadRoutes({ config, store, log }: Context): Hono {
   if (tokenEnv === undefined) return app;
   const usages = new Map<string, Promise<Usage>>();
 
-  function usageOf(ticket: string): Promise<Usage> {
+  function readUsage(ticket: string): Promise<Usage> {
     const usage = usages.get(ticket) ?? measure(inboxOf(config, ticket));
     usages.set(ticket, usage);
     for (const old of [...usages.keys()].slice(0, -TICKETS_REMEMBERED)) usages.delete(old);
@@ -55,7 +55,7 @@ export function uploadRoutes({ config, store, log }: Context): Hono {
     if (isDelivered(config, ticket))
       return path === RECEIPT ? c.body(null, 204) : c.text('The run is complete', 409);
 
-    const usage = await usageOf(ticket);
+    const usage = await readUsage(ticket);
     const others = [...usage].reduce((sum, [name, size]) => (name === path ? sum : sum + size), 0);
     if (others + Number(length) > maxMegabytes * 2 ** 20 || (!usage.has(path) && usage.size >= MAX_FILES))
       return c.text(

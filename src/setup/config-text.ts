@@ -17,7 +17,7 @@ interface NewProject {
   fork?: ForkSurvey | undefined;
 }
 
-export const locate = (url: string): string => (isLocalPath(url) ? resolve(url) : url);
+export const endpointFor = (url: string): string => (isLocalPath(url) ? resolve(url) : url);
 
 export const rulesText = (rules: readonly ConflictRule[]): string[] => [
   'conflict-rules:',
@@ -35,7 +35,7 @@ export function configText(
     value(
       isLocalPath(text) && isInside(folder, resolve(text))
         ? `./${relative(folder, resolve(text))}`
-        : locate(text),
+        : endpointFor(text),
     );
   const { test, distgit, distgitBranch, packageName, baseDir } = options;
   const optional = (key: string, text: string | undefined) =>

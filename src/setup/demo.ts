@@ -71,11 +71,11 @@ async function run(context: Context, expected = 0): Promise<Problem[]> {
 }
 
 function expectProblems(problems: Problem[], expected: number): Problem[] {
-  const surprise = problems[expected];
-  if (!surprise) return problems;
+  const unexpected = problems[expected];
+  if (!unexpected) return problems;
   throw new LigaseError(
-    [`${surprise.subject}: ${surprise.message}`, surprise.detail ?? ''].join('\n').trim(),
-    surprise,
+    [`${unexpected.subject}: ${unexpected.message}`, unexpected.detail ?? ''].join('\n').trim(),
+    unexpected,
   );
 }
 

@@ -1,5 +1,5 @@
 import type { Context } from '../context.js';
-import { Findings } from '../findings.js';
+import { AuditReport } from '../findings.js';
 import { count } from '../host/text.js';
 import type { Diagnosis } from '../job.js';
 import { Collection, type Key } from '../state/collection.js';
@@ -37,7 +37,7 @@ export async function allCollections(): Promise<Collection<unknown>[]> {
 
 /** Reads every document, including those that no job needs just now. */
 export function diagnoseDocuments({ store, signal }: Context): Promise<Diagnosis[]> {
-  return Findings.of('state documents', async (findings) => {
+  return AuditReport.of('state documents', async (report) => {
     const view = await store.view();
     let total = 0;
     async function read(collection: Collection<unknown>, key: Key): Promise<void> {
@@ -45,7 +45,7 @@ export function diagnoseDocuments({ store, signal }: Context): Promise<Diagnosis
         if ((await view.get(collection, key)) !== undefined) total++;
       } catch (error) {
         if (!(error instanceof InvalidDocumentError)) throw error;
-        findings.contradiction('A document does not fit its schema', collection.path(key));
+        report.contradiction('A document does not fit its schema', collection.path(key));
       }
     }
     // One folder at a time, which bounds the memory.

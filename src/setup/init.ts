@@ -10,7 +10,7 @@ import { type Remote, remoteAt } from '../git/remote.js';
 import { Repository, withClone } from '../git/repository.js';
 import { isShallow } from '../git/shallow.js';
 import {
-  defaultBranchOf,
+  fetchDefaultBranch,
   headRef,
   listHeads,
   listRefs,
@@ -24,7 +24,7 @@ import { forkPoint } from '../recombine/position.js';
 import { lfsPolicyOf } from '../recombine/lfs.js';
 import { refsUnder } from '../recombine/releases.js';
 import { UNSHALLOW } from '../recombine/shallow.js';
-import { configText, locate } from './config-text.js';
+import { configText, endpointFor } from './config-text.js';
 
 export interface InitOptions {
   /** The file to write. */
@@ -65,7 +65,7 @@ function nameFrom(url: string): string {
 async function pickBranch(remote: Remote, wanted: string | undefined) {
   const heads = await listHeads(remote);
   const names = [...heads.keys()];
-  const branch = wanted ?? (await defaultBranchOf(remote)) ?? (names.length === 1 ? names[0] : undefined);
+  const branch = wanted ?? (await fetchDefaultBranch(remote)) ?? (names.length === 1 ? names[0] : undefined);
   const head = branch === undefined ? undefined : heads.get(branch);
   if (branch !== undefined && head !== undefined) return { branch, head };
   if (names.length === 0) throw new UsageError(`${remote.url} has no branches yet`);
@@ -129,12 +129,12 @@ export async function init(options: InitOptions): Promise<Initialized> {
       next: 'Add the project to it by hand, or name another file with --config.',
     });
   }
-  const upstream = remoteAt(locate(options.upstream));
+  const upstream = remoteAt(endpointFor(options.upstream));
   const { branch: original, head } = await pickBranch(upstream, options.branch);
   const name = options.name ?? nameFrom(upstream.url);
   const beside = resolve(dirname(file), `${name}.git`);
   const embedded = beside === upstream.url ? resolve(dirname(file), `${name}-replica.git`) : beside;
-  const replica = remoteAt(locate(options.replica ?? embedded));
+  const replica = remoteAt(endpointFor(options.replica ?? embedded));
   const project = {
     name,
     original,

@@ -28,7 +28,7 @@ export const githubName = (url: string): string | undefined =>
   )?.[1];
 
 /** Where the folder of the configuration is pushed to, without credentials. */
-async function originOf({ file }: Config): Promise<string | undefined> {
+async function readOriginUrl({ file }: Config): Promise<string | undefined> {
   const { status, stdout } = await tryGit(['remote', 'get-url', 'origin'], { cwd: dirname(file) });
   return status === 0 ? remoteAt(stdout.toString().trim()).url : undefined;
 }
@@ -55,7 +55,7 @@ export async function initGithub(config: Config, version: string): Promise<Gener
   const root = dirname(config.file);
   const pipelines = await loadPipelines(config);
   const { name, action: given } = config.pipelines.github;
-  const repository = name ?? githubName((await originOf(config)) ?? config.state.url ?? '');
+  const repository = name ?? githubName((await readOriginUrl(config)) ?? config.state.url ?? '');
   const action = given ?? `${repository?.split('/')[0] ?? 'OWNER'}/ligase@v${version}`;
   const files = workflowFiles(config, pipelines, action);
   const { written, removed } = await writeGenerated(root, WORKFLOWS, files);
@@ -80,7 +80,7 @@ export async function initGithub(config: Config, version: string): Promise<Gener
 }
 
 export async function initJenkins(config: Config): Promise<Generated> {
-  const repository = config.pipelines.jenkins.repository ?? (await originOf(config));
+  const repository = config.pipelines.jenkins.repository ?? (await readOriginUrl(config));
   const files = jenkinsFiles(
     config,
     await loadPipelines(config),

@@ -4,7 +4,7 @@ import { suggestion } from '../config/values.js';
 import type { Diagnosis } from '../job.js';
 import { commandOf, suiteOf } from '../recombine/testing/suite.js';
 
-function doubtsAbout(config: Config, project: Project): Pick<Diagnosis, 'message' | 'next'>[] {
+function projectWarnings(config: Config, project: Project): Pick<Diagnosis, 'message' | 'next'>[] {
   const { replica, tests, testCommands, testDeps, branches } = project;
   const commands = Object.keys(testCommands);
   const forges = Object.keys(config.forges);
@@ -54,7 +54,7 @@ function doubtsAbout(config: Config, project: Project): Pick<Diagnosis, 'message
 /** What is valid in a configuration, but probably not meant. */
 export function configWarnings(config: Config): Diagnosis[] {
   return config.projects.flatMap((project) =>
-    doubtsAbout(config, project).map((doubt): Diagnosis => ({
+    projectWarnings(config, project).map((doubt): Diagnosis => ({
       subject: project.name,
       level: 'warning',
       ...doubt,

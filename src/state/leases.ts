@@ -80,10 +80,10 @@ async function release(store: Store, name: string, token: string, inDoubt = fals
   const message = `Release ${name}`;
   const remove = (transaction: Transaction) =>
     transaction.update(leases, [name], (held) => (held?.token === token ? undefined : held));
-  const patience = { retries: Infinity, maxTimeout: 30_000, maxRetryTime: DURATION_MS, unref: true };
+  const retryOptions = { retries: Infinity, maxTimeout: 30_000, maxRetryTime: DURATION_MS, unref: true };
   function repeat(): void {
     sleep(1000, undefined, { ref: false })
-      .then(() => pRetry(() => store.transactFresh(message, remove), patience))
+      .then(() => pRetry(() => store.transactFresh(message, remove), retryOptions))
       .catch(() => undefined);
   }
   await (inDoubt ? store.transactFresh(message, remove) : store.defer(message, remove, repeat)).catch(repeat);

@@ -43,7 +43,7 @@ export class StagedTree implements Tree {
     const entries = new Map(await this.#base.folder(path));
     for (const name of names) {
       const child = path === '' ? name : `${path}/${name}`;
-      const content = await this.#contentOf(child);
+      const content = await this.#readContent(child);
       if (content === null) entries.delete(name);
       else entries.set(name, { id: digest(content), isTree: !this.#writes.has(child) });
     }
@@ -51,7 +51,7 @@ export class StagedTree implements Tree {
   }
 
   /** A file's text or a folder's entries. Null if it is gone, as a folder is with its last file. */
-  async #contentOf(path: string): Promise<string | null> {
+  async #readContent(path: string): Promise<string | null> {
     const text = this.#writes.get(path);
     if (text !== undefined) return text;
     const entries = await this.folder(path);

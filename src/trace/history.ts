@@ -1,16 +1,16 @@
-import { type Build, getBuild } from '../packages/state/builds.js';
+import { type PackageBuild, getPackageBuild } from '../packages/state/builds.js';
 import type { View } from '../state/transaction.js';
 
 /** `newest` and the same package's builds before it, newest first, through the first that is `enough`. */
 export async function buildsBack(
   view: View,
-  newest: Build | undefined,
-  enough: (build: Build, count: number) => boolean,
-): Promise<Build[]> {
-  const found: Build[] = [];
+  newest: PackageBuild | undefined,
+  enough: (build: PackageBuild, count: number) => boolean,
+): Promise<PackageBuild[]> {
+  const found: PackageBuild[] = [];
   for (let build = newest; build;) {
     if (enough(build, found.push(build))) break;
-    build = build.previous === undefined ? undefined : await getBuild(view, build.previous);
+    build = build.previous === undefined ? undefined : await getPackageBuild(view, build.previous);
   }
   return found;
 }

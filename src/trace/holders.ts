@@ -1,11 +1,11 @@
 // The repos that hold a build.
 import type { Config } from '../config/config.js';
-import { urlOf } from '../packages/publish/layout.js';
-import { type Build, nvrOfBuild } from '../packages/state/builds.js';
+import { publishedUrl } from '../packages/publish/layout.js';
+import { type PackageBuild, nvrOfBuild } from '../packages/state/builds.js';
 import { links } from '../packages/state/links.js';
-import { standings } from '../packages/state/standings.js';
-import { findBuild, packageOf, shardOf } from '../repos/builds.js';
-import { contentOf } from '../repos/content.js';
+import { packageStatuses } from '../packages/state/standings.js';
+import { findRegisteredBuild, packageNameOf, shardOf } from '../repos/builds.js';
+import { readTagContent } from '../repos/content.js';
 import { repoUrl } from '../repos/layout.js';
 import { listings } from '../repos/listings.js';
 import { listRepos } from '../repos/repo.js';
@@ -20,17 +20,17 @@ export type Holder =
   | { kind: 'tag'; tag: string; tagged: boolean; repos: { id: number; url: string }[] };
 
 /** A hashed repo has each package's last success before it, so this follows from the order of builds. */
-export async function hashedHolders(config: Config, view: View, build: Build): Promise<Holder[]> {
+export async function hashedHolders(config: Config, view: View, build: PackageBuild): Promise<Holder[]> {
   const holders: Holder[] = [];
   if (build.repo && !build.purged)
-    holders.push({ kind: 'hashed', url: urlOf(config, build.dir), dir: build.dir });
-  const standing = await view.get(standings, [build.package]);
-  const since = await buildsBack(view, standing?.success, ({ id }) => id <= build.id);
+    holders.push({ kind: 'hashed', url: publishedUrl(config, build.dir), dir: build.dir });
+  const packageStatus = await view.get(packageStatuses, [build.package]);
+  const since = await buildsBack(view, packageStatus?.success, ({ id }) => id <= build.id);
   for (const { name, targets } of await view.list(links)) {
     for (const { build: id, component, dir } of targets) {
       const held = since.find((one) => one.status === 'SUCCESS' && one.id <= id);
-      if (!held || held.component !== component || id > (standing?.retired ?? Infinity)) continue;
-      holders.push({ kind: 'link', url: urlOf(config, dir), dir, name, nvr: nvrOfBuild(held) });
+      if (!held || held.component !== component || id > (packageStatus?.retired ?? Infinity)) continue;
+      holders.push({ kind: 'link', url: publishedUrl(config, dir), dir, name, nvr: nvrOfBuild(held) });
     }
   }
   return holders;
@@ -38,8 +38,8 @@ export async function hashedHolders(config: Config, view: View, build: Build): P
 
 /** The tags in which a build wins now, by inheritance too, and their ready repos that have it. */
 export async function tagHolders(config: Config, view: View, nvr: string): Promise<Holder[]> {
-  if (!(await findBuild(view, nvr))) return [];
-  const name = packageOf(nvr);
+  if (!(await findRegisteredBuild(view, nvr))) return [];
+  const name = packageNameOf(nvr);
   const tags = await allTags(view);
   const shards = await Promise.all(tags.map((tag) => view.get(listings, [tag.name, shardOf(name)])));
   const candidates = new Set(tags.filter((_, at) => shards[at]?.builds.some((entry) => entry.nvr === nvr)));
@@ -50,7 +50,7 @@ export async function tagHolders(config: Config, view: View, nvr: string): Promi
   const holders: Holder[] = [];
   for (const { name: tag } of candidates) {
     const wins = async (event?: number) =>
-      (await contentOf(view, tag, { package: name, event })).builds[0]?.entry.nvr === nvr;
+      (await readTagContent(view, tag, { package: name, event })).builds[0]?.entry.nvr === nvr;
     const repos = [];
     for (const repo of await listRepos(view, tag)) {
       if (repo.state === 'READY' && (await wins(repo.createEvent)))

@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Config } from '../config/config.js';
 import { indent } from '../host/text.js';
-import { stepsOf, titleOf } from './steps.js';
+import { stepsOf, traceTitleOf } from './steps.js';
 import type { Trace } from './trace.js';
 
 const MARGIN = ' '.repeat(11);
@@ -14,5 +14,5 @@ export function traceLines({ baseDir }: Config, trace: Trace): string[] {
     const places = references.flatMap(({ url, file }) => (file ? place(join(baseDir, file)) : (url ?? [])));
     return `  ${stage}`.padEnd(MARGIN.length) + indent([text, ...places].join('\n'), MARGIN).trimStart();
   });
-  return [titleOf(trace), ...steps];
+  return [traceTitleOf(trace), ...steps];
 }

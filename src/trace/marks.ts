@@ -1,14 +1,14 @@
 // How the things in a trace stand, in a word. The dashboard says the same.
 import type { Component } from '../modules/records.js';
-import type { Build } from '../packages/state/builds.js';
+import type { PackageBuild } from '../packages/state/builds.js';
 import type { Verdict } from '../recombine/records.js';
 
 export type Tone = 'good' | 'bad' | 'wait' | 'idle';
 
 /** A state in a word or two, and whether that is well. */
-export type Mark = readonly [tone: Tone, word: string];
+export type StatusLabel = readonly [tone: Tone, word: string];
 
-export const VERDICTS: Record<Verdict, Mark> = {
+export const VERDICT_LABELS: Record<Verdict, StatusLabel> = {
   pending: ['idle', 'waits for tests'],
   approved: ['good', 'approved'],
   failed: ['bad', 'failed'],
@@ -19,14 +19,14 @@ export const VERDICTS: Record<Verdict, Mark> = {
   obstructed: ['bad', 'conflicts'],
 };
 
-export const BUILD_STATES: Record<Build['status'] | 'NO_BUILD', Mark> = {
+export const BUILD_LABELS: Record<PackageBuild['status'] | 'NO_BUILD', StatusLabel> = {
   SUCCESS: ['good', 'built'],
   FAILED: ['bad', 'failed'],
   RETRY: ['wait', 'to be retried'],
   NO_BUILD: ['idle', 'not built'],
 };
 
-export const COMPONENT_STATES: Record<Component['state'], Mark> = {
+export const COMPONENT_LABELS: Record<Component['state'], StatusLabel> = {
   waiting: ['idle', 'waiting'],
   building: ['wait', 'building'],
   complete: ['good', 'complete'],

@@ -2,7 +2,7 @@
 import type { Context } from '../context.js';
 import { readCommit } from '../git/commits.js';
 import type { Repository } from '../git/repository.js';
-import { type Recombination, recombinations, standings } from '../recombine/records.js';
+import { type Recombination, branchStatuses, recombinations } from '../recombine/records.js';
 import { type Landing, getLanding, landings, lastLanding } from '../state/landings.js';
 import type { Store } from '../state/store.js';
 import type { View } from '../state/transaction.js';
@@ -106,7 +106,7 @@ export async function inferredOrigins({ config }: Context, view: View, project: 
     const commit = await clone.resolve(query);
     if (!commit?.startsWith(query)) return;
     const { subject } = await readCommit(clone, commit);
-    for (const { branch, original, queue } of await view.list(standings, [project])) {
+    for (const { branch, original, queue } of await view.list(branchStatuses, [project])) {
       if (!(await contains(clone, `refs/remotes/original/${original}`, commit))) continue;
       const origin: Origin = { project, branch, commit, subject };
       origin.landing = await landingWith(view, clone, origin);

@@ -2,12 +2,19 @@
 import { type Layout, branchesOf } from '../config/layout.js';
 import { shortId } from '../git/repository.js';
 import { LOG_FILE } from '../packages/publish/layout.js';
-import type { Build } from '../packages/state/builds.js';
+import type { PackageBuild } from '../packages/state/builds.js';
 import type { Recombination } from '../recombine/records.js';
-import { describeObstacle, describeOutcome, describeSettled } from '../recombine/wording.js';
+import { describeMergeProblem, describeOutcome, describeSettled } from '../recombine/wording.js';
 import type { Landing } from '../state/landings.js';
 import type { Holder } from './holders.js';
-import { BUILD_STATES, COMPONENT_STATES, type Mark, type Tone, VERDICTS, dateOf } from './marks.js';
+import {
+  BUILD_LABELS,
+  COMPONENT_LABELS,
+  type StatusLabel,
+  type Tone,
+  VERDICT_LABELS,
+  dateOf,
+} from './marks.js';
 import type { Trace } from './trace.js';
 
 export interface Reference {
@@ -48,7 +55,7 @@ function commitStep({ commit = '', subject, recombination, landing, builds, modu
     : { ...step, tone: 'idle', text: `${commit} "${subject}" has no recombination yet` };
 }
 
-function reviewStep({ review, mutation }: Recombination | Landing, [tone, word]: Mark): Step {
+function reviewStep({ review, mutation }: Recombination | Landing, [tone, word]: StatusLabel): Step {
   const references = [review, mutation].flatMap((one) => (one?.url ? { label: one.url, url: one.url } : []));
   const of = mutation ? `, of mutation ${mutation.id}` : '';
   return { stage: 'Review', tone, text: `${review?.id ?? 'None yet'}${of}: ${word}`, references };
@@ -56,7 +63,7 @@ function reviewStep({ review, mutation }: Recombination | Landing, [tone, word]:
 
 function openSteps(record: Recombination): Step[] {
   const { verdict, obstacle, outcomes = [] } = record;
-  const [tone, word] = VERDICTS[verdict];
+  const [tone, word] = VERDICT_LABELS[verdict];
   const tests = outcomes.map((outcome): Step => ({
     stage: 'Tests',
     tone: outcome.passed ? 'good' : 'bad',
@@ -64,7 +71,7 @@ function openSteps(record: Recombination): Step[] {
     references: outcome.log === undefined ? [] : [testLogReference(outcome.log)],
   }));
   return [
-    reviewStep(record, [tone, obstacle ? describeObstacle(obstacle) : word]),
+    reviewStep(record, [tone, obstacle ? describeMergeProblem(obstacle) : word]),
     ...tests,
     { stage: 'Landing', tone: 'idle', text: 'Not landed' },
   ];
@@ -92,8 +99,8 @@ function landedSteps(landing: Landing, branch: string, layout: Layout | undefine
   ];
 }
 
-function buildStep(build: Build, landing: Landing | undefined): Step {
-  const [tone, word] = BUILD_STATES[build.status];
+function buildStep(build: PackageBuild, landing: Landing | undefined): Step {
+  const [tone, word] = BUILD_LABELS[build.status];
   const later = landing && build.landing && build.landing.number !== landing.number;
   const facts = [
     `Build ${build.id} of ${build.package}${later ? `, from the later ${shortId(build.landing?.base ?? '')}` : ''}`,
@@ -112,7 +119,7 @@ function buildStep(build: Build, landing: Landing | undefined): Step {
 }
 
 function moduleStep({ id, nsvc, component, log }: NonNullable<Trace['module']>): Step {
-  const [tone, word] = COMPONENT_STATES[component.state];
+  const [tone, word] = COMPONENT_LABELS[component.state];
   const text = `${component.key}, in batch ${component.batch} of module ${nsvc}: ${word}`;
   const page = { label: `module build ${id}`, page: ['modules', String(id)] };
   return component.reusedFrom
@@ -147,7 +154,7 @@ function repoStep(holder: Holder, nvr: string | undefined): Step {
   return { ...step, text: `${holder.name}${later}`, references };
 }
 
-export function titleOf({ project, branch = '', module, nvr }: Trace): string {
+export function traceTitleOf({ project, branch = '', module, nvr }: Trace): string {
   return project === undefined ? (module?.nsvc ?? `${nvr ?? ''}, imported`) : `${project} ${branch}`;
 }
 

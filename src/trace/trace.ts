@@ -4,14 +4,24 @@ import type { Layout } from '../config/layout.js';
 import type { Context } from '../context.js';
 import { UsageError } from '../errors.js';
 import { nsvcOf } from '../modules/identity.js';
-import { logOf } from '../modules/ledger.js';
+import { moduleLogOf } from '../modules/ledger.js';
 import { allBuilds } from '../modules/lookup.js';
 import type { Component, ModuleBuild } from '../modules/records.js';
-import { urlOf } from '../packages/publish/layout.js';
-import { type Build, buildsByCommit, nvrOfBuild, successesOf } from '../packages/state/builds.js';
-import { type Standing, lastBuildOf, readStandings, standings } from '../packages/state/standings.js';
+import { publishedUrl } from '../packages/publish/layout.js';
+import {
+  type PackageBuild,
+  buildsByCommit,
+  findSuccessfulBuilds,
+  nvrOfBuild,
+} from '../packages/state/builds.js';
+import {
+  type PackageStatus,
+  lastBuildOf,
+  packageStatuses,
+  readPackageStatuses,
+} from '../packages/state/standings.js';
 import { replicatedProjects } from '../recombine/replication.js';
-import { findBuild, packageOf } from '../repos/builds.js';
+import { findRegisteredBuild, packageNameOf } from '../repos/builds.js';
 import { poolLocation } from '../repos/layout.js';
 import { type Nvr, nvrOf } from '../rpm/rpm.js';
 import { getLanding } from '../state/landings.js';
@@ -30,7 +40,7 @@ export interface Trace extends Partial<Origin> {
   /** The replica's, for a trace with a landing. */
   layout?: Layout | undefined;
   /** Oldest first. */
-  builds: Build[];
+  builds: PackageBuild[];
   module?: { id: number; nsvc: string; component: Component; log: string };
   nvr?: string | undefined;
   /** Relative to the base directory. */
@@ -41,24 +51,24 @@ export interface Trace extends Partial<Origin> {
 interface Search {
   context: Context;
   view: View;
-  packages: readonly Standing[];
+  packages: readonly PackageStatus[];
 }
 
-const known = new WeakMap<Store, { fingerprint: string | undefined; packages: Standing[] }>();
+const known = new WeakMap<Store, { fingerprint: string | undefined; packages: PackageStatus[] }>();
 
 /** An export makes thousands of traces from one state. */
-async function packagesIn(store: Store, view: View): Promise<Standing[]> {
-  const fingerprint = await view.fingerprint(standings);
+async function packagesIn(store: Store, view: View): Promise<PackageStatus[]> {
+  const fingerprint = await view.fingerprint(packageStatuses);
   let entry = known.get(store);
   if (!entry || entry.fingerprint !== fingerprint)
-    known.set(store, (entry = { fingerprint, packages: await readStandings(store, view) }));
+    known.set(store, (entry = { fingerprint, packages: await readPackageStatuses(store, view) }));
   return entry.packages;
 }
 
 const layoutOf = ({ config }: Context, project: string) =>
   config.projects.find(({ name }) => name === project)?.replica?.layout;
 
-async function productOf({ config }: Context, view: View, build: Build | undefined) {
+async function readProduct({ config }: Context, view: View, build: PackageBuild | undefined) {
   const nvr = build?.status === 'SUCCESS' ? nvrOfBuild(build) : undefined;
   if (!build || nvr === undefined) return { rpms: [], repos: [] };
   return {
@@ -69,7 +79,7 @@ async function productOf({ config }: Context, view: View, build: Build | undefin
 }
 
 /** Back from a build to its landing, and on to its repos. */
-export async function traceBuild(context: Context, view: View, build: Build): Promise<Trace> {
+export async function traceBuild(context: Context, view: View, build: PackageBuild): Promise<Trace> {
   const { project, source } = build;
   return {
     project,
@@ -78,7 +88,7 @@ export async function traceBuild(context: Context, view: View, build: Build): Pr
     landing: build.landing && (await getLanding(view, project, source.branch, build.landing.number)),
     layout: build.landing && layoutOf(context, project),
     builds: [build],
-    ...(await productOf(context, view, build)),
+    ...(await readProduct(context, view, build)),
   };
 }
 
@@ -86,37 +96,38 @@ export async function traceBuild(context: Context, view: View, build: Build): Pr
 async function traceOrigin({ context, view, packages }: Search, origin: Origin): Promise<Trace> {
   const { project, branch, landing } = origin;
   if (!landing) return { ...origin, builds: [], rpms: [], repos: [] };
-  const numberOf = (build: Build) => (build.source.branch === branch ? build.landing?.number : undefined);
+  const numberOf = (build: PackageBuild) =>
+    build.source.branch === branch ? build.landing?.number : undefined;
   const newest = lastBuildOf(packages.find((one) => one.project === project));
   const since = (await buildsBack(view, newest, (build) => (numberOf(build) ?? Infinity) < landing.number))
     .filter((build) => (numberOf(build) ?? 0) >= landing.number)
     .reverse();
   const own = since.filter((build) => numberOf(build) === landing.number).slice(-MAX_BUILDS);
-  const succeeded = ({ status }: Build) => status === 'SUCCESS';
+  const succeeded = ({ status }: PackageBuild) => status === 'SUCCESS';
   const shipped = own.findLast(succeeded) ?? since.find(succeeded);
   const builds = shipped && !own.includes(shipped) ? [...own, shipped] : own;
   return {
     ...origin,
     layout: layoutOf(context, project),
     builds,
-    ...(await productOf(context, view, shipped)),
+    ...(await readProduct(context, view, shipped)),
   };
 }
 
 /** A build that is known by its NVR alone: a module's, or an imported one. */
 async function traceRegistered({ context, view }: Search, nvr: string | undefined): Promise<Trace> {
-  const build = await findBuild(view, nvr ?? '');
+  const build = await findRegisteredBuild(view, nvr ?? '');
   if (!build) return { builds: [], rpms: [], repos: [] };
-  const rpms = build.rpms.map((rpm) => `repos/${poolLocation(packageOf(build.nvr), rpm)}`);
+  const rpms = build.rpms.map((rpm) => `repos/${poolLocation(packageNameOf(build.nvr), rpm)}`);
   return { builds: [], nvr, rpms, repos: await tagHolders(context.config, view, build.nvr) };
 }
 
 async function traceComponent(search: Search, build: ModuleBuild, component: Component): Promise<Trace> {
   const { config } = search.context;
   const trace = await traceRegistered(search, component.nvr);
-  const log = relative(config.baseDir, logOf(config, build, component));
+  const log = relative(config.baseDir, moduleLogOf(config, build, component));
   if (build.topdir !== undefined && component.source && !component.buildonly)
-    trace.repos.unshift({ kind: 'module', url: urlOf(config, build.topdir), dir: build.topdir });
+    trace.repos.unshift({ kind: 'module', url: publishedUrl(config, build.topdir), dir: build.topdir });
   const module = { id: build.id, nsvc: nsvcOf(build), component, log };
   return { ...trace, commit: component.source?.commit, module };
 }
@@ -131,13 +142,13 @@ async function traceComponents(search: Search, fits: (component: Component) => b
 }
 
 /** Packages that are built straight from upstream, and builds that a change to a distgit last caused. */
-async function buildsOfCommit({ view, packages }: Search, query: string): Promise<Build[]> {
+async function buildsOfCommit({ view, packages }: Search, query: string): Promise<PackageBuild[]> {
   const commits = (await view.children(buildsByCommit, [query.slice(0, 2)])).filter((id) =>
     id.startsWith(query),
   );
-  const successes = (await Promise.all(commits.map((commit) => successesOf(view, commit)))).flat();
+  const successes = (await Promise.all(commits.map((commit) => findSuccessfulBuilds(view, commit)))).flat();
   const latest = packages
-    .flatMap((standing) => lastBuildOf(standing) ?? [])
+    .flatMap((packageStatus) => lastBuildOf(packageStatus) ?? [])
     .filter(({ source, distgit }) => source.commit.startsWith(query) || distgit.commit.startsWith(query));
   return [...new Map([...successes, ...latest].map((build) => [build.id, build])).values()].filter((build) =>
     packages.some(({ name }) => name === build.package),
@@ -158,7 +169,7 @@ async function traceRpm(search: Search, readings: Nvr[]): Promise<Trace[]> {
     nvr && readings.some(({ release }) => nvr.endsWith(`-${release}`)) ? nvr : [],
   );
   for (const nvr of new Set([...sources.map(nvrOf), ...alike])) {
-    const build = await findBuild(view, nvr);
+    const build = await findRegisteredBuild(view, nvr);
     if (!build || !(made(build, readings) || readings.map(nvrOf).includes(nvr))) continue;
     const traces = await traceComponents(search, (component) => component.nvr === nvr);
     return traces.length > 0 ? traces : [await traceRegistered(search, nvr)];

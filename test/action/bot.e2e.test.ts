@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { runJobs } from '../../src/pipelines/run-jobs.js';
 import { GREETER, GREETER_SPEC, GREETER_TEST } from '../../src/setup/demo-sources.js';
-import { UNTESTED, eventually, publishSetUp, runsOf } from '../pipelines/scene.js';
+import { UNTESTED, eventually, publishSetUp, readRuns } from '../pipelines/scene.js';
 import { ligase, serve } from '../support/command.js';
 import { Dnf } from '../support/dnf.js';
 import { Fork } from '../support/fork.js';
@@ -72,7 +72,7 @@ describe.skipIf(lacksTools('rpmbuild', 'createrepo_c', 'dnf'))(
       const doctor = await ligase(['doctor'], { cwd: ops.path, env: { UPLOAD_TOKEN } });
       expect(doctor).toMatchObject({ status: 0, stdout: expect.stringContaining('is set up on github') });
       const statuses = async (pipeline: string) =>
-        (await runsOf(context, pipeline))
+        (await readRuns(context, pipeline))
           .filter(({ runner }) => runner === 'github')
           .map(({ status }) => status);
 
@@ -83,7 +83,7 @@ describe.skipIf(lacksTools('rpmbuild', 'createrepo_c', 'dnf'))(
       server.actions.returnsRunDetails = true;
       await eventually(() => expect(runner.jobs.filter(({ job }) => job === 'finish')).toHaveLength(3));
       await eventually(async () => expect(await statuses('build-packages')).toEqual(['passed']));
-      const tests = (await runsOf(context, 'test-and-vote')).filter(({ runner }) => runner === 'github');
+      const tests = (await readRuns(context, 'test-and-vote')).filter(({ runner }) => runner === 'github');
       expect(tests).toMatchObject([{ status: 'passed', attempt: 2 }]);
       expect(await fork.forge.state(id)).toBe('merged');
       const [log] = (await fork.landings()).at(-1)!.logs;

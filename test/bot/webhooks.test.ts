@@ -13,8 +13,8 @@ import { join } from 'node:path';
 import fc from 'fast-check';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { z } from 'zod';
-import { digest } from '../../src/bot/dispatch.js';
-import { Intake } from '../../src/bot/intake.js';
+import { hintsFromEvents } from '../../src/bot/dispatch.js';
+import { EventRecorder } from '../../src/bot/intake.js';
 import { Journal } from '../../src/bot/journal.js';
 import { MAX_BODY_BYTES, webhookRoutes } from '../../src/bot/webhooks.js';
 import { TransientError } from '../../src/errors.js';
@@ -49,16 +49,16 @@ async function site(settings: object = {}) {
   const lines: string[] = [];
   const log = jsonReporter({ write: (line) => void lines.push(line) }, true);
   const context = { ...contextIn(tempFolder(), { forges, ...settings }), log };
-  const openIntake = () => Intake.open(context.config, () => undefined);
-  const intake = await openIntake();
-  const webhooks = await webhookRoutes(context, intake);
+  const openIntake = () => EventRecorder.open(context.config, () => undefined);
+  const recorder = await openIntake();
+  const webhooks = await webhookRoutes(context, recorder);
   const { url, stop } = await startServer(context, { host: '127.0.0.1', port: 0 }, { webhooks });
-  onTestFinished(() => stop().then(() => intake.journal.close()));
+  onTestFinished(() => stop().then(() => recorder.journal.close()));
   const post = async (path: string, body: string, headers = {}) =>
     (await fetch(`${url}/webhooks/${path}`, { method: 'POST', body, headers })).status;
   return {
     context,
-    intake,
+    recorder,
     url,
     lines,
     post,
@@ -131,17 +131,17 @@ describe('webhooks', () => {
   });
 
   it('keeps events until they are handed over, those that come meanwhile too', async () => {
-    const { context, intake, signed, onDisk } = await site();
+    const { context, recorder, signed, onDisk } = await site();
     const folder = join(context.config.baseDir, 'journal');
     await signed('1');
-    await expect(intake.journal.handOver(() => Promise.reject(new Error('down')))).rejects.toThrow('down');
+    await expect(recorder.journal.handOver(() => Promise.reject(new Error('down')))).rejects.toThrow('down');
     appendFileSync(join(folder, readdirSync(folder)[0]), '{"forge":"hub","ev');
     expect(await onDisk()).toBe(1);
     const taken = [];
     const take = async (arrivals) => void taken.push(arrivals.map(({ event }) => event.id));
-    await intake.journal.handOver((arrivals) => signed('2').then(() => take(arrivals)));
+    await recorder.journal.handOver((arrivals) => signed('2').then(() => take(arrivals)));
     expect(await onDisk()).toBe(1);
-    await intake.journal.handOver(take);
+    await recorder.journal.handOver(take);
     expect(taken).toEqual([['1/0'], ['2/0']]);
     expect(readdirSync(folder)).toEqual([]);
   });
@@ -175,7 +175,7 @@ describe('webhooks', () => {
       async ({ staged }) => void staged.set('recombinations/widget/x.json', '{'),
     );
     const event = { id: '1', kind: 'rerun', repository: 'o/r', revision: 'a', actor: 'someone' } as const;
-    const hear = () => digest(context, [{ forge: 'hub', event }], () => undefined);
+    const hear = () => hintsFromEvents(context, [{ forge: 'hub', event }], () => undefined);
     expect(await hear()).toMatchObject([{ event: 'comment-added', project: 'widget' }]);
     expect(context.logged).toEqual([expect.stringContaining('Cannot note a rerun for widget')]);
     vi.spyOn(context.store, 'transact').mockRejectedValue(new TransientError('away'));
@@ -191,7 +191,7 @@ describe('webhooks', () => {
     const context = contextIn(tempFolder(), { forges, projects });
     async function hintsFrom(actor) {
       const event = { id: '1', kind: 'push', repository: 'middle', branch: 'main', actor } as const;
-      const hints = await digest(context, [{ forge: 'review', event }], () => undefined);
+      const hints = await hintsFromEvents(context, [{ forge: 'review', event }], () => undefined);
       return hints.map((hint) => `${hint.project} ${hint.event}`);
     }
     expect(await hintsFrom('maintainer')).toEqual(['first replica-moved', 'second original-moved']);

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
-import { failure } from '../../src/builders/builder.js';
+import { buildFailure } from '../../src/builders/builder.js';
 import { explainLog } from '../../src/builders/log.js';
 import { HOSTILE } from '../support/hostile.js';
 import { check, textOf } from '../support/property.js';
@@ -63,7 +63,7 @@ it('gives a reason of one short, printable line for any log', () => {
 });
 
 it('makes any failure fit to record and to show', () => {
-  const { reason, excerpt } = failure(
+  const { reason, excerpt } = buildFailure(
     `https://me:secret@example.org ${HOSTILE.lines}${'x'.repeat(1e6)}`,
   ).result;
   expect(reason).toMatch(/^https:\/\/\*\*\*@example.org one Bcc: two ::error::three \[four\] x+…$/);

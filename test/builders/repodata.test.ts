@@ -3,7 +3,7 @@ import { createHash } from 'node:crypto';
 import { gzipSync } from 'node:zlib';
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
-import { readRepo, urlOf } from '../../src/builders/repodata.js';
+import { readRepoPackages, repoFileUrl } from '../../src/builders/repodata.js';
 import { LigaseError } from '../../src/errors.js';
 import { writeFiles } from '../support/folders.js';
 import { lacksTools } from '../support/needs.js';
@@ -20,7 +20,7 @@ function read(folder, file, content) {
     'repodata/repomd.xml': `<repomd><data type="primary">${checksum}<location href="${file}"/></data></repomd>`,
     [file]: content,
   });
-  return readRepo({ name: 'r', url: folder }, new AbortController().signal);
+  return readRepoPackages({ name: 'r', url: folder }, new AbortController().signal);
 }
 
 it.skipIf(lacksTools('xz'))('reads metadata however it is packed', async () => {
@@ -61,7 +61,7 @@ it('lets no repo on the web point at a file of this machine', () => {
   check(
     fc.property(text, text, (href, base) => {
       try {
-        return /^https?:$/.test(urlOf(new URL('https://example.org/r/'), { href, base }).protocol);
+        return /^https?:$/.test(repoFileUrl(new URL('https://example.org/r/'), { href, base }).protocol);
       } catch (error) {
         return error instanceof LigaseError;
       }

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
 import { parseDependency } from '../../src/builders/dependency.js';
-import { Pool, labelOf, resolve } from '../../src/builders/resolve.js';
+import { PackagePool, candidateLabel, resolveRequirements } from '../../src/builders/resolve.js';
 import { formatEvr, parseEvr } from '../../src/rpm/version.js';
 import { check, textOf } from '../support/property.js';
 
@@ -9,7 +9,7 @@ function rpm(name: string, evr: string, requires: string[] = [], provides: strin
   return { name, evr: parseEvr(evr), requires, provides: [`${name} = ${evr}`, ...provides] };
 }
 
-const pool = new Pool([
+const pool = new PackagePool([
   [
     rpm('a', '1-1', ['libb.so.1()(64bit)', '/bin/sh']),
     rpm('b', '1.9-1', ['a'], ['libb.so.1()(64bit)']),
@@ -35,16 +35,26 @@ it.each([
   [['(e if gcc else d)'], ['d-1-1'], []],
   [['d', '(e unless d)'], ['d-1-1'], []],
 ])('resolves %j', (requirements, added, fromHost) => {
-  const resolution = resolve(pool, requirements);
-  expect({ ...resolution, added: resolution.added.map(labelOf) }).toEqual({ added, fromHost, faults: [] });
+  const resolution = resolveRequirements(pool, requirements);
+  expect({ ...resolution, added: resolution.added.map(candidateLabel) }).toEqual({
+    added,
+    fromHost,
+    problems: [],
+  });
 });
 
 it('does not look past an earlier repo for a newer version', () => {
-  expect(resolve(pool, ['d > 1']).faults).toEqual(['the spec needs d > 1, but the repos offer d-1-1']);
+  expect(resolveRequirements(pool, ['d > 1']).problems).toEqual([
+    'the spec needs d > 1, but the repos offer d-1-1',
+  ]);
 });
 
 it('adds nothing that is installed', () => {
-  expect(resolve(pool, ['late', 'e'], resolve(pool, ['late']).added).added.map(labelOf)).toEqual(['e-1-1']);
+  expect(
+    resolveRequirements(pool, ['late', 'e'], resolveRequirements(pool, ['late']).added).added.map(
+      candidateLabel,
+    ),
+  ).toEqual(['e-1-1']);
 });
 
 it('reads any dependency as rpm prints it', () => {
@@ -87,9 +97,9 @@ it('resolves any text to packages of the repos, each once', () => {
     '__proto__',
   );
   const property = fc.property(text, (requirement) => {
-    const names = resolve(pool, [requirement]).added.map(({ name }) => name);
+    const names = resolveRequirements(pool, [requirement]).added.map(({ name }) => name);
     expect(names).toEqual([...new Set(names)]);
   });
   check(property);
-  expect(resolve(pool, ['('.repeat(100_000), '(a or '.repeat(100_000)]).faults).toEqual([]);
+  expect(resolveRequirements(pool, ['('.repeat(100_000), '(a or '.repeat(100_000)]).problems).toEqual([]);
 });

@@ -14,7 +14,7 @@ import { silentReporter } from '../../src/host/reporter.js';
 import { makeFolder, writeFiles } from '../support/folders.js';
 import { lacksTools } from '../support/needs.js';
 import { contextIn, tempFolder } from '../support/workspace.js';
-import { outputOf, specOf } from './specs.js';
+import { readRpmOutput, specOf } from './specs.js';
 
 function builderIn(folder: string, config: object = {}) {
   return openBuilder(
@@ -37,7 +37,7 @@ async function build(
     top,
     log,
     get out() {
-      return result.status === 'succeeded' ? outputOf(result.binaryRpms[0]) : log;
+      return result.status === 'succeeded' ? readRpmOutput(result.binaryRpms[0]) : log;
     },
   };
 }
@@ -322,6 +322,6 @@ describe.skipIf(lacksTools('rpmbuild', 'createrepo_c', 'bwrap'))('the rpmbuild b
       execFileSync(process.execPath, ['--input-type=module', '-e', script], { cwd: top, encoding: 'utf8' }),
     );
     expect(result).toMatchObject({ status: 'succeeded' });
-    expect(outputOf(result.binaryRpms[0])).toBe('hello\nworld\n');
+    expect(readRpmOutput(result.binaryRpms[0])).toBe('hello\nworld\n');
   });
 });

@@ -34,7 +34,7 @@ ${files}
 }
 
 /** The file `out` of an RPM that was built from such a spec. */
-export function outputOf(rpm: string): string {
+export function readRpmOutput(rpm: string): string {
   const script = 'rpm2archive - <"$1" | tar -xzO --wildcards "*/out"';
   return execFileSync('sh', ['-c', script, 'sh', rpm], { encoding: 'utf8' });
 }

@@ -1,12 +1,12 @@
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import { MAX_COMMENT_LENGTH, MAX_ORDERS, VERBS, parseOrders } from '../../src/comments/parse.js';
+import { MAX_COMMANDS, MAX_COMMENT_LENGTH, VERBS, parseCommands } from '../../src/comments/parse.js';
 import { HOSTILE } from '../support/hostile.js';
 import { check } from '../support/property.js';
 
-const verbsIn = (text: string) => parseOrders(text).map(({ verb }) => verb);
+const verbsIn = (text: string) => parseCommands(text).map(({ verb }) => verb);
 
-describe('parseOrders', () => {
+describe('parseCommands', () => {
   it.each([
     ['recheck', ['recheck']],
     ['Recheck.', ['recheck']],
@@ -37,16 +37,16 @@ describe('parseOrders', () => {
 
   it('reads a revision and a reason', () => {
     const revision = 'ab'.repeat(20);
-    expect(parseOrders(`/ligase override ${revision} \`test_a\` is *flaky* & slow`)).toEqual([
+    expect(parseCommands(`/ligase override ${revision} \`test_a\` is *flaky* & slow`)).toEqual([
       { verb: 'override', revision, rest: 'test_a is *flaky* & slow' },
     ]);
-    expect(parseOrders('/ligase override deadbeef broke it')).toEqual([
+    expect(parseCommands('/ligase override deadbeef broke it')).toEqual([
       { verb: 'override', rest: 'deadbeef broke it' },
     ]);
   });
 
   it('keeps a reason as one line of text', () => {
-    const reasonOf = (text: string) => parseOrders(`/ligase override ${text}`)[0].rest;
+    const reasonOf = (text: string) => parseCommands(`/ligase override ${text}`)[0].rest;
     for (const text of [HOSTILE.shell.replaceAll('`', ''), HOSTILE.option, HOSTILE.path, HOSTILE.macro])
       expect(reasonOf(text)).toBe(text);
     expect([HOSTILE.lines, HOSTILE.terminal].map(reasonOf)).toEqual(['one', '']);
@@ -86,8 +86,8 @@ describe('parseOrders', () => {
 
   it('takes any text, and keeps to its limits', () => {
     const piece = fc.oneof(command, fc.string({ unit: 'binary' }), fc.constantFrom('\n', '`', '<', '>', '['));
-    check(fc.property(fc.array(piece), (pieces) => parseOrders(pieces.join('')).length <= MAX_ORDERS));
-    expect(verbsIn(VERBS.map((verb) => `/ligase ${verb}`).join('\n'))).toHaveLength(MAX_ORDERS);
+    check(fc.property(fc.array(piece), (pieces) => parseCommands(pieces.join('')).length <= MAX_COMMANDS));
+    expect(verbsIn(VERBS.map((verb) => `/ligase ${verb}`).join('\n'))).toHaveLength(MAX_COMMANDS);
     expect(verbsIn('recheck\n'.padEnd(MAX_COMMENT_LENGTH, '[`<'))).toEqual(['recheck']);
     expect(verbsIn('recheck\n'.padEnd(MAX_COMMENT_LENGTH + 1, 'a'))).toEqual([]);
   });

@@ -4,7 +4,7 @@ import { describe, expect, it } from 'vitest';
 import { commentWork, noteRerun, pollComments } from '../../src/comments/poll.js';
 import { LIMITS } from '../../src/comments/rules.js';
 import { TransientError } from '../../src/errors.js';
-import { standings } from '../../src/packages/state/standings.js';
+import { packageStatuses } from '../../src/packages/state/standings.js';
 import { pollOriginal, pollReplica } from '../../src/recombine/polls.js';
 import { interceptWrites } from '../support/jobs.js';
 import { handIn } from '../support/distribution.js';
@@ -39,7 +39,7 @@ async function scene() {
       const commit = fork.upstream.commit('Next', { 'c.txt': 'c' });
       await pollOriginal(fork.context);
       await fork.testAndVote();
-      return fork.reviewOf(commit);
+      return fork.findReviewId(commit);
     },
   };
 }
@@ -75,7 +75,7 @@ describe('commands in comments', () => {
     expect(await ask(id, 'maintainer', 'recheck\n/ligase status\n/ligase rebuild')).toMatch(
       /too late.*landed on main-tag.*Overridden by maintainer.*will be made again/,
     );
-    expect(await (await fork.context.store.view()).get(standings, ['widget'])).toMatchObject({
+    expect(await (await fork.context.store.view()).get(packageStatuses, ['widget'])).toMatchObject({
       rebuild: true,
     });
 

@@ -120,7 +120,7 @@ it('accepts as a branch name what git does, but for options', async () => {
     .map((name) => name.join(''));
   for (const name of names.filter((entry) => !entry.startsWith('-') && entry !== '@')) {
     expect(isBranchName(name), name).toBe(
-      (await repository.ask(['check-ref-format', headRef(name)])) !== undefined,
+      (await repository.query(['check-ref-format', headRef(name)])) !== undefined,
     );
   }
   expect(isBranchName('--force')).toBe(false);

@@ -3,14 +3,14 @@ import { type RequestListener, createServer } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { expect, it, onTestFinished } from 'vitest';
 import { TransientError } from '../../src/errors.js';
-import { exchange } from '../../src/host/http.js';
+import { httpRequest } from '../../src/host/http.js';
 
 async function ask(listener: RequestListener, timeoutMs = 60_000) {
   const server = createServer(listener);
   await once(server.listen(0, '127.0.0.1'), 'listening');
   onTestFinished(() => void server.close().closeAllConnections());
   const url = `http://127.0.0.1:${(server.address() as AddressInfo).port}/`;
-  return exchange(url, {}, { timeoutMs, signal: new AbortController().signal }).catch((error) => error);
+  return httpRequest(url, {}, { timeoutMs, signal: new AbortController().signal }).catch((error) => error);
 }
 
 it('follows no redirect', async () => {

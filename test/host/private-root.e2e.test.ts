@@ -1,7 +1,7 @@
 import { readFileSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
-import { runForeign } from '../../src/host/sandbox.js';
+import { runUntrusted } from '../../src/host/sandbox.js';
 import { writeFiles } from '../support/folders.js';
 import { lacksTools } from '../support/needs.js';
 import { tempFolder } from '../support/workspace.js';
@@ -16,7 +16,7 @@ describe.skipIf(lacksTools('bwrap', 'unshare'))('a private root', () => {
     const layer = join(top, 'base/layer');
     writeFiles(join(layer, top), layered);
     const logFile = join(tempFolder(), 'log');
-    await runForeign({
+    await runUntrusted({
       argv: ['sh', '-c', 'exec 2>&-; cat a/* link b,*/* base/*; touch a/new && echo written'],
       cwd: top,
       env: {},

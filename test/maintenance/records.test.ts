@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { globSync } from 'tinyglobby';
 import { expect, it, vi } from 'vitest';
 import { maintain } from '../../src/maintenance/job.js';
-import { logOf } from '../../src/modules/ledger.js';
+import { moduleLogOf } from '../../src/modules/ledger.js';
 import { type ModuleBuild, moduleBuilds, moduleStreams } from '../../src/modules/records.js';
 import { pipelinesJob } from '../../src/pipelines/job.js';
 import { RUN_COUNTER, endedRuns, runKey } from '../../src/pipelines/runs.js';
@@ -94,7 +94,7 @@ it("keeps the log of a stream's last module build if that failed, and doctor mis
       log: 'logs/pipelines/1.log',
     });
   });
-  const logs = builds.map((build) => logOf(context.config, build, build.components[0]));
+  const logs = builds.map((build) => moduleLogOf(context.config, build, build.components[0]));
   writeFiles('/', Object.fromEntries(logs.map((log) => [log, ''])));
   writeFiles(context.config.baseDir, { 'logs/pipelines/1.log': '' });
 

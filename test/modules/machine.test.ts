@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { layersOf } from '../../src/modules/batches.js';
 import { artifactsOf } from '../../src/modules/final.js';
-import { apply, nextStep, timesOf } from '../../src/modules/machine.js';
+import { nextBuildState, nextStep, timesOf } from '../../src/modules/machine.js';
 import { readModulemd } from '../../src/modules/modulemd/read.js';
 import { canDonate, planReuse } from '../../src/modules/reuse.js';
 import { modulemd } from '../support/modules.js';
@@ -33,7 +33,7 @@ const submitted = (changes = {}) => ({
 function drive(start, components, fails: (key: string) => boolean = () => false) {
   let build = start;
   const started = [];
-  const record = (event) => (build = apply(build, event, AT));
+  const record = (event) => (build = nextBuildState(build, event, AT));
   for (let step; (step = nextStep(build));) {
     if (step.kind === 'pin') record({ type: 'pinned', components });
     if (step.kind === 'prepare') record({ type: 'prepared', tag: 't' });
@@ -66,7 +66,7 @@ describe('the state machine', () => {
       'mab',
       'Component(s) a failed to build.',
     ]);
-    const resumed = apply(failed.build, { type: 'resubmitted', by: 'ann' }, AT);
+    const resumed = nextBuildState(failed.build, { type: 'resubmitted', by: 'ann' }, AT);
     expect(timesOf(resumed).completed).toBeUndefined();
     expect(drive(resumed, [])).toMatchObject({
       started: 'ac',
@@ -75,21 +75,27 @@ describe('the state machine', () => {
   });
 
   it('pins again only if the build failed before it was pinned', () => {
-    const failed = apply(submitted(), { type: 'failed', reason: 'x' }, AT);
-    expect(apply(failed, { type: 'resubmitted', by: 'ann' }, AT).state).toBe('init');
+    const failed = nextBuildState(submitted(), { type: 'failed', reason: 'x' }, AT);
+    expect(nextBuildState(failed, { type: 'resubmitted', by: 'ann' }, AT).state).toBe('init');
   });
 
   it('takes up a component that was building, and marks it if the build is canceled', () => {
-    const building = apply(submitted({ state: 'build', components }), { type: 'started', key: 'm' }, AT);
+    const building = nextBuildState(
+      submitted({ state: 'build', components }),
+      { type: 'started', key: 'm' },
+      AT,
+    );
     expect(nextStep(building)).toMatchObject({ batch: 1, components: [{ key: 'm' }] });
-    const canceled = apply(building, { type: 'failed', reason: 'Canceled' }, AT);
+    const canceled = nextBuildState(building, { type: 'failed', reason: 'Canceled' }, AT);
     expect(canceled.components.map(({ state }) => state)).toEqual([
       'canceled',
       'waiting',
       'waiting',
       'waiting',
     ]);
-    expect(() => apply(canceled, { type: 'built', key: 'm', nvr: 'm' }, AT)).toThrow(/in the state failed/);
+    expect(() => nextBuildState(canceled, { type: 'built', key: 'm', nvr: 'm' }, AT)).toThrow(
+      /in the state failed/,
+    );
   });
 
   it('builds each component exactly once, in order, however often others fail', () => {
@@ -99,7 +105,7 @@ describe('the state machine', () => {
         const fails = (key: string) => failures.pop() || !built.push(key);
         let { build } = drive(submitted(), components, fails);
         while (build.state === 'failed')
-          ({ build } = drive(apply(build, { type: 'resubmitted', by: 'ann' }, AT), [], fails));
+          ({ build } = drive(nextBuildState(build, { type: 'resubmitted', by: 'ann' }, AT), [], fails));
         expect(built.join('')).toMatch(/^m(ab|ba)c$/);
       }),
     );

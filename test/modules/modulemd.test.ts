@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import { Refusal } from '../../src/modules/errors.js';
+import { ModuleRequestError } from '../../src/modules/errors.js';
 import { checkFile } from '../../src/modules/check.js';
 import { readModulemd, readModulemds } from '../../src/modules/modulemd/read.js';
 import { writeModulemd } from '../../src/modules/modulemd/write.js';
@@ -162,7 +162,7 @@ describe('any input', () => {
     try {
       return read(source);
     } catch (error) {
-      expect(error).toBeInstanceOf(Refusal);
+      expect(error).toBeInstanceOf(ModuleRequestError);
       expect(error.message).toMatch(/^m.yaml:\d+: /);
       return undefined;
     }

@@ -2,10 +2,10 @@ import { createHash } from 'node:crypto';
 import { existsSync, readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it, vi } from 'vitest';
-import { buildModule, cancel, showBuild } from '../../src/modules/commands.js';
+import { buildModule, cancelModuleBuild, showModuleBuild } from '../../src/modules/commands.js';
 import { modulesJob } from '../../src/modules/job.js';
 import { reposJob } from '../../src/repos/job.js';
-import { contentOf } from '../../src/repos/content.js';
+import { readTagContent } from '../../src/repos/content.js';
 import { LIGASE, start } from '../support/command.js';
 import { writeFiles } from '../support/folders.js';
 import { ligaseHere } from '../support/in-process.js';
@@ -30,7 +30,7 @@ describe.skipIf(lacksTools('rpmbuild', 'createrepo_c'))('a module build that is 
     const gated = (name: string) => ({
       result: `${counted(name).result}; while [ -d ${site.folder} -a ! -e ${path('gate')} ]; do sleep 0.1; done`,
     });
-    const show = async () => (await showBuild(context, 1)).data;
+    const show = async () => (await showModuleBuild(context, 1)).data;
     return { site, context, runs, counted, gated, show, open: () => writeFiles(site.folder, { gate: '' }) };
   }
 
@@ -60,7 +60,7 @@ describe.skipIf(lacksTools('rpmbuild', 'createrepo_c'))('a module build that is 
       expect.stringMatching(/^b-1.0-/),
     ]);
     const tagged = async (tag: string) =>
-      (await contentOf(await context.store.view(), tag)).builds.map(({ name }) => name).sort();
+      (await readTagContent(await context.store.view(), tag)).builds.map(({ name }) => name).sort();
     expect(await tagged(koji_tag)).toEqual(['a', 'b']);
     expect(await tagged(`${koji_tag}-build`)).toEqual(['a', 'b', 'module-build-macros']);
   });
@@ -71,7 +71,7 @@ describe.skipIf(lacksTools('rpmbuild', 'createrepo_c'))('a module build that is 
     const request = { target: site.module('app', { components: { rpms: { a: {}, b: {}, c: {} } } }) };
     const waiting = buildModule(context, request, true);
     await eventually(() => expect(runs().sort()).toEqual(['a', 'b']));
-    await cancel(context, 1);
+    await cancelModuleBuild(context, 1);
     expect((await waiting).problems).toMatchObject([{ message: expect.stringContaining('Canceled by') }]);
     expect(Object.values((await show()).tasks.rpms).map(({ state }) => state)).toEqual([1, 4, 4, null]);
     open();

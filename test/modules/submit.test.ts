@@ -1,14 +1,19 @@
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
 import { outbox } from '../../src/messages/outbox.js';
-import { buildModule, expandModule, importFiles, listBuilds } from '../../src/modules/commands.js';
+import {
+  buildModule,
+  expandModule,
+  importModuleFiles,
+  listModuleBuilds,
+} from '../../src/modules/commands.js';
 import { publishModule } from '../../src/modules/publish.js';
 import { uploadedSource } from '../../src/modules/source.js';
 import { moduleStatus } from '../../src/modules/status.js';
 import { submit } from '../../src/modules/submit.js';
 import { registerBuilds } from '../../src/repos/register.js';
 import { createTag } from '../../src/repos/tag-settings.js';
-import { inheritanceOf } from '../../src/repos/tags.js';
+import { readInheritance } from '../../src/repos/tags.js';
 import { writeFiles } from '../support/folders.js';
 import { HOSTILE } from '../support/hostile.js';
 import { ModuleSite, modulemd } from '../support/modules.js';
@@ -33,10 +38,10 @@ it('expands against what was imported, without touching a distgit or the state',
   const { context, file } = setUp();
   const gtk = (stream: string) => ({ name: 'gtk', stream, ...needing({}, { platform: ['f28'] }) });
   const known = file('known.yaml', gtk('1'), gtk('2'));
-  await importFiles(context, [known], undefined);
+  await importModuleFiles(context, [known], undefined);
   const branch = await context.store.branch();
   const head = await branch.head();
-  await importFiles(context, [known], undefined);
+  await importModuleFiles(context, [known], undefined);
   const components = { rpms: { a: {}, b: { buildafter: ['a'] } } };
   const target = file('app.yaml', {
     components,
@@ -59,10 +64,10 @@ it('expands against what was imported, without touching a distgit or the state',
 it('imports all of a file or nothing', async () => {
   const { context, file } = setUp();
   const path = file('known.yaml', { name: 'a', stream: '1' }, { name: 'b' });
-  await expect(importFiles(context, [path], undefined)).rejects.toThrow(
+  await expect(importModuleFiles(context, [path], undefined)).rejects.toThrow(
     /known.yaml:\d+: data.stream is needed/,
   );
-  expect((await listBuilds(context, undefined, undefined)).data).toEqual([]);
+  expect((await listModuleBuilds(context, undefined, undefined)).data).toEqual([]);
 });
 
 it("inherits the tags of the buildrequired modules, and the platform's last", async () => {
@@ -70,11 +75,11 @@ it("inherits the tags of the buildrequired modules, and the platform's last", as
   await context.store.transact('Tags', async (transaction) => {
     for (const name of ['base', 'perl']) await createTag(transaction, context.config, name);
   });
-  await importFiles(context, [file('perl.yaml', { name: 'perl', stream: '5' })], 'perl');
+  await importModuleFiles(context, [file('perl.yaml', { name: 'perl', stream: '5' })], 'perl');
   const [lib] = await build(site.module('lib', needing({ platform: ['f29'] }, { perl: [] })));
   const [app] = await build(site.module('app', needing({ platform: ['f29'], lib: [] })));
   expect(app.koji_tag).toBe(`module-app-main-${app.version}-${app.context}`);
-  const chain = await inheritanceOf(await context.store.view(), `${app.koji_tag}-build`);
+  const chain = await readInheritance(await context.store.view(), `${app.koji_tag}-build`);
   expect(chain.slice(1).map(({ name }) => name)).toEqual([lib.koji_tag, 'perl', 'base']);
 });
 
@@ -82,7 +87,7 @@ it('adds only the missing build when a platform is added, and keeps ambiguous na
   const { site, context, file, build } = setUp();
   const scmurl = site.module('app', needing({ platform: [] }));
   await build(scmurl);
-  await importFiles(
+  await importModuleFiles(
     context,
     [file('platform.yaml', { name: 'platform', stream: 'f30', dependencies: [] })],
     undefined,

@@ -4,7 +4,7 @@ import { EmbeddedForge } from '../../src/forges/embedded/forge.js';
 import { buildModule } from '../../src/modules/commands.js';
 import { modulesJob } from '../../src/modules/job.js';
 import { allBuilds } from '../../src/modules/lookup.js';
-import { catchUp, outstanding } from '../../src/modules/watch.js';
+import { findDueModuleWork, syncModuleRepository } from '../../src/modules/watch.js';
 import { moduleWork, runModules } from '../../src/modules/work.js';
 import { withLease } from '../../src/state/leases.js';
 import { githubReplica } from '../support/github/fixture.js';
@@ -144,7 +144,7 @@ it('cancels the scratch build of a revision that is outdated', async () => {
   const { site, context, work, builds, propose, lastReport } = setUp('app');
   site.module('app');
   propose({});
-  await catchUp(context, context.config.modules.repositories[0]);
+  await syncModuleRepository(context, context.config.modules.repositories[0]);
   expect(lastReport().outcome).toBe('pending');
   propose({});
   await work();
@@ -153,7 +153,7 @@ it('cancels the scratch build of a revision that is outdated', async () => {
 
 it('still owes the vote when the forge failed after the build had ended', async () => {
   const { site, context, work, builds, propose, lastReport } = setUp('app');
-  const owed = async () => (await outstanding(context, context.config.modules.repositories[0])).due;
+  const owed = async () => (await findDueModuleWork(context, context.config.modules.repositories[0])).due;
   site.module('app');
   propose({});
   vi.mocked(EmbeddedForge.prototype.report).mockResolvedValueOnce().mockRejectedValueOnce(new Error('Down'));
@@ -168,7 +168,9 @@ it('votes on a proposal although the forge refuses the vote on one before it', a
   site.module('app');
   for (const topic of ['a', '$(id)<b>']) site.repo('modules/app').git('branch', `mutation/main/${topic}`);
   vi.mocked(EmbeddedForge.prototype.report).mockRejectedValueOnce(new Error('Locked'));
-  await expect(catchUp(context, context.config.modules.repositories[0])).rejects.toThrow('Locked');
+  await expect(syncModuleRepository(context, context.config.modules.repositories[0])).rejects.toThrow(
+    'Locked',
+  );
   expect([EmbeddedForge.prototype.report.mock.calls.length, lastReport().outcome]).toEqual([2, 'pending']);
 });
 

@@ -12,7 +12,7 @@ import { promote } from '../../src/packages/publish/promote.js';
 import { builds, buildsByCommit, commitKey } from '../../src/packages/state/builds.js';
 import { links, promotions } from '../../src/packages/state/links.js';
 import { recordPurge } from '../../src/packages/state/record.js';
-import { standings } from '../../src/packages/state/standings.js';
+import { packageStatuses } from '../../src/packages/state/standings.js';
 import { buildVotes, latestVotes } from '../../src/packages/state/votes.js';
 import { numberKey } from '../../src/state/collection.js';
 import { counters } from '../../src/state/counters.js';
@@ -135,7 +135,7 @@ describe.skipIf(lacksTools('rpmbuild', 'createrepo_c'))('doctor', () => {
       await state.delete(builds, numberKey(failed.id));
       await state.delete(buildsByCommit, commitKey(old.source.commit));
       await state.put(buildsByCommit, commitKey(commit), { builds: [1] });
-      await state.delete(standings, ['a']);
+      await state.delete(packageStatuses, ['a']);
       await state.put(links, ['odd'], { name: 'odd', targets: [{ build: 1, dir: 'elsewhere' }] });
       await state.update(promotions, numberKey(1), (promotion) => ({ ...promotion, build: 7 }));
       await state.put(notices, ['a', 'x'], { kind: 'mail', build: 8 });

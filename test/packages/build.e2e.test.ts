@@ -10,10 +10,10 @@ import {
   deadLinks,
   loseCaches,
   makePackage,
+  readLinkTarget,
   readRepoFile,
   runPackagesJob,
   specOf,
-  targetOf,
 } from '../support/distribution.js';
 import { Dnf } from '../support/dnf.js';
 import { writeFiles } from '../support/folders.js';
@@ -44,7 +44,7 @@ describe.skipIf(lacksTools('rpmbuild', 'createrepo_c', 'bwrap', 'dnf'))('buildin
     expect(dnf.read('usr/share/lib/message')).toBe('lib 1\n');
     const [commit, distgit] = [app.upstream.heads().main, app.distgit.heads().main];
     const dir = `${commit.slice(0, 2)}/${commit.slice(2, 4)}/${commit}_${distgit.slice(0, 8)}`;
-    expect([targetOf(context, 'current'), targetOf(context, 'consistent')]).toEqual([dir, dir]);
+    expect([readLinkTarget(context, 'current'), readLinkTarget(context, 'consistent')]).toEqual([dir, dir]);
     const repo = join(context.config.reposDir, dir);
     const linked = readdirSync(repo).filter((file) => file.startsWith('lib-1.0.0-0.'));
     expect(linked.map((file) => readlinkSync(join(repo, file)).slice(0, 9))).toEqual([
@@ -75,7 +75,7 @@ describe.skipIf(lacksTools('rpmbuild', 'createrepo_c', 'bwrap', 'dnf'))('buildin
       { commit: first, distgitCommit: spec, status: 'SUCCESS' },
       { commit: bad, distgitCommit: spec, status: 'FAILED' },
     ]);
-    expect(targetOf(context, 'current')).toContain(`${first}_${spec.slice(0, 8)}`);
+    expect(readLinkTarget(context, 'current')).toContain(`${first}_${spec.slice(0, 8)}`);
     expect(await build()).toMatchObject({ status: 0, stdout: 'No commits to build.\n' });
     expect(await build('--status')).toMatchObject({ status: 0, stdout: '      rpm app FAILED\n' });
     const status = await ligaseHere(['status'], { cwd: folder });

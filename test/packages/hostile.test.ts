@@ -3,7 +3,7 @@ import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
 import { devRun } from '../../src/packages/dev.js';
-import { findDue } from '../../src/packages/due.js';
+import { findDueBuilds } from '../../src/packages/due.js';
 import { listPackages } from '../../src/packages/lists/list.js';
 import { writeReports } from '../../src/packages/publish/reports.js';
 import { requestSchema } from '../../src/packages/request.js';
@@ -30,7 +30,7 @@ it("keeps a commit's subject and time, and a distgit's default branch, as text",
   const context = contextIn(folder, { projects: { app: { ...project, package: { distgit: bare.path } } } });
 
   const { packages } = await listPackages(context);
-  const { due } = await findDue(context, packages);
+  const { due } = await findDueBuilds(context, packages);
   expect(due.map((request) => requestSchema.parse(request))).toMatchObject([
     { source: { subject: `${HOSTILE.markup} https://***@example.org` }, distgit: { branch: '--orphan' } },
   ]);

@@ -8,7 +8,7 @@ import { parseConfig } from '../../src/config/config.js';
 import { noticesFor } from '../../src/packages/notices/outbox.js';
 import { forgeOfDistgit } from '../../src/packages/notices/reviews.js';
 import { finishBuilds } from '../../src/packages/work.js';
-import { findBuild } from '../../src/repos/builds.js';
+import { findRegisteredBuild } from '../../src/repos/builds.js';
 import { handIn, hashOf, projectsNamed, specOf } from '../support/distribution.js';
 import { makeFolder } from '../support/folders.js';
 import { TestRepo } from '../support/git.js';
@@ -112,7 +112,7 @@ describe.skipIf(lacksTools('rpmbuild', 'createrepo_c'))('notices', () => {
     expect(await deliver(context)).toMatchObject([{ next: expect.stringContaining('--recheck') }]);
     await handIn(context, 'app', { rpms });
     expect(await deliver(context)).toEqual([]);
-    expect(await findBuild(await context.store.view(), 'app-1.0-1')).toBeDefined();
+    expect(await findRegisteredBuild(await context.store.view(), 'app-1.0-1')).toBeDefined();
   });
 
   it('on a review cost a remote state one claim, beside the last push of the pass', async () => {

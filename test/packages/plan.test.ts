@@ -3,8 +3,8 @@ import {
   buildPool,
   hasTimeForAnother,
   planBuildItem,
-  planBuilds,
   planListProblems,
+  planPackageBuilds,
   remainingBuilds,
 } from '../../src/packages/plan.js';
 import { isNext } from '../../src/packages/request.js';
@@ -19,19 +19,19 @@ const built = (status = 'SUCCESS', more = {}) => ({
   ...more,
 });
 
-function plan(standing, sources, distgits, { headOnly = false, rewritten = false } = {}) {
+function plan(packageStatus, sources, distgits, { headOnly = false, rewritten = false } = {}) {
   const progress = (commits, last, wrap) => ({
     head: wrap(revision(commits.at(-1) ?? last)),
-    fresh: standing && !rewritten ? commits.map((commit) => wrap(revision(commit))) : undefined,
+    fresh: packageStatus && !rewritten ? commits.map((commit) => wrap(revision(commit))) : undefined,
   });
   const seen = {
     package: 'app',
     project: 'app',
-    standing,
+    packageStatus,
     sources: progress(sources, 's1', (source) => ({ source })),
     distgits: progress(distgits, 'd1', (distgit) => distgit),
   };
-  return planBuilds(seen, headOnly);
+  return planPackageBuilds(seen, headOnly);
 }
 
 const pairs = (...facts) => plan(...facts).map(({ source, distgit }) => `${source.commit}+${distgit.commit}`);

@@ -14,7 +14,7 @@ import { basename, join } from 'node:path';
 import { Readable } from 'node:stream';
 import { afterAll, beforeAll, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { parse } from 'yaml';
-import { readRepo } from '../../src/builders/repodata.js';
+import { readRepoPackages } from '../../src/builders/repodata.js';
 import { outbox } from '../../src/messages/outbox.js';
 import { auditBuilds } from '../../src/packages/diagnose.js';
 import { packagesJob } from '../../src/packages/job.js';
@@ -25,8 +25,8 @@ import { promote } from '../../src/packages/publish/promote.js';
 import { publishResult } from '../../src/packages/publish/publish.js';
 import { purge } from '../../src/packages/publish/purge.js';
 import { startPublishing } from '../../src/packages/publish/start.js';
-import { recheck } from '../../src/packages/recheck.js';
-import { standings } from '../../src/packages/state/standings.js';
+import { recheckPackage } from '../../src/packages/recheck.js';
+import { packageStatuses } from '../../src/packages/state/standings.js';
 import { finishBuilds } from '../../src/packages/work.js';
 import { createTag } from '../../src/repos/tag-settings.js';
 import { backUpState, restoreState } from '../../src/state/upkeep.js';
@@ -36,9 +36,9 @@ import {
   hashOf,
   loseCaches,
   projectsNamed,
+  readLinkTarget,
   readRepoFile,
-  resultOf,
-  targetOf,
+  writeFakeResult,
 } from '../support/distribution.js';
 import { Dnf } from '../support/dnf.js';
 import { makeFolder, writeFiles } from '../support/folders.js';
@@ -50,9 +50,9 @@ import { buildRpms } from '../support/rpms.js';
 import { contextIn, tempFolder } from '../support/workspace.js';
 
 const start = async (context) => startPublishing(context, await listPackages(context));
-const standingOf = async ({ store }, name) => (await store.view()).get(standings, [name]);
+const readPackageStatus = async ({ store }, name) => (await store.view()).get(packageStatuses, [name]);
 const listedIn = async (url) =>
-  (await readRepo({ name: '', url }, new AbortController().signal)).map(({ href }) => href);
+  (await readRepoPackages({ name: '', url }, new AbortController().signal)).map(({ href }) => href);
 const rpmsIn = ({ config }, dir) =>
   readdirSync(join(config.reposDir, dir)).filter((file) => file.endsWith('noarch.rpm'));
 const exists = ({ config }, ...path) => existsSync(join(config.reposDir, ...path));
@@ -84,7 +84,7 @@ describe.skipIf(lacksTools('rpmbuild', 'createrepo_c', 'dnf'))('hashed repos', (
     const context = distribution({ baseurl: 'https://rpms.example.org', messages: { subscribers } });
     await start(context);
     await pass(context, 'a1');
-    const url = `https://rpms.example.org/${targetOf(context, 'current')}`;
+    const url = `https://rpms.example.org/${readLinkTarget(context, 'current')}`;
     expect(await (await context.store.view()).list(outbox)).toMatchObject([
       { topic: 'package.build.change', body: { package: 'a', status: 'SUCCESS', commit: hashOf('a1'), url } },
     ]);
@@ -102,7 +102,10 @@ describe.skipIf(lacksTools('rpmbuild', 'createrepo_c', 'dnf'))('hashed repos', (
     loseCaches(context);
     const last = await pass(context, 'b2');
 
-    expect([targetOf(context, 'consistent'), targetOf(context, 'current')]).toEqual([b.dir, last.dir]);
+    expect([readLinkTarget(context, 'consistent'), readLinkTarget(context, 'current')]).toEqual([
+      b.dir,
+      last.dir,
+    ]);
     expect(readRepoFile(context, 'current/versions.csv').split('\n')).toEqual([
       'Project,Source Repo,Source Sha,Dist Repo,Dist Sha,Status,Last Success Timestamp,Component,Extended Sha,Pkg NVR',
       `a,/srv/a,${hashOf('a1')},/srv/a-distgit,${hashOf('a')},FAILED,${a.time},None,None,a-1-1`,
@@ -145,9 +148,9 @@ describe.skipIf(lacksTools('rpmbuild', 'createrepo_c', 'dnf'))('hashed repos', (
     expect(exists(context, failure.dir, 'rpmbuild.log')).toBe(true);
 
     expect([
-      await recheck(context, 'a'),
-      await recheck(context, 'a', true),
-      await recheck(context, 'b'),
+      await recheckPackage(context, 'a'),
+      await recheckPackage(context, 'a', true),
+      await recheckPackage(context, 'b'),
     ]).toEqual(['succeeded', 'queued', 'unbuilt']);
     const rebuilt = await pass(context, 'a2', { commit: 'a1' });
     expect(rebuilt).toMatchObject({ dir: `${hashed}_00000003`, extendedHash: '00000003' });
@@ -160,24 +163,24 @@ describe.skipIf(lacksTools('rpmbuild', 'createrepo_c', 'dnf'))('hashed repos', (
   it('take a result once, and none that another has overtaken', async () => {
     const context = distribution();
     const [first, rival] = [
-      await resultOf(context, 'a', { rpms: rpms.a1 }),
-      await resultOf(context, 'a', { rpms: rpms.a2 }),
+      await writeFakeResult(context, 'a', { rpms: rpms.a1 }),
+      await writeFakeResult(context, 'a', { rpms: rpms.a2 }),
     ];
     const build = await publishResult(context, ...first);
     expect(await publishResult(context, ...first)).toMatchObject({ id: build.id });
     expect(await publishResult(context, ...rival)).toBeUndefined();
-    expect(targetOf(context, 'current')).toBe(build.dir);
+    expect(readLinkTarget(context, 'current')).toBe(build.dir);
   });
 
   it('take only intact RPMs and logs from a result, and follow none of its symlinks', async () => {
     const context = distribution();
-    const [definition, request, folder] = await resultOf(context, 'a', { rpms: rpms.a1 });
+    const [definition, request, folder] = await writeFakeResult(context, 'a', { rpms: rpms.a1 });
     symlinkSync(context.config.file, join(folder, 'secret.log'));
     writeFiles(folder, { 'index.html': '<script>', 'delorean.repo': '[other]' });
     const { dir } = await publishResult(context, definition, request, folder);
     expect([exists(context, dir, 'secret.log'), exists(context, dir, 'index.html')]).toEqual([false, false]);
 
-    const damaged = await resultOf(context, 'b', { rpms: rpms.b1 });
+    const damaged = await writeFakeResult(context, 'b', { rpms: rpms.b1 });
     writeFileSync(join(damaged[2], basename(rpms.b1[0])), readFileSync(rpms.b1[0]).subarray(0, -20));
     expect(await publishResult(context, ...damaged)).toMatchObject({
       status: 'FAILED',
@@ -185,7 +188,7 @@ describe.skipIf(lacksTools('rpmbuild', 'createrepo_c', 'dnf'))('hashed repos', (
       notes: expect.stringContaining('b-1-1.noarch.rpm: it is damaged'),
     });
 
-    const odd = await resultOf(context, 'b', { rpms: rpms.b1 });
+    const odd = await writeFakeResult(context, 'b', { rpms: rpms.b1 });
     copyFileSync(rpms.b2[0], join(odd[2], 'b-%{x}\n.rpm'));
     expect(await publishResult(context, ...odd)).toMatchObject({
       status: 'FAILED',
@@ -214,7 +217,7 @@ describe.skipIf(lacksTools('rpmbuild', 'createrepo_c', 'dnf'))('hashed repos', (
     rmSync(join(context.config.reposDir, a.dir), { recursive: true });
     expect(await pass(context, 'b2')).toMatchObject({ consistent: false });
     expect(rpmsIn(context, 'current')).toEqual(['b-2-1.noarch.rpm']);
-    expect(await recheck(context, 'a')).toBe('queued');
+    expect(await recheckPackage(context, 'a')).toBe('queued');
 
     const shorter = distribution({}, { a: {} }, context.folder);
     expect(await pass(shorter, 'a2')).toMatchObject({ consistent: true });
@@ -250,9 +253,9 @@ describe.skipIf(lacksTools('rpmbuild', 'createrepo_c', 'dnf'))('hashed repos', (
     for (const recorded of [false, true]) {
       stopAt(recorded);
       await expect(pass(context, 'a2')).rejects.toThrow('stopped');
-      expect([exists(context, hashed), targetOf(context, 'current')]).toEqual([true, first.dir]);
+      expect([exists(context, hashed), readLinkTarget(context, 'current')]).toEqual([true, first.dir]);
       await start(context);
-      expect([exists(context, hashed), targetOf(context, 'current')]).toEqual([
+      expect([exists(context, hashed), readLinkTarget(context, 'current')]).toEqual([
         recorded,
         recorded ? hashed : first.dir,
       ]);
@@ -273,9 +276,9 @@ describe.skipIf(lacksTools('rpmbuild', 'createrepo_c', 'dnf'))('hashed repos', (
     onTestFinished(() => (spy.mockRestore(), syncBuiltinESMExports()));
 
     // Each attempt builds the same commit again, to another RPM, and gets one rename further.
-    for (let renames = 0; !(await standingOf(context, 'a')).success.component; renames++) {
+    for (let renames = 0; !(await readPackageStatus(context, 'a')).success.component; renames++) {
       version = 2 + (renames % 2);
-      const result = await resultOf(context, 'a', { commit: 'new', rpms: rpms[`a${version}`] });
+      const result = await writeFakeResult(context, 'a', { commit: 'new', rpms: rpms[`a${version}`] });
       room = renames;
       await expect(publishResult(context, ...result)).rejects.toThrow('full');
       expect((await auditBuilds(context)).filter(({ level }) => level === 'error')).toEqual([]);

@@ -19,8 +19,8 @@ it('removes exactly the old builds to which no surviving or future repo links', 
     fc.property(attempts, fc.nat(45), (all, before) => {
       const packages = Object.entries(COMPONENTS).map(([name, component]) => ({ name, component }));
       const history = all.map(({ name, passes, promoted }, at) => {
-        const standing = packages.find((one) => one.name === name);
-        const { component } = standing;
+        const packageStatus = packages.find((one) => one.name === name);
+        const { component } = packageStatus;
         const status = passes ? 'SUCCESS' : 'FAILED';
         const build = {
           id: at + 1,
@@ -31,7 +31,7 @@ it('removes exactly the old builds to which no surviving or future repo links', 
           status,
           repo: passes,
         };
-        Object.assign(standing, passes ? { success: build, failure: undefined } : { failure: build });
+        Object.assign(packageStatus, passes ? { success: build, failure: undefined } : { failure: build });
         const linked = packages.filter((one) => one.component === component).map((one) => one.success?.id);
         return { ...build, purged: false, promoted: passes && promoted, linked: passes ? linked : [] };
       });

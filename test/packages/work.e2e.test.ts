@@ -9,7 +9,14 @@ import { compareVersions } from '../../src/rpm/version.js';
 import { withLease } from '../../src/state/leases.js';
 import { runUntilIdle } from '../../src/work/pass.js';
 import { LIGASE, start } from '../support/command.js';
-import { deadLinks, handIn, makePackage, readRepoFile, specOf, targetOf } from '../support/distribution.js';
+import {
+  deadLinks,
+  handIn,
+  makePackage,
+  readLinkTarget,
+  readRepoFile,
+  specOf,
+} from '../support/distribution.js';
 import { writeFiles } from '../support/folders.js';
 import { TestRepo } from '../support/git.js';
 import { lacksTools } from '../support/needs.js';
@@ -121,7 +128,7 @@ describe.skipIf(lacksTools('rpmbuild', 'createrepo_c', 'bwrap'))('builds with a 
     expect((await (await context.store.view()).list(outbox)).map(({ body }) => body.id)).toEqual(
       all.map(({ id }) => id),
     );
-    expect(targetOf(context, 'consistent')).toBe(all[7].dir);
+    expect(readLinkTarget(context, 'consistent')).toBe(all[7].dir);
     expect(await auditBuilds(context)).toMatchObject([{ level: 'ok' }]);
   });
 

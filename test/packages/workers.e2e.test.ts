@@ -2,7 +2,7 @@ import { existsSync, readFileSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { buildDue } from '../../src/packages/build.js';
-import { findDue } from '../../src/packages/due.js';
+import { findDueBuilds } from '../../src/packages/due.js';
 import { listPackages } from '../../src/packages/lists/list.js';
 import { publishResult } from '../../src/packages/publish/publish.js';
 import { requestSchema } from '../../src/packages/request.js';
@@ -12,10 +12,10 @@ import { LIGASE, ligase, start } from '../support/command.js';
 import {
   deadLinks,
   makePackage,
+  readLinkTarget,
   readRepoFile,
   runPackagesJob,
   specOf,
-  targetOf,
 } from '../support/distribution.js';
 import { writeFiles } from '../support/folders.js';
 import { TestRepo } from '../support/git.js';
@@ -54,7 +54,7 @@ describe.skipIf(lacksTools('rpmbuild', 'createrepo_c', 'bwrap'))('passes', () =>
     ]);
     const recorded = await (await context.store.view()).list(builds);
     expect(recorded.map(({ extendedHash }) => extendedHash)).toEqual([undefined, undefined]);
-    expect(targetOf(context, 'consistent')).toBe(recorded[1].dir);
+    expect(readLinkTarget(context, 'consistent')).toBe(recorded[1].dir);
     expect(deadLinks(context.config.reposDir)).toEqual([]);
     expect(readRepoFile(context, 'queue.html')).not.toContain('<td>');
   });
@@ -73,7 +73,7 @@ describe.skipIf(lacksTools('rpmbuild', 'createrepo_c', 'bwrap'))('passes', () =>
     const before = state.heads();
 
     const { packages } = await listPackages(away);
-    const { due } = await findDue(home, packages);
+    const { due } = await findDueBuilds(home, packages);
     const request = requestSchema.parse(JSON.parse(JSON.stringify(due[0])));
     const result = tempFolder();
     expect(await buildDue(away, packages[0], request, result)).toMatchObject({ status: 'succeeded' });

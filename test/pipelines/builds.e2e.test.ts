@@ -7,7 +7,7 @@ import { readStatus } from '../../src/pipelines/jobs.js';
 import { makePackage, specOf } from '../support/distribution.js';
 import { writeFiles } from '../support/folders.js';
 import { contextIn, tempFolder } from '../support/workspace.js';
-import { eventually, runsOf, scheduling } from './scene.js';
+import { eventually, readRuns, scheduling } from './scene.js';
 
 const PUSH = { event: 'source-moved', project: 'healthy', cause: 'a push' } as const;
 
@@ -27,7 +27,7 @@ it('builds a healthy package at once while the distgit of another answers 503', 
   const scheduler = await scheduling(context);
   const waiting = { status: 'pending', attempt: 2, summary: expect.stringMatching(/^away: .*503/) };
   const expectRuns = (...runs) =>
-    eventually(async () => expect(await runsOf(context, 'build-packages')).toMatchObject(runs));
+    eventually(async () => expect(await readRuns(context, 'build-packages')).toMatchObject(runs));
   await expectRuns({ status: 'passed' }, waiting);
 
   const commit = healthy.upstream.commit('News', { message: 'news' });
@@ -52,7 +52,7 @@ it('builds a healthy package while the distgit of another never answers', async 
   await eventually(async () => expect(await published(context, 'healthy')).toBeDefined());
   expect(abandoned).toBeGreaterThan(0);
   // The other's own run has not got to git's time limit yet.
-  expect(await runsOf(context, 'build-packages')).toContainEqual(
+  expect(await readRuns(context, 'build-packages')).toContainEqual(
     expect.objectContaining({ scopes: ['silent'], attempt: 1 }),
   );
 });

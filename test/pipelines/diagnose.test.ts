@@ -1,21 +1,21 @@
 import { expect, it } from 'vitest';
 import { pipelinesJob } from '../../src/pipelines/job.js';
 import { endRun, queueRuns, saveRun } from '../../src/pipelines/queue.js';
-import { RUN_COUNTER, logOf } from '../../src/pipelines/runs.js';
+import { RUN_COUNTER, runLogOf } from '../../src/pipelines/runs.js';
 import { counters } from '../../src/state/counters.js';
 import { writeFiles } from '../support/folders.js';
 import { contextIn, tempFolder } from '../support/workspace.js';
-import { definePipelines, runsOf, scheduling, stateOf } from './scene.js';
+import { definePipelines, readRuns, readStateHead, scheduling } from './scene.js';
 
 // The tests may themselves run on a Jenkins, which doctor must not ask.
 delete process.env.JENKINS_URL;
 
 const projects = { widget: { original: '/srv/up', package: { distgit: '/srv/distgit' } } };
 
-async function faultsOf(context) {
-  const before = await stateOf(context);
+async function readProblems(context) {
+  const before = await readStateHead(context);
   const found = await pipelinesJob.diagnose(context);
-  expect(await stateOf(context)).toBe(before);
+  expect(await readStateHead(context)).toBe(before);
   return found.flatMap(({ level, message, next }) => (level === 'ok' ? [] : `${level}: ${message}. ${next}`));
 }
 
@@ -34,21 +34,26 @@ async function withRuns() {
     requests.map((request) => ({ ...request, cause: 'a test' })),
   );
   await context.store.transact('Work', async (transaction) => {
-    await endRun(transaction, { ...first, log: logOf(first.id) }, 'passed', '');
-    await saveRun(transaction, { ...second, status: 'running', runner: 'embedded', log: logOf(second.id) });
+    await endRun(transaction, { ...first, log: runLogOf(first.id) }, 'passed', '');
+    await saveRun(transaction, {
+      ...second,
+      status: 'running',
+      runner: 'embedded',
+      log: runLogOf(second.id),
+    });
   });
-  writeFiles(context.config.baseDir, { [logOf(first.id)]: 'a log' });
+  writeFiles(context.config.baseDir, { [runLogOf(first.id)]: 'a log' });
   return { folder, context };
 }
 
 it('is quiet about runs that wait or were interrupted, and names a lost log and a counter that went back', async () => {
   const { context } = await withRuns();
-  expect(await faultsOf(context)).toEqual([]);
-  writeFiles(context.config.baseDir, { [logOf(1)]: null });
+  expect(await readProblems(context)).toEqual([]);
+  writeFiles(context.config.baseDir, { [runLogOf(1)]: null });
   await context.store.transact('Damage', (transaction) =>
     transaction.put(counters, [RUN_COUNTER], { last: 1 }),
   );
-  expect(await faultsOf(context)).toEqual([
+  expect(await readProblems(context)).toEqual([
     expect.stringMatching(/^error: .*pipeline-runs is at 1, not 3/),
     expect.stringMatching(/^warning: .*logs\/pipelines\/1\.log\. Restore/),
   ]);
@@ -56,7 +61,7 @@ it('is quiet about runs that wait or were interrupted, and names a lost log and 
     'Damage',
     async ({ staged }) => void staged.set('pipeline-stalls/mine.json', '{'),
   );
-  expect(await faultsOf(context)).toEqual([
+  expect(await readProblems(context)).toEqual([
     expect.stringMatching(/^error: .*pipeline-stalls\/mine\.json is not valid/),
   ]);
 });
@@ -65,13 +70,13 @@ it('names the runs of a pipeline or a project that is gone, which a scheduler th
   const { folder } = await withRuns();
   writeFiles(folder, { 'pipelines/mine.yaml': null });
   const context = contextIn(folder);
-  expect(await faultsOf(context)).toEqual([
+  expect(await readProblems(context)).toEqual([
     expect.stringMatching(/^warning: .*pipeline is gone: run 2 of mine.*pipeline cancel/),
     expect.stringMatching(/^warning: .*project is gone: run 3/),
   ]);
   await (await scheduling(context)).idle();
-  expect((await runsOf(context)).map(({ status }) => status)).toEqual(['passed', 'cancelled', 'cancelled']);
-  expect(await faultsOf(context)).toEqual([]);
+  expect((await readRuns(context)).map(({ status }) => status)).toEqual(['passed', 'cancelled', 'cancelled']);
+  expect(await readProblems(context)).toEqual([]);
 });
 
 it.each([
@@ -83,5 +88,7 @@ it.each([
   ],
   [{ forges: { hub: { type: 'github', 'webhook-secret-env': 'NOT_SET' } } }, 'will not start'],
 ])('names what is amiss in %j', async (config, message) => {
-  expect(await faultsOf(contextIn(tempFolder(), config))).toContainEqual(expect.stringContaining(message));
+  expect(await readProblems(contextIn(tempFolder(), config))).toContainEqual(
+    expect.stringContaining(message),
+  );
 });

@@ -12,7 +12,7 @@ import { lacks, pythonTool } from '../support/needs.js';
 import { tempFolder } from '../support/workspace.js';
 
 const state = { url: 'https://github.com/down/ops.git' };
-const BOTLESS = { state, forges: { hub: { type: 'github' } } };
+const SERVERLESS = { state, forges: { hub: { type: 'github' } } };
 const BOT = {
   state,
   server: { url: 'https://ligase.example.org' },
@@ -58,7 +58,7 @@ describe.skipIf(lacks('actionlint', existsSync(actionlint)))('init --github', ()
   });
 
   it('writes workflows that take the place of a bot', async () => {
-    const { cwd, read } = await generate('--github', local(BOTLESS), ACTION);
+    const { cwd, read } = await generate('--github', local(SERVERLESS), ACTION);
     expect(await lint(cwd)).toEqual(['ligase-test-and-vote.yaml', 'ligase.yaml']);
     expect(parse(read('.github/workflows/ligase.yaml')).on.schedule).toEqual([
       { cron: '17 3 * * *' },
@@ -71,7 +71,7 @@ describe.skipIf(lacks('actionlint', existsSync(actionlint)))('init --github', ()
     const filter = async (layout: string, branches?: string[]) => {
       const original = { url: 'https://github.com/up/widget', 'watch-branches': branches };
       const projects = { widget: { original, replica: { location: 'hub', name: 'down/widget', layout } } };
-      const { cwd, read } = await generate('--github', local({ ...BOTLESS, projects }), ACTION);
+      const { cwd, read } = await generate('--github', local({ ...SERVERLESS, projects }), ACTION);
       await lint(cwd);
       return parse(read('.github/workflows/ligase.yaml')).on.pull_request_target.branches;
     };
@@ -179,7 +179,7 @@ describe.skipIf(lacks('jenkins-jobs', jobBuilder))('init --jenkins', () => {
   }
 
   it('writes a timed job for each pipeline where there is no bot', async () => {
-    const jobs = await build(BOTLESS, {
+    const jobs = await build(SERVERLESS, {
       'pipelines/mine.yaml': 'description: Has {braces}\nsteps: [status]\ntimer: 0 4 * * sun',
     });
     expect(Object.keys(jobs)).toHaveLength(12);

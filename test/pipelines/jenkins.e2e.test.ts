@@ -13,7 +13,7 @@ import { variableWith } from '../support/github/fixture.js';
 import { JENKINS_USER, Jenkins } from '../support/jenkins.js';
 import { lacksTools } from '../support/needs.js';
 import { contextIn, tempFolder } from '../support/workspace.js';
-import { UNTESTED, definePipelines, eventually, runsOf, scheduling } from './scene.js';
+import { UNTESTED, definePipelines, eventually, readRuns, scheduling } from './scene.js';
 
 const HINT = { event: 'review-closed', cause: 'a test' } as const;
 
@@ -98,7 +98,7 @@ describe.skipIf(lacksTools('rsync'))('Jenkins', () => {
       'the unit log\n',
     );
     expect((await fork.landings()).at(-1)!.logs).toEqual([expect.stringContaining('/lint/')]);
-    expect(await runsOf(fork.context, 'test-and-vote')).toMatchObject([
+    expect(await readRuns(fork.context, 'test-and-vote')).toMatchObject([
       { runner: 'jenkins', attempt: 1, url: `${jenkins.url}/job/our%20ci/job/ligase-test-and-vote/1/` },
     ]);
     expect(readdirSync(join(fork.folder, '.ligase/inbox'))).toEqual([]);
@@ -116,7 +116,7 @@ describe.skipIf(lacksTools('rsync'))('Jenkins', () => {
       status: 0,
       stderr: expect.stringMatching(/\nthe first\n[^]*\nthe second\n/),
     });
-    expect(await runsOf(context)).toMatchObject([{ status: 'passed' }, { status: 'passed' }]);
+    expect(await readRuns(context)).toMatchObject([{ status: 'passed' }, { status: 'passed' }]);
   });
 
   async function ownPipeline(token?: string, more: object = {}) {
@@ -146,7 +146,7 @@ describe.skipIf(lacksTools('rsync'))('Jenkins', () => {
       { LIGASE_TICKET: '1.2' },
       { LIGASE_TICKET: '1.3' },
     ]);
-    expect(await runsOf(context)).toMatchObject([{ status: 'passed', summary: 'on an agent' }]);
+    expect(await readRuns(context)).toMatchObject([{ status: 'passed', summary: 'on an agent' }]);
     expect(readFileSync(join(folder, '.ligase/logs/pipelines/1.log'), 'utf8')).toMatch(
       /with 503[^]*\non an agent\n/,
     );
@@ -161,7 +161,7 @@ describe.skipIf(lacksTools('rsync'))('Jenkins', () => {
     jenkins.quiet = quiet;
     jenkins.jobs.set('our ci/ligase-mine', () => new Promise(() => {}));
     await scheduler.trigger([HINT]);
-    await eventually(async () => expect((await runsOf(context))[0].handle).toBeDefined());
+    await eventually(async () => expect((await readRuns(context))[0].handle).toBeDefined());
     await cancelRun(context, 1, 'Enough');
     expect(jenkins.builds).toMatchObject([quiet ? { cancelled: true } : { result: 'ABORTED' }]);
   });
@@ -171,7 +171,7 @@ describe.skipIf(lacksTools('rsync'))('Jenkins', () => {
     jenkins.jobs.set('our ci/ligase-mine', () => new Promise(() => {}));
     await scheduler.trigger([HINT]);
     await scheduler.idle();
-    expect(await runsOf(context)).toMatchObject([
+    expect(await readRuns(context)).toMatchObject([
       { status: 'failed', attempt: 3, summary: expect.stringContaining('no result within') },
     ]);
     expect(jenkins.builds.map(({ result }) => result)).toEqual(['ABORTED', 'ABORTED', 'ABORTED']);
@@ -184,7 +184,7 @@ describe.skipIf(lacksTools('rsync'))('Jenkins', () => {
     const { context, scheduler } = await ownPipeline(token);
     await scheduler.trigger([HINT]);
     await scheduler.idle();
-    expect(await runsOf(context)).toMatchObject([
+    expect(await readRuns(context)).toMatchObject([
       { status: 'failed', attempt: 1, summary: expect.stringMatching(message) },
     ]);
     expect(await pipelinesJob.diagnose(context)).toMatchObject([

@@ -1,10 +1,10 @@
 import { describe, expect, it } from 'vitest';
 import { loadPipelines } from '../../src/pipelines/load.js';
-import { requestsFor, retryDelay, poolsOf, unblocked } from '../../src/pipelines/plan.js';
+import { poolsOf, requestsFor, retryDelay, unblocked } from '../../src/pipelines/plan.js';
 import { queueRuns } from '../../src/pipelines/queue.js';
 import { startable } from '../../src/work/schedule.js';
 import { contextIn, tempFolder } from '../support/workspace.js';
-import { runsOf } from './scene.js';
+import { readRuns } from './scene.js';
 
 const moved = (project?: string, branch?: string, cause = 'a push') =>
   ({ event: 'original-moved', project, branch, cause }) as const;
@@ -23,7 +23,7 @@ describe('the queue', () => {
     );
     expect(await (await context.store.branch()).repository.listCommits(['state'])).toHaveLength(1);
     await trigger(moved('widget', 'b0'));
-    expect(await runsOf(context)).toMatchObject([
+    expect(await readRuns(context)).toMatchObject([
       {
         branch: 'b0',
         status: 'pending',
@@ -38,7 +38,7 @@ describe('the queue', () => {
     const { context, trigger } = await setUp();
     await trigger(moved('widget', 'main'), moved('gadget', 'main'));
     await trigger(moved('widget', 'stable'), moved('widget'));
-    expect(await runsOf(context)).toMatchObject([
+    expect(await readRuns(context)).toMatchObject([
       { status: 'cancelled', summary: 'Superseded by run 3' },
       { project: 'gadget', status: 'pending' },
       { project: 'widget', status: 'pending' },

@@ -18,10 +18,10 @@ export const eventually = <T>(check: () => T | Promise<T>) =>
   vi.waitFor(check, { timeout: 600_000, interval: 100 });
 
 /** Oldest first. */
-export const runsOf = async ({ store }: Context, pipeline?: string) =>
+export const readRuns = async ({ store }: Context, pipeline?: string) =>
   (await latestRuns(await store.view(), 1000, pipeline)).reverse();
 
-export const stateOf = async ({ store }: Context) => (await store.branch()).head();
+export const readStateHead = async ({ store }: Context) => (await store.branch()).head();
 
 export function definePipelines(folder: string, pipelines: Record<string, object>): void {
   for (const [name, definition] of Object.entries(pipelines))

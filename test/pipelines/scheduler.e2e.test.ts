@@ -19,7 +19,7 @@ import { variableWith } from '../support/github/fixture.js';
 import { HOSTILE_REF_NAMES } from '../support/hostile.js';
 import { ligaseHere } from '../support/in-process.js';
 import { contextIn, tempFolder } from '../support/workspace.js';
-import { definePipelines, eventually, followedFork, runsOf, scheduling, stateOf } from './scene.js';
+import { definePipelines, eventually, followedFork, readRuns, readStateHead, scheduling } from './scene.js';
 
 const QUICK = { 'retry-delay': '10ms', 'poll-interval': '100ms' };
 const HINT = { event: 'distgit-moved', cause: 'a test' } as const;
@@ -48,7 +48,7 @@ describe('the shipped pipelines', () => {
     const { context } = fork;
     const scheduler = await scheduling(context);
     await scheduler.idle();
-    expect(await runsOf(context)).toEqual([]);
+    expect(await readRuns(context)).toEqual([]);
 
     const { baseDir } = context.config;
     for (const name of readdirSync(baseDir))
@@ -60,19 +60,19 @@ describe('the shipped pipelines', () => {
     await scheduler.idle();
     await fork.expectUpToDate();
     expect(
-      (await runsOf(context)).map(({ pipeline, status, causes }) => `${pipeline} ${status}: ${causes}`),
+      (await readRuns(context)).map(({ pipeline, status, causes }) => `${pipeline} ${status}: ${causes}`),
     ).toEqual([
       'poll-original passed: a push',
       'test-and-vote passed: after run 1 of poll-original',
       'merge-recombinations passed: after run 2 of test-and-vote',
     ]);
 
-    const before = await stateOf(context);
+    const before = await readStateHead(context);
     expect(await timersAskFor(context)).toEqual([]);
-    expect(await stateOf(context)).toBe(before);
+    expect(await readStateHead(context)).toBe(before);
     await scheduler.trigger([{ event: 'review-voted', project: 'widget', cause: 'a late event' }]);
     await scheduler.idle();
-    expect((await runsOf(context)).slice(3)).toMatchObject([{ status: 'skipped' }]);
+    expect((await readRuns(context)).slice(3)).toMatchObject([{ status: 'skipped' }]);
   });
 
   it('fail the run of a test that fails, and start nothing more', async () => {
@@ -80,7 +80,7 @@ describe('the shipped pipelines', () => {
     fork.upstream.commit('Broken', { NEWS: 'BROKEN' });
     await fork.poll();
     await (await scheduling(fork.context)).idle();
-    expect(await runsOf(fork.context)).toMatchObject([
+    expect(await readRuns(fork.context)).toMatchObject([
       { pipeline: 'test-and-vote', status: 'failed', summary: expect.stringContaining('1 of 1 test failed') },
     ]);
   });
@@ -93,7 +93,7 @@ describe('the shipped pipelines', () => {
     await fork.poll();
     const scheduler = await scheduling(fork.context);
     await scheduler.idle();
-    expect(await runsOf(fork.context)).toMatchObject([{ pipeline: 'test-and-vote', status: 'passed' }]);
+    expect(await readRuns(fork.context)).toMatchObject([{ pipeline: 'test-and-vote', status: 'passed' }]);
     expect(await timersAskFor(fork.context)).toEqual([]);
     fork.configure(outside, { pipelines: { 'repeat-after': '0s' } });
     expect(await timersAskFor(fork.context)).toMatchObject([{ pipeline: 'test-and-vote', branch: 'main' }]);
@@ -106,7 +106,7 @@ describe('the shipped pipelines', () => {
     fork.configure({}, { pipelines: { attempts: 1 } });
     renameSync(fork.upstream.path, `${fork.upstream.path}.away`);
     await (await scheduling(fork.context)).idle();
-    expect(await runsOf(fork.context)).toMatchObject([
+    expect(await readRuns(fork.context)).toMatchObject([
       { pipeline: 'poll-original', project: 'widget', status: 'failed' },
     ]);
     expect(await timersAskFor(fork.context)).toEqual([]);
@@ -125,7 +125,7 @@ describe('the shipped pipelines', () => {
     await fork.patch(['Patch', { PATCH: 'patch' }]);
     await scheduler.trigger([{ event: 'replica-moved', project: 'widget', branch: 'main', cause: 'a push' }]);
     await eventually(async () =>
-      expect((await runsOf(fork.context, 'test-and-vote')).slice(0, 2)).toMatchObject([
+      expect((await readRuns(fork.context, 'test-and-vote')).slice(0, 2)).toMatchObject([
         { status: 'cancelled', summary: expect.stringMatching(/^Superseded by run/) },
         { startedAt: expect.any(String) },
       ]),
@@ -141,7 +141,7 @@ describe('the shipped pipelines', () => {
     const [{ review }] = await (await fork.context.store.view()).list(recombinations, ['widget']);
     expect(await ligaseHere(['recheck', review.id], { cwd: fork.folder })).toMatchObject({ status: 0 });
     await eventually(() => expect(fork.replica.heads().main).toBe(news));
-    expect(await runsOf(fork.context, 'test-and-vote')).toMatchObject([
+    expect(await readRuns(fork.context, 'test-and-vote')).toMatchObject([
       { status: 'failed' },
       { causes: ['a change of the state'] },
     ]);
@@ -157,7 +157,7 @@ describe('the shipped pipelines', () => {
     const scheduler = await scheduling(context);
     await scheduler.trigger([{ event: 'review-changed', project: 'widget', cause: 'a push' }]);
     await scheduler.idle();
-    expect(await runsOf(context)).toMatchObject([{ pipeline: 'test-and-vote', status: 'passed' }]);
+    expect(await readRuns(context)).toMatchObject([{ pipeline: 'test-and-vote', status: 'passed' }]);
     expect(await (await context.store.view()).list(stalls)).toEqual([]);
     await context.store.transact('Release', (transaction) => transaction.delete(leases, held));
     await eventually(() => fork.expectUpToDate());
@@ -178,7 +178,7 @@ describe('the shipped pipelines', () => {
     module.commit('Start', { 'web.yaml': 'document: nonsense' });
     const context = contextIn(folder, { modules: { repositories: [module.path] } });
     await (await scheduling(context)).idle();
-    expect(await runsOf(context)).toMatchObject([{ pipeline: 'build-module', status: 'failed' }]);
+    expect(await readRuns(context)).toMatchObject([{ pipeline: 'build-module', status: 'failed' }]);
     expect(await timersAskFor(context)).toEqual([]);
     module.commit('Try again');
     expect(await timersAskFor(context)).toContainEqual({ pipeline: 'build-module', cause: 'timer' });
@@ -191,7 +191,7 @@ describe('the shipped pipelines', () => {
       await ligaseHere(['tag', 'create', 'f29', '--auto', '--arches', 'x86_64'], { cwd: folder }),
     ).toMatchObject({ status: 0 });
     await (await scheduling(context)).idle();
-    expect(await runsOf(context)).toMatchObject([{ pipeline: 'regenerate-repos', status: 'passed' }]);
+    expect(await readRuns(context)).toMatchObject([{ pipeline: 'regenerate-repos', status: 'passed' }]);
     expect(await timersAskFor(context)).toEqual([]);
     rmSync(join(context.config.reposDir, 'f29/latest'));
     expect(await timersAskFor(context)).toMatchObject([{ pipeline: 'regenerate-repos' }]);
@@ -213,7 +213,7 @@ describe('`ligase run`', () => {
     await fork.expectUpToDate();
     expect(fork.replica.heads()).not.toHaveProperty(leftover);
     expect(readFileSync(join(fork.folder, 'seen'), 'utf8')).toBe('widget main\n');
-    expect(await runsOf(fork.context)).toMatchObject([{ pipeline: 'deploy', status: 'passed' }]);
+    expect(await readRuns(fork.context)).toMatchObject([{ pipeline: 'deploy', status: 'passed' }]);
   });
 });
 
@@ -221,9 +221,9 @@ describe('a run', () => {
   it('starts on its timer, and only the latest are kept', async () => {
     const { context, folder } = custom('true', { timer: '50ms' }, { keep: 2 });
     const scheduler = await scheduling(context);
-    await eventually(async () => expect((await runsOf(context)).at(-1)!.id).toBeGreaterThan(4));
+    await eventually(async () => expect((await readRuns(context)).at(-1)!.id).toBeGreaterThan(4));
     await scheduler.stop();
-    expect((await runsOf(context)).filter(({ status }) => status === 'passed')).toHaveLength(2);
+    expect((await readRuns(context)).filter(({ status }) => status === 'passed')).toHaveLength(2);
     expect(readdirSync(join(folder, '.ligase/logs/pipelines'))).not.toContain('1.log');
   });
 
@@ -235,7 +235,7 @@ describe('a run', () => {
     const scheduler = await scheduling(context);
     await scheduler.trigger([HINT]);
     await scheduler.idle();
-    expect(await runsOf(context)).toMatchObject([{ status: 'failed', attempt: 1, summary: 'run 1 ***' }]);
+    expect(await readRuns(context)).toMatchObject([{ status: 'failed', attempt: 1, summary: 'run 1 ***' }]);
     expect(read('.ligase/logs/pipelines/1.log')).not.toMatch(/a-secret|ligase status/);
     expect((await command('pipeline', 'show', '1')).stdout).toMatch(/Status: +failed[^]*\nrun 1 \*\*\*/);
     expect((await command('pipeline', 'list', '--json')).json()).toContainEqual(
@@ -251,7 +251,7 @@ describe('a run', () => {
     const scheduler = await scheduling(context);
     await scheduler.trigger([HINT]);
     await scheduler.idle();
-    expect(await runsOf(context)).toMatchObject([
+    expect(await readRuns(context)).toMatchObject([
       { status: 'failed', attempt: 3 },
       { status: 'failed', attempt: 1, summary: 'Stopped at the time limit of 0.1 s' },
     ]);
@@ -320,7 +320,7 @@ describe('a run', () => {
     await first.trigger([HINT]);
     await eventually(() => expect(read('tries')).toBe('x\n'));
     await first.stop();
-    expect(await runsOf(context)).toMatchObject([{ status: 'pending', attempt: 1 }]);
+    expect(await readRuns(context)).toMatchObject([{ status: 'pending', attempt: 1 }]);
 
     const second = start(process.execPath, [LIGASE, 'pipeline', 'run', 'mine'], { cwd: folder });
     await eventually(() => expect(read('tries')).toBe('x\nx\n'));
@@ -328,7 +328,7 @@ describe('a run', () => {
     await second.done;
     writeFiles(folder, { block: null });
     await (await scheduling(context)).idle();
-    expect(await runsOf(context)).toMatchObject([{ status: 'passed', attempt: 2 }]);
+    expect(await readRuns(context)).toMatchObject([{ status: 'passed', attempt: 2 }]);
   });
 
   it('is cancelled from another process', async () => {

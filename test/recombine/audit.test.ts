@@ -6,7 +6,7 @@ import { reviews } from '../../src/forges/embedded/forge.js';
 import { auditProject } from '../../src/recombine/audit.js';
 import { recombinationJob } from '../../src/recombine/job.js';
 import { recombinations } from '../../src/recombine/records.js';
-import { exclusively, replicatedProject, withReplication } from '../../src/recombine/replication.js';
+import { replicatedProject, withOwnedReplica, withReplication } from '../../src/recombine/replication.js';
 import { numberKey } from '../../src/state/collection.js';
 import { landings } from '../../src/state/landings.js';
 import { interceptWrites } from '../support/jobs.js';
@@ -101,6 +101,8 @@ it('is quiet wherever a pass is interrupted, and while one is at work', async ()
   expect([...found].filter(([, messages]) => messages.length > 0)).toEqual([]);
 
   fork.replica.git('branch', '-D', 'main-tag');
-  expect(await withWidget(fork, (replication) => exclusively(replication, () => audit(fork)))).toEqual([]);
+  expect(await withWidget(fork, (replication) => withOwnedReplica(replication, () => audit(fork)))).toEqual(
+    [],
+  );
   expect(await audit(fork)).toHaveLength(1);
 });

@@ -91,10 +91,10 @@ describe('an upstream commit', () => {
     const start = fork.head('main');
     const [first, second] = ['1', '2'].map((name) => fork.upstream.commit(name, { [name]: name }));
     await fork.poll();
-    await fork.testAndVote(await fork.reviewOf(second));
+    await fork.testAndVote(await fork.findReviewId(second));
     await fork.merge();
     fork.expectShipped(start);
-    await fork.testAndVote(await fork.reviewOf(first));
+    await fork.testAndVote(await fork.findReviewId(first));
     await fork.merge();
     await fork.expectUpToDate();
   });
@@ -104,7 +104,7 @@ describe('an upstream commit', () => {
     const [first] = commits(fork, 'one', 'two');
     await fork.poll();
     await fork.testAndVote();
-    await mergeRecombinations(fork.context, { id: await fork.reviewOf(first) });
+    await mergeRecombinations(fork.context, { id: await fork.findReviewId(first) });
     fork.expectShipped(first);
   });
 });
@@ -114,7 +114,7 @@ describe('a failure', () => {
     const fork = await Fork.started();
     const [bad] = commits(fork, 'BROKEN');
     await fork.run();
-    const id = await fork.reviewOf(bad);
+    const id = await fork.findReviewId(bad);
     expect((await status(fork)).problems).toMatchObject([
       {
         subject: 'widget main',

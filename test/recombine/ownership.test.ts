@@ -16,7 +16,7 @@ import { Fork } from '../support/fork.js';
 import { contextIn, tempFolder } from '../support/workspace.js';
 import { secondState, stopped } from './ownership-scenario.js';
 
-const MARK = 'refs/ligase/owner';
+const MARKER = 'refs/ligase/owner';
 
 it('lets one of two states that start at once have the replica, and tells the other in status and doctor', async () => {
   const fork = await Fork.create();
@@ -44,13 +44,13 @@ it('asks only a few of many new replicas for status, and all that are named', as
 it('marks a replica from before marks, and knows a backup of that time', async () => {
   const fork = await Fork.started();
   const { store } = fork.context;
-  fork.replica.git('update-ref', '-d', MARK);
+  fork.replica.git('update-ref', '-d', MARKER);
   await store.transact('As released', (transaction) => transaction.delete(identities, ['widget']));
   const backup = join(fork.folder, 'backup');
   await backUpState(store, backup);
   fork.upstream.commit('One', { 'c.txt': 'c' });
   expect((await pollOriginal(fork.context)).problems).toEqual([]);
-  expect(fork.replica.show(MARK, 'owner.json')).toContain('"project": "widget"');
+  expect(fork.replica.show(MARKER, 'owner.json')).toContain('"project": "widget"');
 
   const restored = secondState(fork);
   await restoreState(restored.store, backup, false);

@@ -1,7 +1,7 @@
 import { describe, expect, it } from 'vitest';
-import { type Entry, planQueue } from '../../src/recombine/queue.js';
+import { type QueueEntry, planQueue } from '../../src/recombine/queue.js';
 
-const ENTRIES: Record<string, Entry> = {
+const ENTRIES: Record<string, QueueEntry> = {
   MISSING: { status: 'MISSING' },
   PRESENT: { status: 'PRESENT' },
   APPROVED: { status: 'APPROVED' },

@@ -18,7 +18,7 @@ export function scenarios(fixture: ForgeFixture, { people = true } = {}): void {
     fork.upstream.commit('One', { 'a.txt': lines({ 5: 'theirs' }) });
     fork.upstream.commit('Two', { 'c.txt': 'two' });
     await fork.poll();
-    const review = await fork.reviewOf(fork.upstream.git('rev-parse', 'main'));
+    const review = await fork.findReviewId(fork.upstream.git('rev-parse', 'main'));
 
     expect(await fork.run()).toEqual([]);
     await fork.expectUpToDate();
@@ -45,7 +45,7 @@ export function scenarios(fixture: ForgeFixture, { people = true } = {}): void {
     expect(await fork.run()).toHaveLength(1);
     fork.expectShipped(start);
 
-    const id = await fork.reviewOf(commit);
+    const id = await fork.findReviewId(commit);
     if (people) expect(await fork.forge.people!.botText(id)).toContain('exit status 1');
     await recheck(fork.context, { id, by: 'maintainer' });
     expect(await fork.run()).toEqual([]);
@@ -74,14 +74,14 @@ export function scenarios(fixture: ForgeFixture, { people = true } = {}): void {
     const commit = fork.upstream.commit('Doubtful', { 'c.txt': 'c' });
     await fork.poll();
     await fork.testAndVote();
-    await fork.forge.veto(await fork.reviewOf(commit));
+    await fork.forge.veto(await fork.findReviewId(commit));
     expect(await fork.run()).toMatchObject([{ message: expect.stringMatching(/is vetoed|is on hold/) }]);
     fork.expectShipped(start);
 
     await fork.patch(['Ours', { 'ours.txt': 'ours' }]);
     expect(await fork.run()).toHaveLength(1);
     fork.expectShipped(start);
-    await fork.forge.withdrawVeto(await fork.reviewOf(commit));
+    await fork.forge.withdrawVeto(await fork.findReviewId(commit));
     expect(await fork.run()).toEqual([]);
     await fork.expectUpToDate();
   });
@@ -91,11 +91,11 @@ export function scenarios(fixture: ForgeFixture, { people = true } = {}): void {
     const start = fork.head('main');
     const [first, second] = ['1', '2'].map((name) => fork.upstream.commit(name, { [name]: name }));
     await fork.poll();
-    await fork.testAndVote(await fork.reviewOf(second));
-    await fork.forge.abandon(await fork.reviewOf(first));
+    await fork.testAndVote(await fork.findReviewId(second));
+    await fork.forge.abandon(await fork.findReviewId(first));
     await fork.merge();
     fork.expectShipped(start);
-    expect(await fork.forge.state(await fork.reviewOf(first))).toBe('open');
+    expect(await fork.forge.state(await fork.findReviewId(first))).toBe('open');
     expect(await fork.run()).toEqual([]);
     await fork.expectUpToDate();
   });
@@ -114,7 +114,7 @@ export function scenarios(fixture: ForgeFixture, { people = true } = {}): void {
     await fork.poll();
     expect(fork.head('main-patches')).toBe(ours[4]);
     if (people)
-      expect(await fork.forge.people!.botText(await fork.reviewOf(commit))).toMatch(
+      expect(await fork.forge.people!.botText(await fork.findReviewId(commit))).toMatch(
         /Patch 2.*conflicts with upstream/,
       );
 
@@ -222,7 +222,7 @@ export function scenarios(fixture: ForgeFixture, { people = true } = {}): void {
     const start = fork.head('main');
     const commit = fork.upstream.commit('Upstream', { 'c.txt': 'c' });
     await fork.poll();
-    const id = await fork.reviewOf(commit);
+    const id = await fork.findReviewId(commit);
     await fork.forge.people!.approve(id, 'stranger');
     await fork.merge();
     fork.expectShipped(start);

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { readCommit, writeCommits } from '../../src/git/commits.js';
 import { withClone } from '../../src/git/repository.js';
-import { confinementRefusal } from '../../src/host/sandbox.js';
+import { checkConfinement } from '../../src/host/sandbox.js';
 import { recombinationJob } from '../../src/recombine/job.js';
 import { writeFiles } from '../support/folders.js';
 import { Fork } from '../support/fork.js';
@@ -40,7 +40,7 @@ describe.skipIf(lacksTools('gpg', 'ssh-keygen'))('signed commits', () => {
     writeFiles(fork.replica.path, { 'hooks/pre-receive': REFUSE_UNSIGNED });
     expect(await fork.run()).toMatchObject([{ next: expect.stringContaining('takes only signed commits') }]);
 
-    const unit = (await confinementRefusal()) ? 'true' : `! grep -q PRIVATE ${key}`;
+    const unit = (await checkConfinement()) ? 'true' : `! grep -q PRIVATE ${key}`;
     const settings = { 'ssh-signing-key': 'key', committer: 'Böt <bot@example.org>' };
     fork.configure({ 'test-commands': { unit } }, { git: settings });
     expect(await fork.run()).toEqual([]);

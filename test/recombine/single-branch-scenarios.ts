@@ -21,7 +21,7 @@ export function singleBranchScenarios(fixture: ForgeFixture, { people = true } =
     ];
     await fork.poll();
     expect(fork.head('main')).toBe(start);
-    const reviews = await Promise.all(commits.map((commit) => fork.reviewOf(commit)));
+    const reviews = await Promise.all(commits.map((commit) => fork.findReviewId(commit)));
     if (people) expect(await Promise.all(reviews.map(forge.destination))).toEqual(['main', 'main', 'main']);
 
     expect(await fork.run()).toEqual([]);
@@ -45,10 +45,10 @@ export function singleBranchScenarios(fixture: ForgeFixture, { people = true } =
     const start = fork.head('main');
     const commit = fork.upstream.commit('Flaky', { 'c.txt': 'c' });
     await fork.poll();
-    await forge.abandon(await fork.reviewOf(commit));
+    await forge.abandon(await fork.findReviewId(commit));
     writeFileSync(join(fork.folder, 'flaky'), '');
     expect(await fork.run()).toMatchObject([{ message: expect.stringMatching(/"Flaky" failed/) }]);
-    const id = await fork.reviewOf(commit);
+    const id = await fork.findReviewId(commit);
     expect([fork.head('main'), await forge.state(id)]).toEqual([start, 'open']);
 
     rmSync(join(fork.folder, 'flaky'));
@@ -71,11 +71,11 @@ export function singleBranchScenarios(fixture: ForgeFixture, { people = true } =
     const commit = fork.upstream.commit('Doubtful', { 'c.txt': 'c' });
     await fork.poll();
     await fork.testAndVote();
-    const id = await fork.reviewOf(commit);
+    const id = await fork.findReviewId(commit);
     await fork.forge.veto(id);
     const pushed = await pushToMain(fork, 'Direct', { 'ours.txt': 'ours' });
     expect(await fork.run()).toMatchObject([{ message: expect.stringMatching(/is vetoed|is on hold/) }]);
-    expect([fork.head('main'), await fork.reviewOf(commit)]).toEqual([pushed, id]);
+    expect([fork.head('main'), await fork.findReviewId(commit)]).toEqual([pushed, id]);
     expect((await fork.landings()).at(-1)).toMatchObject({ commit: pushed, basis: 'tested' });
 
     await fork.forge.withdrawVeto(id);
@@ -120,7 +120,7 @@ export function singleBranchScenarios(fixture: ForgeFixture, { people = true } =
       const start = fork.head('main');
       const broken = fork.upstream.commit('Break', { 'c.txt': 'BROKEN' });
       await fork.poll();
-      const id = await fork.reviewOf(broken);
+      const id = await fork.findReviewId(broken);
       await fork.forge.people.merge(id);
       const merged = fork.head('main');
       expect(await fork.run()).toMatchObject([{ message: expect.stringMatching(/failed/) }]);

@@ -1,7 +1,7 @@
 import * as fs from 'node:fs';
 import { join } from 'node:path';
 import { afterEach, expect, it, vi } from 'vitest';
-import { buildKey, readBuild, registeredBuilds, shardOf } from '../../src/repos/builds.js';
+import { buildKey, readRegisteredBuild, registeredBuilds, shardOf } from '../../src/repos/builds.js';
 import { events, tagEvents } from '../../src/repos/events.js';
 import { importFiles } from '../../src/repos/import.js';
 import { reposJob } from '../../src/repos/job.js';
@@ -50,7 +50,11 @@ it.skipIf(lacksTools('rpmbuild', 'createrepo_c'))(
       { level: 'ok', message: expect.stringMatching(/^3 READY repos on disk, 3 compared/) },
     ]);
 
-    const pooled = poolPath(config, 'a-1.0-1', (await readBuild(await store.view(), 'a-1.0-1')).rpms[0]);
+    const pooled = poolPath(
+      config,
+      'a-1.0-1',
+      (await readRegisteredBuild(await store.view(), 'a-1.0-1')).rpms[0],
+    );
     const remove = (path) => () => fs.rmSync(at(path), { recursive: true });
     const relink = (path, target) => () => (fs.rmSync(at(path)), fs.symlinkSync(target, at(path)));
     const primary = () =>

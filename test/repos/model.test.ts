@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
-import { contentOf, rpmsOf } from '../../src/repos/content.js';
+import { readTagContent, readTaggedRpms } from '../../src/repos/content.js';
 import { describeRepo } from '../../src/repos/describe.js';
 import { lastEvent } from '../../src/repos/events.js';
 import { setBlocked, tagBuilds, untagBuilds } from '../../src/repos/listings.js';
@@ -111,7 +111,11 @@ it('agrees with a simple model on content and validity at every event', async ()
       );
       for (const [at, world] of history.entries()) {
         const event = FIRST_EVENT + at;
-        const rpms = await rpmsOf(state, (await contentOf(state, name, { event })).builds, event);
+        const rpms = await readTaggedRpms(
+          state,
+          (await readTagContent(state, name, { event })).builds,
+          event,
+        );
         expect(rpms.map(({ file }) => file).sort()).toEqual(world.files(name));
         const repo = { tag: name, createEvent: event, createdAt: '', changedAt: '' };
         expect(await describeRepo(state, repo)).toMatchObject({

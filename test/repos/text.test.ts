@@ -6,7 +6,7 @@ import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { LigaseError, UsageError } from '../../src/errors.js';
 import { readComps } from '../../src/repos/comps.js';
-import { distOf, repoFileOf } from '../../src/repos/dist.js';
+import { repoFileOf, resolveDistOptions } from '../../src/repos/dist.js';
 import { checkGroup, compsOf, mergeGroups } from '../../src/repos/groups.js';
 import { importFiles } from '../../src/repos/import.js';
 import { asRpmVersion, inspectMavenFiles } from '../../src/repos/maven-files.js';
@@ -167,7 +167,7 @@ describe('.repo files', () => {
     'https://a/\x1b',
     '-x',
   ])('take no base URL %j', (baseurl) =>
-    expect(distOf({}, { baseurl, unsigned: true })).rejects.toThrow('The base URL is not valid'),
+    expect(resolveDistOptions({}, { baseurl, unsigned: true })).rejects.toThrow('The base URL is not valid'),
   );
 });
 

@@ -2,7 +2,7 @@ import { existsSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { Worker } from 'node:worker_threads';
 import { afterEach, expect, it, onTestFinished, vi } from 'vitest';
-import { showBuild } from '../../src/modules/commands.js';
+import { showModuleBuild } from '../../src/modules/commands.js';
 import { uploadedSource } from '../../src/modules/source.js';
 import { submit } from '../../src/modules/submit.js';
 import { obtainRepo, requestRepo } from '../../src/repos/obtain.js';
@@ -103,7 +103,7 @@ it.skipIf(lacksTools('rpmbuild', 'createrepo_c'))(
     await eventually(() => expect(existsSync(started)).toBe(true));
     await (sent.mock.contexts.at(-1) as Worker).terminate();
     writeFiles(site.folder, { gate: '' });
-    await eventually(async () => expect((await showBuild(context, 1)).data.state_name).toBe('ready'));
+    await eventually(async () => expect((await showModuleBuild(context, 1)).data.state_name).toBe('ready'));
     expect(context.logged).toContainEqual(expect.stringContaining('The background thread died'));
   },
 );

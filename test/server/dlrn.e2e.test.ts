@@ -8,7 +8,7 @@ import { DLRNAPI } from '../../scripts/needs/packages.js';
 import { purge } from '../../src/packages/publish/purge.js';
 import { startServer } from '../../src/server/server.js';
 import { run } from '../support/command.js';
-import { handIn, hashOf, projectsNamed, readRepoFile, targetOf } from '../support/distribution.js';
+import { handIn, hashOf, projectsNamed, readLinkTarget, readRepoFile } from '../support/distribution.js';
 import { makeFolder } from '../support/folders.js';
 import { HOSTILE } from '../support/hostile.js';
 import { lacks, lacksTools, pythonTool } from '../support/needs.js';
@@ -116,7 +116,7 @@ describe.skipIf(lacksTools('rpmbuild', 'createrepo_c') || lacks('dlrnapi', clien
       repo_url: `https://rpms.example.org/${a.dir}`,
       user: 'ci',
     });
-    expect(targetOf(context, 'tested')).toBe(a.dir);
+    expect(readLinkTarget(context, 'tested')).toBe(a.dir);
     await call('promote', { ...hashesOf(b), promote_name: 'stable' });
     expect((await call('promotions')).body).toMatchObject([{ promote_name: 'stable' }, promoted]);
     expect(await dlrnapi('promotion-get', ...flagsOf(a))).toEqual([promoted]);
@@ -167,7 +167,7 @@ describe.skipIf(lacksTools('rpmbuild', 'createrepo_c') || lacks('dlrnapi', clien
 
     await dlrnapi('commit-import', '--repo-url', `${base}/${newer.dir}`);
     expect((await call('remote/import', { repo_url: `${base}/${older.dir}` })).status).toBe(201);
-    expect(targetOf(context, 'current')).toBe(newer.dir);
+    expect(readLinkTarget(context, 'current')).toBe(newer.dir);
     expect(readRepoFile(context, 'current/rpmbuild.log')).toContain(newer.source.subject);
     for (const repo_url of [`${base}2/x`, `${base}/../x`, `${base}/..%2fx`]) {
       expect((await call('remote/import', { repo_url })).status, repo_url).toBe(403);

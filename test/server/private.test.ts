@@ -1,5 +1,5 @@
 import { expect, it, onTestFinished } from 'vitest';
-import { Intake } from '../../src/bot/intake.js';
+import { EventRecorder } from '../../src/bot/intake.js';
 import { webhookRoutes } from '../../src/bot/webhooks.js';
 import { createApp } from '../../src/server/app.js';
 import { writeFiles } from '../support/folders.js';
@@ -29,9 +29,9 @@ async function site(isPrivate = true) {
     forges: { review: { type: 'gerrit', url: 'http://127.0.0.1:1', 'webhook-secret-env': 'OWN_SECRET' } },
     pipelines: { 'hand-over': { 'token-env': 'OWN_SECRET' } },
   });
-  const intake = await Intake.open(context.config, () => undefined);
-  onTestFinished(() => intake.journal.close());
-  const app = createApp(context, { webhooks: await webhookRoutes(context, intake) });
+  const recorder = await EventRecorder.open(context.config, () => undefined);
+  onTestFinished(() => recorder.journal.close());
+  const app = createApp(context, { webhooks: await webhookRoutes(context, recorder) });
   const requests = app.routes.flatMap((route) => {
     const path = route.path.replace(/:\w+(\{.*?\})?|\*/g, '1');
     const methods = { ALL: METHODS, GET: ['GET', 'HEAD'] }[route.method] ?? [route.method];

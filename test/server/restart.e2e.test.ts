@@ -1,7 +1,7 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
-import { showBuild } from '../../src/modules/commands.js';
+import { showModuleBuild } from '../../src/modules/commands.js';
 import { requestRepo } from '../../src/repos/obtain.js';
 import { findRequest } from '../../src/repos/requests.js';
 import { createTag } from '../../src/repos/tag-settings.js';
@@ -58,7 +58,7 @@ describe.skipIf(lacksTools('rpmbuild', 'createrepo_c'))(
 
       writeFiles(site.folder, { gate: '' });
       await startServe(site.folder, [...args]);
-      await eventually(async () => expect((await showBuild(context, 1)).data.state_name).toBe('ready'));
+      await eventually(async () => expect((await showModuleBuild(context, 1)).data.state_name).toBe('ready'));
       expect(started()).toBe(2);
     });
   },

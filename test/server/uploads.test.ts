@@ -1,7 +1,7 @@
 import { existsSync, readFileSync, readdirSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
-import { inboxOf, screen } from '../../src/pipelines/inbox.js';
+import { inboxOf, removeUnexpectedFiles } from '../../src/pipelines/inbox.js';
 import { saveRun } from '../../src/pipelines/queue.js';
 import { uploadRoutes } from '../../src/server/uploads.js';
 import { writeFiles } from '../support/folders.js';
@@ -81,7 +81,7 @@ it('takes no upload where results come by rsync, and drops the links that rsync 
   writeFiles(inbox, { 'task-0/a.log': '', 'task-0/deep/b.log': '' });
   symlinkSync(join(outside, 'secret.log'), join(inbox, 'task-0/result.json'));
   symlinkSync(outside, join(inbox, 'task-1'));
-  await screen(inbox);
+  await removeUnexpectedFiles(inbox);
   expect(readdirSync(inbox, { recursive: true })).toEqual(['task-0', 'task-0/a.log']);
   expect(readdirSync(outside)).toEqual(['secret.log']);
 });

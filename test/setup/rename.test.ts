@@ -2,7 +2,7 @@ import { existsSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
 import { buildDays, builds } from '../../src/packages/state/builds.js';
-import { standings } from '../../src/packages/state/standings.js';
+import { packageStatuses } from '../../src/packages/state/standings.js';
 import { hold } from '../../src/recombine/rulings.js';
 import { renameProject } from '../../src/setup/projects/rename.js';
 import { Fork } from '../support/fork.js';
@@ -54,7 +54,7 @@ it('renames a package that has no name of its own, and refuses to overwrite anot
   const revision = { url: 'u', branch: 'main', commit: fork.head('main'), time: 0, subject: 'widget' };
   await store.transact('Build', async (transaction) => {
     for (const name of ['widget', 'taken'])
-      await transaction.put(standings, [name], { name, project: name, attempts: 1 });
+      await transaction.put(packageStatuses, [name], { name, project: name, attempts: 1 });
     await transaction.put(buildDays, ['1970', '1970-01-01'], {
       tallies: [{ package: 'widget', succeeded: 1, failed: 0 }],
     });
@@ -82,7 +82,7 @@ it('renames a package that has no name of its own, and refuses to overwrite anot
 
   await renameProject(fork.context, 'widget', 'gadget');
   const view = await store.view();
-  expect(await view.list(standings)).toMatchObject([
+  expect(await view.list(packageStatuses)).toMatchObject([
     { name: 'gadget', project: 'gadget' },
     { name: 'taken' },
   ]);

@@ -53,7 +53,7 @@ export class Downstream {
     this.author.git('push', '--quiet', this.#upstream.path, 'main');
   }
 
-  breakAndMendUpstream(): void {
+  breakAndFixUpstream(): void {
     this.commitUpstream({ fault: 'BROKEN\n' });
     this.commitUpstream({ fault: null });
   }

@@ -34,18 +34,18 @@ export class Network extends EventEmitter {
     server.keepAliveTimeout = 0;
     await once(server.listen(0, '127.0.0.1'), 'listening');
     onTestFinished(() => {
-      this.mend();
+      this.restore();
       server.close().closeAllConnections();
     });
     return `http://127.0.0.1:${(server.address() as AddressInfo).port}`;
   }
 
-  /** Until `mend`, spoils the requests whose path matches. */
+  /** Until `restore`, spoils the requests whose path matches. */
   spoil(kind: NetworkFault, on: RegExp): void {
     this.#fault = { kind, on };
   }
 
-  mend(): void {
+  restore(): void {
     this.#fault = undefined;
     this.emit('mended');
   }

@@ -5,7 +5,7 @@ import { machine } from 'node:os';
 import { join } from 'node:path';
 import { globSync } from 'tinyglobby';
 import { expect } from 'vitest';
-import { ledgers } from '../../src/comments/ledger.js';
+import { commentLogs } from '../../src/comments/ledger.js';
 import { moduleBuilds } from '../../src/modules/records.js';
 import { builds } from '../../src/packages/state/builds.js';
 import { buildVotes } from '../../src/packages/state/votes.js';
@@ -67,7 +67,8 @@ export async function expectBranches(view: View, downstream: Downstream) {
     const answers = (await forge.people.botText(id)).match(/hold, unhold/g) ?? [];
     // Comments are read on the last five landings only, and a backlog can push one out unread.
     const heard =
-      (await view.get(ledgers, [name, id])) || landings.slice(-5).some(({ mutation }) => mutation?.id === id);
+      (await view.get(commentLogs, [name, id])) ||
+      landings.slice(-5).some(({ mutation }) => mutation?.id === id);
     expect(answers, `${name}: the question on ${id} is answered once`).toHaveLength(heard ? 1 : 0);
   }
 }

@@ -32,7 +32,7 @@ function deedsAt({ downstreams, deeds }: Site): (() => unknown)[] {
   return [
     ...downstreams.flatMap((downstream) => [
       () => downstream.commitUpstream(),
-      () => downstream.breakAndMendUpstream(),
+      () => downstream.breakAndFixUpstream(),
       () => downstream.pushPatch(),
       () => downstream.pushPatchThatUpstreamCrosses(),
       () => downstream.propose(),
@@ -91,7 +91,7 @@ async function cause(fault: (typeof FAULTS)[number], { disk }: Site, network: Ne
     await Promise.race([once(network, 'spoilt'), sleep(10 * LULL_MS, undefined, { ref: false })]);
   }
   await sleep(ms);
-  network.mend();
+  network.restore();
   disk.free();
 }
 

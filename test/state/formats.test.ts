@@ -4,7 +4,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
 import { readStatus } from '../../src/index.js';
-import { contentOf } from '../../src/repos/content.js';
+import { readTagContent } from '../../src/repos/content.js';
 import { createApp } from '../../src/server/app.js';
 import { allCollections } from '../../src/setup/documents.js';
 import { nextNumber } from '../../src/state/counters.js';
@@ -87,7 +87,7 @@ it('finds in format 1 what the release that wrote it found, and writes on', asyn
 
   const view = await context.store.view();
   expect(await lastLanding(view, 'widget', 'main')).toMatchObject({ number: 4, basis: 'tested' });
-  const builds = (await contentOf(view, 'stable')).builds.map(({ entry }) => entry);
+  const builds = (await readTagContent(view, 'stable')).builds.map(({ entry }) => entry);
   expect(builds.map(({ nvr }) => nvr)).toEqual(
     expect.arrayContaining(['lib-1.0-1', 'widget-0.0.1-0.20261220044841.f557468']),
   );

@@ -5,10 +5,10 @@ import { basename, join } from 'node:path';
 import type { Context } from '../../src/context.js';
 import { packagesJob } from '../../src/packages/job.js';
 import { listPackages } from '../../src/packages/lists/list.js';
-import { enrol } from '../../src/packages/publish/enrol.js';
+import { syncPackageList } from '../../src/packages/publish/enrol.js';
 import { type PublishOptions, publishResult } from '../../src/packages/publish/publish.js';
 import { writeResult } from '../../src/packages/request.js';
-import { lastBuildOf, standings } from '../../src/packages/state/standings.js';
+import { lastBuildOf, packageStatuses } from '../../src/packages/state/standings.js';
 import { runUntilIdle } from '../../src/work/pass.js';
 import { TestRepo } from './git.js';
 import { QUICK_SPEC } from './rpms.js';
@@ -76,11 +76,11 @@ interface Outcome {
 }
 
 /** What a build of a package's next commit would hand in. */
-export async function resultOf(context: Context, name: string, outcome: Outcome = {}) {
+export async function writeFakeResult(context: Context, name: string, outcome: Outcome = {}) {
   const { commit = randomUUID(), rpms = [], daysAgo = 0, reason = 'it broke', landing } = outcome;
   const list = await listPackages(context);
-  await enrol(context, list);
-  const standing = await (await context.store.view()).get(standings, [name]);
+  await syncPackageList(context, list);
+  const packageStatus = await (await context.store.view()).get(packageStatuses, [name]);
   const time = Math.floor(Date.now() / 1000) - daysAgo * 86_400;
   const revision = (url: string, id: string) => ({
     url,
@@ -95,8 +95,8 @@ export async function resultOf(context: Context, name: string, outcome: Outcome 
     landing,
     source: revision(`/srv/${name}`, commit),
     distgit: revision(`/srv/${name}-distgit`, name),
-    sequence: standing.attempts + 1,
-    follows: lastBuildOf(standing)?.source.commit,
+    sequence: packageStatus.attempts + 1,
+    follows: lastBuildOf(packageStatus)?.source.commit,
   };
   mkdirSync(context.config.baseDir, { recursive: true });
   const folder = mkdtempSync(join(context.config.baseDir, 'result-'));
@@ -114,14 +114,14 @@ export async function handIn(
   outcome: Outcome = {},
   options?: PublishOptions,
 ) {
-  return publishResult(context, ...(await resultOf(context, name, outcome)), options);
+  return publishResult(context, ...(await writeFakeResult(context, name, outcome)), options);
 }
 
 export const readRepoFile = (context: Context, ...path: string[]) =>
   readFileSync(join(context.config.reposDir, ...path), 'utf8');
 
 /** The folder under `repos` that a link leads to. */
-export const targetOf = ({ config }: Context, link: string) =>
+export const readLinkTarget = ({ config }: Context, link: string) =>
   realpathSync(join(config.reposDir, link)).slice(config.reposDir.length + 1);
 
 /** Every symlink under a folder that leads nowhere. */

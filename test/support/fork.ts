@@ -36,13 +36,13 @@ export function lost(...subjects: string[]) {
 /** By path, the content of each file, and null for each folder. */
 type Snapshot = Map<string, Buffer | null>;
 
-function snapshotOf(folder: string, within = '', snapshot: Snapshot = new Map()): Snapshot {
+function readSnapshot(folder: string, within = '', snapshot: Snapshot = new Map()): Snapshot {
   for (const entry of readdirSync(join(folder, within), { withFileTypes: true })) {
     const path = join(within, entry.name);
     // A git that is still ending takes its temporary pack away.
     if (entry.name.startsWith('tmp_') || entry.name.endsWith('.sample')) continue;
     snapshot.set(path, entry.isDirectory() ? null : readFileSync(join(folder, path)));
-    if (entry.isDirectory()) snapshotOf(folder, path, snapshot);
+    if (entry.isDirectory()) readSnapshot(folder, path, snapshot);
   }
   return snapshot;
 }
@@ -110,7 +110,7 @@ export class Fork {
     if (!firstRun) {
       const first = await Fork.create();
       expect(await first.run()).toEqual([]);
-      firstRun = snapshotOf(first.folder);
+      firstRun = readSnapshot(first.folder);
     }
     const folder = tempFolder();
     restore(firstRun, folder);
@@ -234,7 +234,7 @@ export class Fork {
   }
 
   /** The id of the review of an upstream commit. */
-  async reviewOf(commit: string): Promise<string> {
+  async findReviewId(commit: string): Promise<string> {
     return (await this.records()).find((record) => record.kind === 'original' && record.base === commit)!
       .review!.id;
   }

@@ -1,18 +1,18 @@
 import type { Context } from '../../src/context.js';
 import { hashedDirOf } from '../../src/packages/publish/layout.js';
-import { type Build, lastBuildId } from '../../src/packages/state/builds.js';
+import { type PackageBuild, lastBuildId } from '../../src/packages/state/builds.js';
 import { recordBuild } from '../../src/packages/state/record.js';
-import { lastBuildOf, standings } from '../../src/packages/state/standings.js';
+import { lastBuildOf, packageStatuses } from '../../src/packages/state/standings.js';
 import { hashOf } from './distribution.js';
 import { paperBuild } from './tags.js';
 
-type PaperBuild = Partial<Build> & { package: string; subject?: string };
+type PaperBuild = Partial<PackageBuild> & { package: string; subject?: string };
 
 /** Records package builds in the state alone, in one transaction. Each makes NAME-1.ID-1.el9 unless it fails. */
-export function recordPaperBuilds({ store }: Context, drafts: PaperBuild[]): Promise<Build[]> {
+export function recordPaperBuilds({ store }: Context, drafts: PaperBuild[]): Promise<PackageBuild[]> {
   return store.transact('Seed', async (transaction) => {
     let id = await lastBuildId(transaction);
-    const made: Build[] = [];
+    const made: PackageBuild[] = [];
     for (const { subject, ...draft } of drafts) {
       const time = Math.floor(Date.now() / 1000);
       const revision = (seed: string) => ({
@@ -24,7 +24,7 @@ export function recordPaperBuilds({ store }: Context, drafts: PaperBuild[]): Pro
       });
       const inputs = { source: revision(`Change ${++id}`), distgit: revision(draft.package) };
       const status = draft.status ?? 'SUCCESS';
-      const build: Build = {
+      const build: PackageBuild = {
         ...inputs,
         id,
         time,
@@ -37,7 +37,7 @@ export function recordPaperBuilds({ store }: Context, drafts: PaperBuild[]): Pro
         repo: status === 'SUCCESS',
         consistent: true,
         purged: false,
-        previous: lastBuildOf(await transaction.get(standings, [draft.package]))?.id,
+        previous: lastBuildOf(await transaction.get(packageStatuses, [draft.package]))?.id,
         rpms: status === 'SUCCESS' ? paperBuild(`${draft.package}-1.${id}-1.el9`).rpms : [],
         ...draft,
       };

@@ -7,9 +7,9 @@ export function registerComments(program: Command): void {
     .description('carry out and answer the new commands in comments on reviews and mutations')
     .action(
       action(async (invocation) => {
-        const { describeAnswer, pollComments } = await import('../../comments/poll.js');
+        const { describeReply, pollComments } = await import('../../comments/poll.js');
         const result = await pollComments(await invocation.context(), invocation.selection);
-        const lines = result.answers.map(describeAnswer);
+        const lines = result.answers.map(describeReply);
         return {
           data: result,
           lines: lines.length > 0 ? lines : ['No new commands.'],

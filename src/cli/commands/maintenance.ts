@@ -6,11 +6,11 @@ import { action } from '../invocation.js';
 
 const ID = 'the id of a review or a mutation, or an upstream commit';
 
-function ruling(name: 'recheck' | 'hold' | 'unhold' | 'override' | 'consent') {
+function maintainerAction(name: 'recheck' | 'hold' | 'unhold' | 'override' | 'consent') {
   return action(async (invocation) => {
-    const rulings = await import('../../recombine/rulings.js');
+    const commands = await import('../../recombine/rulings.js');
     const [id = '', ...reason] = invocation.args;
-    const message = await rulings[name](
+    const message = await commands[name](
       await invocation.context(),
       { ...invocation.selection, id, by: localUser() },
       reason.join(' '),
@@ -50,24 +50,24 @@ export function registerMaintenance(program: Command): void {
     .command('recheck')
     .description('test a recombination again')
     .argument('<id>', ID)
-    .action(ruling('recheck'));
+    .action(maintainerAction('recheck'));
   program
     .command('hold')
     .description('keep a recombination from landing')
     .argument('<id>', ID)
-    .action(ruling('hold'));
-  program.command('unhold').description('end a hold').argument('<id>', ID).action(ruling('unhold'));
+    .action(maintainerAction('hold'));
+  program.command('unhold').description('end a hold').argument('<id>', ID).action(maintainerAction('unhold'));
   program
     .command('override')
     .description('let a recombination land although it has not passed, on record')
     .argument('<id>', ID)
     .argument('<reason...>', 'why')
-    .action(ruling('override'));
+    .action(maintainerAction('override'));
   program
     .command('ok-to-test')
     .description("let the present revision of an outsider's mutation be tested")
     .argument('<id>', "the mutation's id")
-    .action(ruling('consent'));
+    .action(maintainerAction('consent'));
 
   program
     .command('resolve')

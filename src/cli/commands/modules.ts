@@ -1,6 +1,6 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import { ExitStatus } from '../../errors.js';
-import type { Request } from '../../modules/commands.js';
+import type { ModuleRequest } from '../../modules/commands.js';
 import type { ModuleState, RebuildStrategy } from '../../modules/records.js';
 import { type Invocation, action } from '../invocation.js';
 import { commaList, wholeNumber } from '../options.js';
@@ -35,7 +35,7 @@ function withSource(command: Command): Command {
     .option('--requires <name:streams>', 'replace the streams of a requirement', override);
 }
 
-function requestOf({ args: [target = ''], options }: Invocation<SourceOptions>): Request {
+function requestOf({ args: [target = ''], options }: Invocation<SourceOptions>): ModuleRequest {
   const {
     branch,
     scratch,
@@ -76,7 +76,11 @@ export function registerModules(program: Command): void {
     .option('--tag <tag>', 'the tag that holds their builds (default: xmd.mbs.koji_tag)')
     .action(
       action<{ tag?: string }>(async (invocation) =>
-        (await commands()).importFiles(await invocation.context(), invocation.args, invocation.options.tag),
+        (await commands()).importModuleFiles(
+          await invocation.context(),
+          invocation.args,
+          invocation.options.tag,
+        ),
       ),
     );
 
@@ -125,7 +129,7 @@ export function registerModules(program: Command): void {
     .addOption(new Option('--state <state>', 'only builds in this state').choices(STATES))
     .action(
       action<{ state?: ModuleState }>(async (invocation) =>
-        (await commands()).listBuilds(
+        (await commands()).listModuleBuilds(
           await invocation.context(),
           invocation.args[0],
           invocation.options.state,
@@ -139,7 +143,7 @@ export function registerModules(program: Command): void {
     .argument('<id>', "the build's id", wholeNumber)
     .action(
       action(async (invocation) =>
-        (await commands()).showBuild(await invocation.context(), Number(invocation.args[0])),
+        (await commands()).showModuleBuild(await invocation.context(), Number(invocation.args[0])),
       ),
     );
 
@@ -149,7 +153,7 @@ export function registerModules(program: Command): void {
     .argument('<id>', "the build's id", wholeNumber)
     .action(
       action(async (invocation) =>
-        (await commands()).cancel(await invocation.context(), Number(invocation.args[0])),
+        (await commands()).cancelModuleBuild(await invocation.context(), Number(invocation.args[0])),
       ),
     );
 }

@@ -50,7 +50,7 @@ export function registerPackages(program: Command): void {
     .option('--source-commit <id>', 'with --dev: this commit of the source', commitId)
     .option('--distgit-commit <id>', 'with --dev: this commit of the distgit', commitId)
     .option('--run <program>', 'run a program for each package in place of a build')
-    .action(action<BuildFlags>(async (invocation) => (await load()).build(invocation)));
+    .action(action<BuildFlags>(async (invocation) => (await load()).buildCommand(invocation)));
   withLoggingFlags(build, '--debug', '--log-commands', '--verbose-build', '--verbose-mock');
 
   program
@@ -58,7 +58,7 @@ export function registerPackages(program: Command): void {
     .description('point a named link at hashed repos')
     .argument('<name>', 'the link, such as tested')
     .argument('[repos...]', 'links such as current, or folders or URLs of hashed repos (default: consistent)')
-    .action(action(async (invocation) => (await load()).promote(invocation)));
+    .action(action(async (invocation) => (await load()).promoteCommand(invocation)));
 
   const purge = program
     .command('purge')
@@ -71,6 +71,6 @@ export function registerPackages(program: Command): void {
     )
     .option('--dry-run', 'only list what would go')
     .option('-y, --yes', 'do not ask')
-    .action(action<PurgeFlags>(async (invocation) => (await load()).purge(invocation)));
+    .action(action<PurgeFlags>(async (invocation) => (await load()).purgeCommand(invocation)));
   withLoggingFlags(purge, '--debug');
 }

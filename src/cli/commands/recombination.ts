@@ -2,8 +2,8 @@ import { resolve } from 'node:path';
 import { type Command, Option } from 'commander';
 import { UsageError } from '../../errors.js';
 import type { Problem } from '../../job.js';
-import type { Action } from '../../recombine/sync.js';
-import { type Invocation, type Outcome, action } from '../invocation.js';
+import type { SyncAction } from '../../recombine/sync.js';
+import { type CommandOutput, type Invocation, action } from '../invocation.js';
 
 const polls = () => import('../../recombine/polls.js');
 const testing = () => import('../../recombine/testing/steps.js');
@@ -24,7 +24,7 @@ interface TestingFlags {
 const dryRun = () => new Option('--dry-run', 'print the next steps and take none');
 const recombinationId = () => new Option('-r, --recombination-id <id>', 'only this recombination');
 
-function passOutcome({ actions, problems }: { actions: Action[]; problems: Problem[] }): Outcome {
+function passOutcome({ actions, problems }: { actions: SyncAction[]; problems: Problem[] }): CommandOutput {
   const lines = actions.map(({ project, branch, action: text }) => `${project} ${branch}: ${text}`);
   return { data: { actions, problems }, lines: lines.length > 0 ? lines : ['Nothing to do.'], problems };
 }

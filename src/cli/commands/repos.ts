@@ -4,7 +4,7 @@ import { withContentFlags } from '../repos/flags.js';
 import { lazily } from '../repos/lazily.js';
 
 const requests = () => import('../repos/repo-requests.js');
-const upkeep = () => import('../repos/repo-upkeep.js');
+const maintenance = () => import('../repos/repo-upkeep.js');
 
 const eventOrLast = (value: string) => (value === 'last' ? value : wholeNumber(value));
 
@@ -40,7 +40,7 @@ export function registerRepos(program: Command): void {
         .argParser((nvr, earlier: string[] | undefined) => [...(earlier ?? []), nvr])
         .conflicts(['minEvent', 'atEvent']),
     );
-  withRequestFlags(request).action(lazily(requests, 'request'));
+  withRequestFlags(request).action(lazily(requests, 'repoRequestCommand'));
 
   const dist = repo
     .command('dist <tag>')
@@ -48,37 +48,43 @@ export function registerRepos(program: Command): void {
     .option('--output <folder>', 'copy it to a new folder')
     .option('--baseurl <url>', 'where it will be served, for its .repo file')
     .option('--unsigned', 'do not sign it');
-  withRequestFlags(dist).action(lazily(requests, 'dist'));
+  withRequestFlags(dist).action(lazily(requests, 'repoDistCommand'));
 
-  repo.command('queue').description('list the active requests, in order').action(lazily(upkeep, 'queue'));
+  repo
+    .command('queue')
+    .description('list the active requests, in order')
+    .action(lazily(maintenance, 'repoQueueCommand'));
 
   repo
     .command('regenerate')
     .description('request repos of the auto tags that have changed, and serve the queue')
     .option('--now', 'do not wait for auto tags to fall quiet')
-    .action(lazily(upkeep, 'regenerate'));
+    .action(lazily(maintenance, 'repoRegenerateCommand'));
 
   repo
     .command('info <repo>')
     .description("show a repo, by its id or as a tag's latest")
-    .action(lazily(upkeep, 'info'));
+    .action(lazily(maintenance, 'repoInfoCommand'));
 
   repo
     .command('list [tag]')
     .description('list repos')
     .option('--all', 'deleted ones too')
-    .action(lazily(upkeep, 'list'));
+    .action(lazily(maintenance, 'repoListCommand'));
 
   repo
     .command('diff <from> <to>')
     .description("show which packages differ between two repos, each by its id or as a tag's latest")
-    .action(lazily(upkeep, 'diff'));
+    .action(lazily(maintenance, 'repoDiffCommand'));
 
-  repo.command('expire <repo>').description('take a repo out of use now').action(lazily(upkeep, 'expire'));
+  repo
+    .command('expire <repo>')
+    .description('take a repo out of use now')
+    .action(lazily(maintenance, 'repoExpireCommand'));
 
   repo
     .command('gc')
     .description('expire and delete the repos whose time has come')
     .option('--dry-run', 'only say what would happen')
-    .action(lazily(upkeep, 'gc'));
+    .action(lazily(maintenance, 'repoGcCommand'));
 }

@@ -6,8 +6,8 @@ import type { InitFlags } from '../init.js';
 import { action, describeProblem } from '../invocation.js';
 import { wholeNumber } from '../options.js';
 
-const describe = (finding: Diagnosis) =>
-  describeProblem({ ...finding, subject: `${finding.level.padEnd(7)}  ${finding.subject}` });
+const describe = (result: Diagnosis) =>
+  describeProblem({ ...result, subject: `${result.level.padEnd(7)}  ${result.subject}` });
 
 function registerInit(program: Command): void {
   program

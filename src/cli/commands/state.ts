@@ -3,7 +3,7 @@ import type { Command } from 'commander';
 import { count } from '../../host/text.js';
 import { action } from '../invocation.js';
 
-const upkeep = () => import('../../state/upkeep.js');
+const maintenance = () => import('../../state/upkeep.js');
 
 export function registerState(program: Command): void {
   const state = program.command('state').description('look after the state branch');
@@ -15,7 +15,7 @@ export function registerState(program: Command): void {
     .action(
       action(async (invocation) => {
         const file = resolve(invocation.args[0] ?? '');
-        const commit = await (await upkeep()).backUpState((await invocation.context()).store, file);
+        const commit = await (await maintenance()).backUpState((await invocation.context()).store, file);
         return { data: { file, commit }, lines: [`Wrote the state at ${commit} to ${file}.`] };
       }),
     );
@@ -29,7 +29,9 @@ export function registerState(program: Command): void {
       action<{ replace?: boolean }>(async (invocation) => {
         const { store } = await invocation.context();
         const file = resolve(invocation.args[0] ?? '');
-        const commit = await (await upkeep()).restoreState(store, file, invocation.options.replace ?? false);
+        const commit = await (
+          await maintenance()
+        ).restoreState(store, file, invocation.options.replace ?? false);
         return {
           data: { commit },
           lines: [`Restored the state of ${commit}. Check it with \`ligase doctor\`.`],
@@ -42,7 +44,7 @@ export function registerState(program: Command): void {
     .description("drop the state branch's history, and keep every document")
     .action(
       action(async (invocation) => {
-        const commits = await (await upkeep()).compactState((await invocation.context()).store);
+        const commits = await (await maintenance()).compactState((await invocation.context()).store);
         return { data: { commits }, lines: [`Compacted ${count(commits, 'commit')} into one.`] };
       }),
     );

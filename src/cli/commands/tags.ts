@@ -35,31 +35,33 @@ export function registerTags(program: Command): void {
 
   const tag = program.command('tag').description('keep builds in tags, from which repos are made');
 
-  withSettings(tag.command('create <tag>').description('create a tag')).action(lazily(changes, 'create'));
+  withSettings(tag.command('create <tag>').description('create a tag')).action(
+    lazily(changes, 'tagCreateCommand'),
+  );
 
   withSettings(tag.command('edit <tag>').description("change a tag's settings"))
     .option('--remove-parent <tags>', 'stop inheriting from these tags', commaList)
-    .action(lazily(changes, 'edit'));
+    .action(lazily(changes, 'tagEditCommand'));
 
   tag
     .command('add <tag> <nvr...>')
     .description("tag builds; of a package's builds, the one tagged last wins")
-    .action(lazily(changes, 'add'));
+    .action(lazily(changes, 'tagAddCommand'));
 
   tag
     .command('remove <tag> <nvr...>')
     .description('take builds out of a tag')
-    .action(lazily(changes, 'remove'));
+    .action(lazily(changes, 'tagRemoveCommand'));
 
   tag
     .command('block <tag> <package...>')
     .description("keep packages out of a tag's repos, whatever it holds or inherits")
-    .action(lazily(changes, 'block'));
+    .action(lazily(changes, 'tagBlockCommand'));
 
   tag
     .command('unblock <tag> <package...>')
     .description("lift a tag's blocks")
-    .action(lazily(changes, 'unblock'));
+    .action(lazily(changes, 'tagUnblockCommand'));
 
   tag
     .command('group <tag> <group> [package...]')
@@ -67,7 +69,7 @@ export function registerTags(program: Command): void {
     .option('--name <text>', "the group's name for people")
     .option('--description <text>', "the group's description")
     .option('--remove', 'remove the group from the tag')
-    .action(lazily(changes, 'group'));
+    .action(lazily(changes, 'tagGroupCommand'));
 
   tag
     .command('list [tag] [package]')
@@ -76,17 +78,17 @@ export function registerTags(program: Command): void {
     .option('--all', 'also the builds that others take precedence over')
     .option('--no-inherit', "only the tag's own builds")
     .option('--rpms', 'list RPMs')
-    .action(lazily(queries, 'list'));
+    .action(lazily(queries, 'tagListCommand'));
 
   tag
     .command('info <tag>')
     .description("show a tag's settings, inheritance and blocks")
     .option('--event <number>', 'as it was at this event', wholeNumber)
-    .action(lazily(queries, 'info'));
+    .action(lazily(queries, 'tagInfoCommand'));
 
   tag
     .command('history <tag>')
     .description("list a tag's own events, newest first")
     .option('--limit <number>', 'how many', wholeNumber, 50)
-    .action(lazily(queries, 'history'));
+    .action(lazily(queries, 'tagHistoryCommand'));
 }

@@ -20,7 +20,7 @@ import {
   runsSince,
 } from '../../pipelines/runs.js';
 import { checkHandOver, runPipelines } from '../../pipelines/scheduler.js';
-import type { Invocation, Outcome } from '../invocation.js';
+import type { CommandOutput, Invocation } from '../invocation.js';
 
 export interface RunFlags {
   follow?: boolean;
@@ -51,7 +51,7 @@ function runsTable(runs: readonly Run[]): string[] {
 }
 
 /** How some runs stand. Each that has failed is a problem. */
-export function outcomeOfRuns(runs: readonly Run[]): Outcome {
+export function outcomeOfRuns(runs: readonly Run[]): CommandOutput {
   const problems = problemsOfRuns(runs);
   const lines = runs.length > 0 ? runsTable(runs) : ['Nothing to do.'];
   return { data: { runs: runs.map(published), problems }, lines, problems };
@@ -63,7 +63,7 @@ async function runNamed({ store }: Context, id = ''): Promise<Run> {
   return found;
 }
 
-export async function list(invocation: Invocation<object>): Promise<Outcome> {
+export async function pipelineListCommand(invocation: Invocation<object>): Promise<CommandOutput> {
   const { config, store } = await invocation.context();
   const pipelines = await loadPipelines(config);
   const view = await store.view();
@@ -93,7 +93,7 @@ export async function list(invocation: Invocation<object>): Promise<Outcome> {
   return { data, lines: table([['Pipeline', 'Runner', 'Timer', 'Last run', 'Triggers'], ...rows]) };
 }
 
-export async function run(invocation: Invocation<RunFlags>): Promise<Outcome> {
+export async function pipelineRunCommand(invocation: Invocation<RunFlags>): Promise<CommandOutput> {
   const { args, options, selection } = invocation;
   const context = await invocation.context();
   const all = await loadPipelines(context.config);
@@ -116,7 +116,9 @@ export async function run(invocation: Invocation<RunFlags>): Promise<Outcome> {
   return outcomeOfRuns((await runsSince(await context.store.view(), before, ids)).filter(isOurs));
 }
 
-export async function history(invocation: Invocation<{ limit: number }>): Promise<Outcome> {
+export async function pipelineHistoryCommand(
+  invocation: Invocation<{ limit: number }>,
+): Promise<CommandOutput> {
   const { config, store } = await invocation.context();
   const [name] = invocation.args;
   const runs = await latestRuns(await store.view(), invocation.options.limit, name || undefined);
@@ -124,7 +126,7 @@ export async function history(invocation: Invocation<{ limit: number }>): Promis
   return { data: runs.map(published), lines: runs.length > 0 ? runsTable(runs) : ['No runs.'] };
 }
 
-export async function show(invocation: Invocation<object>): Promise<Outcome> {
+export async function pipelineShowCommand(invocation: Invocation<object>): Promise<CommandOutput> {
   const context = await invocation.context();
   const found = await runNamed(context, invocation.args[0]);
   const output = await ifExists(readFile(logPath(context.config, found.id), 'utf8'));
@@ -148,7 +150,7 @@ export async function show(invocation: Invocation<object>): Promise<Outcome> {
   };
 }
 
-export async function cancel(invocation: Invocation<object>): Promise<Outcome> {
+export async function pipelineCancelCommand(invocation: Invocation<object>): Promise<CommandOutput> {
   const context = await invocation.context();
   const { id } = await runNamed(context, invocation.args[0]);
   const cancelled = await cancelRun(context, id, 'Cancelled by `ligase pipeline cancel`');

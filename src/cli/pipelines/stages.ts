@@ -12,15 +12,15 @@ import { type Ticketed, acceptTasks, deliver, openTicket, performTask } from '..
 import { type Run, logPath, ticketOf } from '../../pipelines/runs.js';
 import { taskKinds } from '../../pipelines/tasks/kinds.js';
 import { withPass } from '../../work/pass.js';
-import type { Invocation, Outcome } from '../invocation.js';
+import type { CommandOutput, Invocation } from '../invocation.js';
 import { outcomeOfRuns } from './runs.js';
 
 const LINES_SHOWN = 2000;
 
 async function withTicket(
   invocation: Invocation<object>,
-  stage: (context: Context, ticketed: Ticketed) => Outcome | Promise<Outcome>,
-): Promise<Outcome> {
+  stage: (context: Context, ticketed: Ticketed) => CommandOutput | Promise<CommandOutput>,
+): Promise<CommandOutput> {
   const context = await invocation.context();
   const ticketed = await openTicket(context, invocation.args[0] ?? '');
   return ticketed ? stage(context, ticketed) : { data: { tasks: [], problems: [] } };
@@ -34,7 +34,7 @@ async function showLog({ log }: Context, title: string, path: string): Promise<b
 }
 
 /** Shows the logs that were written here. The failure of a run that another job worked on is that job's to report. */
-export async function outcomeOfPass(context: Context, runs: readonly Run[]): Promise<Outcome> {
+export async function reportLocalRuns(context: Context, runs: readonly Run[]): Promise<CommandOutput> {
   const own: Run[] = [];
   for (const run of runs)
     if (await showLog(context, `Run ${run.id}`, logPath(context.config, run.id))) own.push(run);
@@ -42,12 +42,12 @@ export async function outcomeOfPass(context: Context, runs: readonly Run[]): Pro
 }
 
 /** One task's failure must not cost another, which met a temporary error, its next attempt. */
-function outcomeOfTasks(problems: Problem[]): Outcome {
+function outcomeOfTasks(problems: Problem[]): CommandOutput {
   const again = problems.some(({ transient }) => transient);
   return { data: { problems }, problems, ...(again && { status: ExitStatus.transient }) };
 }
 
-export async function work(invocation: Invocation<object>): Promise<Outcome> {
+export async function pipelineWorkCommand(invocation: Invocation<object>): Promise<CommandOutput> {
   const name = TASK_KINDS.find((kind) => kind === invocation.args[0]);
   if (!name) throw new UsageError(`Name the tasks: ${TASK_KINDS.join(' or ')}`);
   const kind = await taskKinds[name]();
@@ -57,14 +57,14 @@ export async function work(invocation: Invocation<object>): Promise<Outcome> {
   return outcomeOfTasks(problems);
 }
 
-export function tasks(invocation: Invocation<object>): Promise<Outcome> {
+export function pipelineTasksCommand(invocation: Invocation<object>): Promise<CommandOutput> {
   return withTicket(invocation, (_context, { run }) => {
     const listed = (run.tasks ?? []).map(({ label }, at) => ({ task: at, label }));
     return { data: { tasks: listed }, lines: listed.map((one) => `${one.task} ${one.label}`) };
   });
 }
 
-export function task(invocation: Invocation<{ results: string }>): Promise<Outcome> {
+export function pipelineTaskCommand(invocation: Invocation<{ results: string }>): Promise<CommandOutput> {
   const [, index = ''] = invocation.args;
   if (!/^\d{1,3}$/.test(index)) throw new UsageError(`"${index}" is not the number of a task`);
   return withTicket(invocation, async (context, ticketed) => {
@@ -80,7 +80,7 @@ export function task(invocation: Invocation<{ results: string }>): Promise<Outco
   });
 }
 
-export function finish(invocation: Invocation<{ results?: string }>): Promise<Outcome> {
+export function pipelineFinishCommand(invocation: Invocation<{ results?: string }>): Promise<CommandOutput> {
   const { results } = invocation.options;
   return withTicket(invocation, async (context, ticketed) => {
     const { run } = ticketed;
@@ -96,18 +96,18 @@ export function finish(invocation: Invocation<{ results?: string }>): Promise<Ou
     pipelineNamed(pipelines, run.pipeline);
     const enough = (left: Run[]) =>
       !left.some((other) => other.status === 'running' && ticketOf(other) === ticketOf(run));
-    return outcomeOfPass(context, await runOnce(context, { pipelines, enough }));
+    return reportLocalRuns(context, await runOnce(context, { pipelines, enough }));
   });
 }
 
-export async function tick(invocation: Invocation<object>): Promise<Outcome> {
+export async function pipelineTickCommand(invocation: Invocation<object>): Promise<CommandOutput> {
   const context = await invocation.context();
   const pipelines = pipelinesOn('jenkins', await loadPipelines(context.config));
-  const fire = [pipelineNamed(pipelines, invocation.args[0] ?? '')];
-  return outcomeOfPass(context, await runOnce(context, { pipelines, fire }));
+  const fireTimers = [pipelineNamed(pipelines, invocation.args[0] ?? '')];
+  return reportLocalRuns(context, await runOnce(context, { pipelines, fireTimers }));
 }
 
-export function accept(invocation: Invocation<object>): Promise<Outcome> {
+export function pipelineAcceptCommand(invocation: Invocation<object>): Promise<CommandOutput> {
   return withTicket(invocation, async (context, ticketed) =>
     outcomeOfTasks(await acceptTasks(context, ticketed)),
   );

@@ -1,9 +1,9 @@
 import { localUser } from '../../host/identity.js';
 import { count } from '../../host/text.js';
 import { importFiles } from '../../repos/import.js';
-import type { Invocation, Outcome } from '../invocation.js';
+import type { CommandOutput, Invocation } from '../invocation.js';
 
-export async function importPaths(invocation: Invocation<{ tag?: string[] }>): Promise<Outcome> {
+export async function importPaths(invocation: Invocation<{ tag?: string[] }>): Promise<CommandOutput> {
   const tags = invocation.options.tag ?? [];
   const result = await importFiles(await invocation.context(), invocation.args, { tags, owner: localUser() });
   const { builds, added, extended, tagged, refused } = result;

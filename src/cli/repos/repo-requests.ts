@@ -4,8 +4,8 @@ import { localUser } from '../../host/identity.js';
 import { describeRequest, repoReport } from '../../repos/describe.js';
 import { ensureFiles, obtainRepo, requestRepo } from '../../repos/obtain.js';
 import type { Repo } from '../../repos/repo.js';
-import type { Ask } from '../../repos/requests.js';
-import type { Invocation, Outcome } from '../invocation.js';
+import type { RepoRequestParams } from '../../repos/requests.js';
+import type { CommandOutput, Invocation } from '../invocation.js';
 import { type ContentFlags, optionsOf } from './flags.js';
 
 interface RequestFlags extends ContentFlags {
@@ -14,14 +14,14 @@ interface RequestFlags extends ContentFlags {
   force?: boolean;
 }
 
-function askOf({ args: [tag = ''], options }: Invocation<RequestFlags>): Ask {
+function requestParamsOf({ args: [tag = ''], options }: Invocation<RequestFlags>): RepoRequestParams {
   const { atEvent, priority, force } = options;
   return { tag, atEvent, priority, force, options: optionsOf(options), owner: localUser() };
 }
 
-async function outcomeOf({ store, config, log }: Context, ask: Ask, repo: Repo) {
+async function reportRepo({ store, config, log }: Context, params: RepoRequestParams, repo: Repo) {
   const report = await repoReport(await store.view(), config, repo);
-  if (report.end_event !== null && ask.minEvent === undefined && ask.atEvent === undefined) {
+  if (report.end_event !== null && params.minEvent === undefined && params.atEvent === undefined) {
     log.warn(
       `${repo.tag} has changed since repo ${repo.id} was made. Pass --current for a repo with the change.`,
     );
@@ -32,18 +32,21 @@ async function outcomeOf({ store, config, log }: Context, ask: Ask, repo: Repo) 
   };
 }
 
-export async function request(
+export async function repoRequestCommand(
   invocation: Invocation<
     RequestFlags & { current?: boolean; minEvent?: number | 'last'; wait?: boolean; waitBuild?: string[] }
   >,
-): Promise<Outcome> {
+): Promise<CommandOutput> {
   const { current, minEvent, wait, waitBuild: builds } = invocation.options;
   const context = await invocation.context();
-  const ask: Ask = { ...askOf(invocation), minEvent: current || builds ? 'last' : minEvent };
-  if (wait || builds) return outcomeOf(context, ask, await obtainRepo(context, { ...ask, builds }));
-  const answer = await requestRepo(context, ask);
-  if (answer.repo) return outcomeOf(context, ask, await ensureFiles(context, answer.repo));
-  const { request: queued, duplicate } = answer;
+  const params: RepoRequestParams = {
+    ...requestParamsOf(invocation),
+    minEvent: current || builds ? 'last' : minEvent,
+  };
+  if (wait || builds) return reportRepo(context, params, await obtainRepo(context, { ...params, builds }));
+  const result = await requestRepo(context, params);
+  if (result.repo) return reportRepo(context, params, await ensureFiles(context, result.repo));
+  const { request: queued, duplicate } = result;
   return {
     data: { repo: null, request: await describeRequest(await context.store.view(), queued), duplicate },
     lines: [
@@ -52,17 +55,21 @@ export async function request(
   };
 }
 
-export async function dist(
+export async function repoDistCommand(
   invocation: Invocation<RequestFlags & { output?: string; baseurl?: string; unsigned?: boolean }>,
-): Promise<Outcome> {
-  const { checkExportFolder, distOf, exportRepo } = await import('../../repos/dist.js');
+): Promise<CommandOutput> {
+  const { checkExportFolder, resolveDistOptions, exportRepo } = await import('../../repos/dist.js');
   const { output, atEvent } = invocation.options;
   const context = await invocation.context();
   if (output !== undefined) await checkExportFolder(output);
   const minEvent = atEvent === undefined ? 'last' : undefined;
-  const ask: Ask = { ...askOf(invocation), minEvent, dist: await distOf(context, invocation.options) };
-  const repo = await obtainRepo(context, ask);
-  const { data, lines } = await outcomeOf(context, ask, repo);
+  const params: RepoRequestParams = {
+    ...requestParamsOf(invocation),
+    minEvent,
+    dist: await resolveDistOptions(context, invocation.options),
+  };
+  const repo = await obtainRepo(context, params);
+  const { data, lines } = await reportRepo(context, params, repo);
   if (output === undefined) return { data, lines };
   await exportRepo(context, repo, output);
   return { data: { ...data, output: resolve(output) }, lines: [...lines, `Copied to ${resolve(output)}`] };

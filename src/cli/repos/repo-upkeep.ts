@@ -10,7 +10,7 @@ import { type Repo, bestRepo, listRepos, readRepo, repos } from '../../repos/rep
 import { readQueue } from '../../repos/requests.js';
 import { readTag } from '../../repos/tags.js';
 import type { View } from '../../state/transaction.js';
-import type { Invocation, Outcome } from '../invocation.js';
+import type { CommandOutput, Invocation } from '../invocation.js';
 
 /** By its id, or as the latest of a tag. */
 async function repoNamed(view: View, name = ''): Promise<Repo> {
@@ -30,7 +30,7 @@ const validity = ({ begin_event: begin, end_event: end }: RepoReport) =>
 
 const kind = ({ opts, dist }: RepoReport) => [...(dist ? ['dist'] : []), ...optionNames(opts)].join(', ');
 
-export async function info(invocation: Invocation<object>): Promise<Outcome> {
+export async function repoInfoCommand(invocation: Invocation<object>): Promise<CommandOutput> {
   const { context, view } = await open(invocation);
   const data = await repoReport(view, context.config, await repoNamed(view, invocation.args[0]));
   const rows = [
@@ -48,7 +48,7 @@ export async function info(invocation: Invocation<object>): Promise<Outcome> {
   return { data, lines: table(rows.filter(([, value]) => value)) };
 }
 
-export async function list(invocation: Invocation<{ all?: boolean }>): Promise<Outcome> {
+export async function repoListCommand(invocation: Invocation<{ all?: boolean }>): Promise<CommandOutput> {
   const { context, view } = await open(invocation);
   const [tag] = invocation.args;
   if (tag !== undefined) await readTag(view, tag);
@@ -68,7 +68,7 @@ export async function list(invocation: Invocation<{ all?: boolean }>): Promise<O
   };
 }
 
-export async function diff(invocation: Invocation<object>): Promise<Outcome> {
+export async function repoDiffCommand(invocation: Invocation<object>): Promise<CommandOutput> {
   const { view } = await open(invocation);
   const [older, newer] = invocation.args;
   const data = await diffRepos(view, await repoNamed(view, older), await repoNamed(view, newer));
@@ -80,7 +80,7 @@ export async function diff(invocation: Invocation<object>): Promise<Outcome> {
   return { data, lines: rows.length > 0 ? table(rows) : ['No package differs.'] };
 }
 
-export async function queue(invocation: Invocation<object>): Promise<Outcome> {
+export async function repoQueueCommand(invocation: Invocation<object>): Promise<CommandOutput> {
   const { view } = await open(invocation);
   const requests = await readQueue(view);
   const rows = [];
@@ -98,12 +98,14 @@ export async function queue(invocation: Invocation<object>): Promise<Outcome> {
   };
 }
 
-export async function regenerate(invocation: Invocation<{ now?: boolean }>): Promise<Outcome> {
+export async function repoRegenerateCommand(
+  invocation: Invocation<{ now?: boolean }>,
+): Promise<CommandOutput> {
   const data = await regenerateRepos(await invocation.context(), invocation.options);
   return { data, problems: data.problems };
 }
 
-export async function expire(invocation: Invocation<object>): Promise<Outcome> {
+export async function repoExpireCommand(invocation: Invocation<object>): Promise<CommandOutput> {
   const { context, view } = await open(invocation);
   const repo = await expireRepo(context, (await repoNamed(view, invocation.args[0])).id);
   return {
@@ -112,7 +114,7 @@ export async function expire(invocation: Invocation<object>): Promise<Outcome> {
   };
 }
 
-export async function gc(invocation: Invocation<{ dryRun?: boolean }>): Promise<Outcome> {
+export async function repoGcCommand(invocation: Invocation<{ dryRun?: boolean }>): Promise<CommandOutput> {
   const { expired, deleted, held, problems } = await collectRepos(
     await invocation.context(),
     invocation.options,

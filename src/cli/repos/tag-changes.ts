@@ -1,7 +1,7 @@
 import { UsageError } from '../../errors.js';
 import { someOf } from '../../host/text.js';
-import { packageOf, readBuild } from '../../repos/builds.js';
-import { contentOf } from '../../repos/content.js';
+import { packageNameOf, readRegisteredBuild } from '../../repos/builds.js';
+import { readTagContent } from '../../repos/content.js';
 import { lastEvent } from '../../repos/events.js';
 import { checkGroup } from '../../repos/groups.js';
 import { setBlocked, tagBuilds, untagBuilds } from '../../repos/listings.js';
@@ -9,7 +9,7 @@ import { type SomeSettings, createTag, editTag, withParents } from '../../repos/
 import { type Tag, findTag, readTag } from '../../repos/tags.js';
 import type { Context } from '../../context.js';
 import type { Transaction } from '../../state/transaction.js';
-import type { Invocation, Outcome } from '../invocation.js';
+import type { CommandOutput, Invocation } from '../invocation.js';
 import { type ContentFlags, optionsOf } from './flags.js';
 
 export interface Parent {
@@ -28,7 +28,7 @@ interface SettingsFlags extends ContentFlags {
 type Change = (transaction: Transaction, tag: string, context: Context) => Promise<unknown>;
 
 /** Makes one change to the tag that the first argument names, and reports its event. */
-async function change(invocation: Invocation<object>, what: string, work: Change): Promise<Outcome> {
+async function change(invocation: Invocation<object>, what: string, work: Change): Promise<CommandOutput> {
   const [name = ''] = invocation.args;
   const context = await invocation.context();
   const data = await context.store.transact(`Tag ${name}: ${what}`, async (transaction) => {
@@ -43,7 +43,7 @@ async function change(invocation: Invocation<object>, what: string, work: Change
   };
 }
 
-async function groupsOf({ options, log }: Invocation<SettingsFlags>) {
+async function readGroups({ options, log }: Invocation<SettingsFlags>) {
   if (options.comps === undefined) return undefined;
   const { groups, ignored } = await (await import('../../repos/comps.js')).readComps(options.comps);
   if (ignored.length > 0) log.warn(`A tag keeps only groups, not ${ignored.join(', ')}`);
@@ -63,15 +63,15 @@ function settingsOf(flags: SettingsFlags, tag: Tag | undefined): SomeSettings {
   };
 }
 
-export async function create(invocation: Invocation<SettingsFlags>): Promise<Outcome> {
-  const settings = { ...settingsOf(invocation.options, undefined), groups: await groupsOf(invocation) };
+export async function tagCreateCommand(invocation: Invocation<SettingsFlags>): Promise<CommandOutput> {
+  const settings = { ...settingsOf(invocation.options, undefined), groups: await readGroups(invocation) };
   return change(invocation, 'created', (transaction, tag, { config }) =>
     createTag(transaction, config, tag, settings),
   );
 }
 
-export async function edit(invocation: Invocation<SettingsFlags>): Promise<Outcome> {
-  const groups = await groupsOf(invocation);
+export async function tagEditCommand(invocation: Invocation<SettingsFlags>): Promise<CommandOutput> {
+  const groups = await readGroups(invocation);
   return change(invocation, 'edited', async (transaction, tag) =>
     editTag(transaction, tag, { ...settingsOf(invocation.options, await findTag(transaction, tag)), groups }),
   );
@@ -81,27 +81,30 @@ export async function edit(invocation: Invocation<SettingsFlags>): Promise<Outco
 async function warnOfBlocks(context: Context, tag: string, names: readonly string[]): Promise<void> {
   const view = await context.store.view();
   for (const name of new Set(names)) {
-    const [block] = (await contentOf(view, tag, { package: name })).blocked;
+    const [block] = (await readTagContent(view, tag, { package: name })).blocked;
     if (block) context.log.warn(`${name} stays out of the repos of ${tag}: it is blocked in ${block.tag}`);
   }
 }
 
-export async function add(invocation: Invocation<object>): Promise<Outcome> {
+export async function tagAddCommand(invocation: Invocation<object>): Promise<CommandOutput> {
   const [name = '', ...nvrs] = invocation.args;
   const outcome = await change(invocation, `added ${someOf(nvrs)}`, (transaction, tag) =>
     tagBuilds(transaction, tag, nvrs, { again: true }),
   );
-  await warnOfBlocks(await invocation.context(), name, nvrs.map(packageOf));
+  await warnOfBlocks(await invocation.context(), name, nvrs.map(packageNameOf));
   return outcome;
 }
 
-export function remove(invocation: Invocation<object>): Promise<Outcome> {
+export function tagRemoveCommand(invocation: Invocation<object>): Promise<CommandOutput> {
   const nvrs = invocation.args.slice(1);
   return change(invocation, `removed ${someOf(nvrs)}`, async (transaction, tag) => {
     const removed = new Set(await untagBuilds(transaction, tag, nvrs));
     for (const nvr of nvrs.filter((one) => !removed.has(one))) {
-      await readBuild(transaction, nvr);
-      const { builds } = await contentOf(transaction, tag, { package: packageOf(nvr), latest: Infinity });
+      await readRegisteredBuild(transaction, nvr);
+      const { builds } = await readTagContent(transaction, tag, {
+        package: packageNameOf(nvr),
+        latest: Infinity,
+      });
       const holder = builds.find(({ entry }) => entry.nvr === nvr)?.tag;
       if (holder) {
         throw new UsageError(`${tag} inherits ${nvr} from ${holder}`, {
@@ -112,14 +115,14 @@ export function remove(invocation: Invocation<object>): Promise<Outcome> {
   });
 }
 
-export function block(invocation: Invocation<object>): Promise<Outcome> {
+export function tagBlockCommand(invocation: Invocation<object>): Promise<CommandOutput> {
   const names = invocation.args.slice(1);
   return change(invocation, `blocked ${someOf(names)}`, (transaction, tag) =>
     setBlocked(transaction, tag, names, true),
   );
 }
 
-export async function unblock(invocation: Invocation<object>): Promise<Outcome> {
+export async function tagUnblockCommand(invocation: Invocation<object>): Promise<CommandOutput> {
   const [name = '', ...names] = invocation.args;
   const outcome = await change(invocation, `unblocked ${someOf(names)}`, (transaction, tag) =>
     setBlocked(transaction, tag, names, false),
@@ -128,9 +131,9 @@ export async function unblock(invocation: Invocation<object>): Promise<Outcome> 
   return outcome;
 }
 
-export function group(
+export function tagGroupCommand(
   invocation: Invocation<{ name?: string; description?: string; remove?: boolean }>,
-): Promise<Outcome> {
+): Promise<CommandOutput> {
   const [, id = '', ...names] = invocation.args;
   const { name, description, remove: removing } = invocation.options;
   return change(invocation, `${removing ? 'removed' : 'set'} the group ${id}`, async (transaction, tag) => {

@@ -1,11 +1,11 @@
 import { table } from '../../host/text.js';
-import { contentOf, rpmsOf } from '../../repos/content.js';
-import { historyOf, readEvent } from '../../repos/events.js';
+import { readTagContent, readTaggedRpms } from '../../repos/content.js';
+import { readEvent, readTagHistory } from '../../repos/events.js';
 import { optionNames } from '../../repos/options.js';
-import { repoColumn, standingOf } from '../../repos/standing.js';
-import { type Tag, allTags, inheritanceOf, readTag } from '../../repos/tags.js';
+import { readTagStatus, repoColumn } from '../../repos/standing.js';
+import { type Tag, allTags, readInheritance, readTag } from '../../repos/tags.js';
 import type { View } from '../../state/transaction.js';
-import type { Invocation, Outcome } from '../invocation.js';
+import type { CommandOutput, Invocation } from '../invocation.js';
 
 const parentsColumn = ({ parents }: Tag) =>
   parents.map(({ name, priority }) => `${name}:${priority}`).join(', ');
@@ -16,8 +16,8 @@ async function openView(invocation: Invocation<{ event?: number }>): Promise<Vie
   return view;
 }
 
-async function listTags(view: View): Promise<Outcome> {
-  const data = await Promise.all((await allTags(view)).map((tag) => standingOf(view, tag)));
+async function listTags(view: View): Promise<CommandOutput> {
+  const data = await Promise.all((await allTags(view)).map((tag) => readTagStatus(view, tag)));
   const rows = data.map((tag) => [tag.name, tag.arches.join(','), repoColumn(tag), parentsColumn(tag)]);
   return {
     data,
@@ -25,14 +25,14 @@ async function listTags(view: View): Promise<Outcome> {
   };
 }
 
-export async function list(
+export async function tagListCommand(
   invocation: Invocation<{ event?: number; all?: boolean; inherit: boolean; rpms?: boolean }>,
-): Promise<Outcome> {
+): Promise<CommandOutput> {
   const [tag, only] = invocation.args;
   const { event, all, inherit, rpms } = invocation.options;
   const view = await openView(invocation);
   if (tag === undefined) return listTags(view);
-  const { builds } = await contentOf(view, tag, {
+  const { builds } = await readTagContent(view, tag, {
     event,
     inherit,
     package: only,
@@ -40,7 +40,7 @@ export async function list(
   });
   builds.sort((a, b) => (a.name === b.name ? 0 : a.name < b.name ? -1 : 1));
   if (rpms) {
-    const data = await rpmsOf(view, builds, event);
+    const data = await readTaggedRpms(view, builds, event);
     return { data, lines: data.map(({ file }) => file) };
   }
   const data = builds.map(({ name, tag: holder, entry }) => ({
@@ -53,13 +53,13 @@ export async function list(
   return { data, lines: rows.length > 0 ? table([['Build', 'Tag', 'Event'], ...rows]) : ['No builds.'] };
 }
 
-export async function info(invocation: Invocation<{ event?: number }>): Promise<Outcome> {
+export async function tagInfoCommand(invocation: Invocation<{ event?: number }>): Promise<CommandOutput> {
   const [name = ''] = invocation.args;
   const { event } = invocation.options;
   const view = await openView(invocation);
-  const [tag, ...ancestors] = await inheritanceOf(view, name, event);
-  const { builds, blocked } = await contentOf(view, name, { event });
-  const standing = await standingOf(view, tag);
+  const [tag, ...ancestors] = await readInheritance(view, name, event);
+  const { builds, blocked } = await readTagContent(view, name, { event });
+  const tagStatus = await readTagStatus(view, tag);
   const inheritance = ancestors.map((ancestor) => ancestor.name);
   const rows = [
     ['Tag', `${name} (id ${tag.id})`],
@@ -76,17 +76,19 @@ export async function info(invocation: Invocation<{ event?: number }>): Promise<
     ],
     ['Groups', tag.groups.map(({ id }) => id).join(', ')],
     ['Options', [...optionNames(tag.options), ...(tag.auto ? ['auto'] : [])].join(', ')],
-    ['Repo', event === undefined ? repoColumn(standing) : ''],
+    ['Repo', event === undefined ? repoColumn(tagStatus) : ''],
   ];
   return {
-    data: { ...standing, inheritance, packages: builds.length, blocked },
+    data: { ...tagStatus, inheritance, packages: builds.length, blocked },
     lines: table(rows.filter(([, value]) => value)),
   };
 }
 
-export async function history(invocation: Invocation<{ limit: number; event?: never }>): Promise<Outcome> {
+export async function tagHistoryCommand(
+  invocation: Invocation<{ limit: number; event?: never }>,
+): Promise<CommandOutput> {
   const view = await openView(invocation);
   const { name } = await readTag(view, invocation.args[0] ?? '');
-  const data = await historyOf(view, name, invocation.options.limit);
+  const data = await readTagHistory(view, name, invocation.options.limit);
   return { data, lines: table(data.map(({ id, at, action, summary }) => [String(id), at, action, summary])) };
 }

@@ -20,7 +20,7 @@ const mockSchema = section(
   { shorthand: 'config' },
 ).describe('Settings of the `mock` builder.');
 
-export const buildSchema = section({
+export const buildConfigSchema = section({
   builder: choice('rpmbuild', 'mock').default('rpmbuild').describe('What builds RPMs.'),
   workers: integer(1, 256).default(2).describe('How many builds run at once.'),
   macros: mapOf(text(), matching(/^[A-Za-z_]\w*$/, "an RPM macro's name"))

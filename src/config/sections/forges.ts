@@ -17,8 +17,8 @@ const forgeSchema = z
   .transform((value, context): ForgeConfig => {
     const type = isMap(value) && typeof value['type'] === 'string' ? value['type'] : '';
     if (!isForgeType(type)) {
-      const fault = type ? `"${type}" is not valid.` : 'is missing.';
-      return reject(context, ['type'], `${fault} ${suggestion(type, Object.keys(schemas))}`);
+      const problem = type ? `"${type}" is not valid.` : 'is missing.';
+      return reject(context, ['type'], `${problem} ${suggestion(type, Object.keys(schemas))}`);
     }
     const result = schemas[type].safeParse(value);
     for (const issue of result.error?.issues ?? []) context.addIssue({ ...issue });

@@ -6,7 +6,7 @@ import { GitError } from '../../git/errors.js';
 import { withClone } from '../../git/repository.js';
 import { fetchRefs, headRef, listHeads } from '../../git/transport.js';
 import { isTemporaryBranch } from '../temporary-branches.js';
-import { type Approval, type Client, unlessRefused } from './client.js';
+import { type Approval, type GerritClient, unlessGerritRefuses } from './client.js';
 import { ANYBODY, type Person, type ProjectRules, allows, labelRight, parseRules } from './rules.js';
 
 /** How long a right that was taken away may still be believed. */
@@ -35,7 +35,7 @@ export class Access {
   /** Not shared, since a question ends when the work that asked it is cancelled. */
   readonly #asking = new Map<string, Promise<unknown>>();
   readonly #context: Context;
-  readonly #client: Client;
+  readonly #client: GerritClient;
   readonly #project: string;
   /** From the configuration, in place of Gerrit's rights. */
   readonly #maintainers: readonly string[] | undefined;
@@ -43,7 +43,7 @@ export class Access {
 
   constructor(
     context: Context,
-    client: Client,
+    client: GerritClient,
     project: string,
     maintainers: readonly string[] | undefined,
     branches: ReplicaBranches,
@@ -72,7 +72,9 @@ export class Access {
 
   person(name: string): Promise<Person | undefined> {
     return this.#remember(`groups of ${name}`, async () => {
-      const groups = AMBIGUOUS.test(name) ? undefined : await unlessRefused(this.#client.groupsOf(name));
+      const groups = AMBIGUOUS.test(name)
+        ? undefined
+        : await unlessGerritRefuses(this.#client.fetchGroups(name));
       return groups && { name, groups };
     });
   }

@@ -1,6 +1,6 @@
 import { LigaseError, TransientError } from '../../errors.js';
 import type { Subject } from '../forge.js';
-import type { Change, Client } from './client.js';
+import type { Change, GerritClient } from './client.js';
 import { reviewKeyFor, reviewKeyOn } from './review-key.js';
 
 /** Keeps a search inside the 8 KiB that web servers allow a URL. */
@@ -14,7 +14,7 @@ const onBranch = (branch: string) => `ref:${quoted(`refs/heads/${branch}`)}`;
 export const unlisted = (branch: string): TransientError =>
   new TransientError(`Gerrit took a change for ${branch}, but its search does not list it yet`);
 
-export const subjectOf = ({ number, current, url }: Change): Subject => ({
+export const subjectOfChange = ({ number, current, url }: Change): Subject => ({
   id: String(number),
   revision: current.revision,
   url,
@@ -34,10 +34,10 @@ function* alternatives(terms: readonly string[]): Generator<string> {
 
 /** Finds the changes of one project. */
 export class Changes {
-  readonly #client: Client;
+  readonly #client: GerritClient;
   readonly #project: string;
 
-  constructor(client: Client, project: string) {
+  constructor(client: GerritClient, project: string) {
     this.#client = client;
     this.#project = project;
   }

@@ -20,7 +20,7 @@ export interface Approval {
   by: string;
 }
 
-export interface Message {
+export interface ChangeMessage {
   author: string;
   /** With Gerrit's own first line, such as `Patch Set 2: Verified+1`. */
   text: string;
@@ -45,7 +45,7 @@ export interface Change {
   /** On the current patch set, with those that Gerrit copied there. */
   approvals: Approval[];
   /** Oldest first. */
-  messages: Message[];
+  messages: ChangeMessage[];
 }
 
 export interface ReviewInput {
@@ -54,10 +54,10 @@ export interface ReviewInput {
   labels: Record<string, number>;
 }
 
-export type Action = 'abandon' | 'restore' | 'submit';
+export type ChangeAction = 'abandon' | 'restore' | 'submit';
 
 /** What Ligase asks of a Gerrit site, over REST or over SSH. */
-export interface Client {
+export interface GerritClient {
   remote(project: string): Remote;
   /** The bot's user name. */
   self(): Promise<string>;
@@ -66,14 +66,14 @@ export interface Client {
   /** Votes or comments on a patch set. */
   review(change: Change, patchSet: PatchSet, input: ReviewInput): Promise<void>;
   /** Acts on the current patch set. Submitting takes no message. */
-  act(change: Change, action: Action, message?: string): Promise<void>;
+  act(change: Change, action: ChangeAction, message?: string): Promise<void>;
   addReviewer(change: Change, user: string): Promise<void>;
   /** The UUIDs of an account's groups, as far as the bot may see them. */
-  groupsOf(user: string): Promise<string[]>;
+  fetchGroups(user: string): Promise<string[]>;
 }
 
 /** Gerrit understood a request and said no. */
-export class Refusal extends LigaseError {}
+export class GerritRequestError extends LigaseError {}
 
 /** A temporary error after which a request is safe to send again at once. */
 export class BusyError extends TransientError {}
@@ -98,24 +98,26 @@ const REMEDIES: [RegExp, string][] = [
   ],
 ];
 
-export function refusal(action: string, reason: string): Refusal {
+export function requestError(action: string, reason: string): GerritRequestError {
   const [next] = REMEDIES.flatMap(
     ([pattern, remedy]) => pattern.exec(reason)?.[0].replace(pattern, remedy) ?? [],
   );
-  return new Refusal(truncate(redact(`Gerrit refused to ${action}: ${reason.trim()}`), 2000), { next });
+  return new GerritRequestError(truncate(redact(`Gerrit refused to ${action}: ${reason.trim()}`), 2000), {
+    next,
+  });
 }
 
 /** Gives undefined where Gerrit says no. */
-export async function unlessRefused<T>(request: Promise<T>): Promise<T | undefined> {
+export async function unlessGerritRefuses<T>(request: Promise<T>): Promise<T | undefined> {
   try {
     return await request;
   } catch (error) {
-    if (error instanceof Refusal) return undefined;
+    if (error instanceof GerritRequestError) return undefined;
     throw error;
   }
 }
 
-export function backingOff<T>(signal: AbortSignal, attempt: () => Promise<T>): Promise<T> {
+export function retryWhenBusy<T>(signal: AbortSignal, attempt: () => Promise<T>): Promise<T> {
   const shouldRetry = ({ error }: { error: Error }) => error instanceof BusyError;
   return pRetry(attempt, { shouldRetry, retries: 3, minTimeout: 250, factor: 3, randomize: true, signal });
 }
@@ -136,6 +138,6 @@ export function nameOf(
   return account?.username ?? account?.email ?? '(unnamed)';
 }
 
-export function statusOf(status: string): Change['status'] {
+export function parseChangeStatus(status: string): Change['status'] {
   return status === 'MERGED' ? 'merged' : status === 'ABANDONED' ? 'abandoned' : 'open';
 }

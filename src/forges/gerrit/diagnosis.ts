@@ -4,26 +4,30 @@ import { LigaseError } from '../../errors.js';
 import { headRef, listHeads } from '../../git/transport.js';
 import { type Diagnosis, diagnose } from '../../job.js';
 import type { Access } from './access.js';
-import type { Client } from './client.js';
+import type { GerritClient } from './client.js';
 import { signed } from './messages.js';
 import { GLOBAL, type Person, type ProjectRules, type Right, allows, labelRight } from './rules.js';
 import { testLabels } from './votes.js';
 
-type Finding = Omit<Diagnosis, 'subject'>;
-type Need = Right & { name: string; optional?: string };
+type CheckResult = Omit<Diagnosis, 'subject'>;
+type RequiredRight = Right & { name: string; optional?: string };
 
 const ANY_COMMIT = '0'.repeat(40);
 
-const on = (refs: string[], name: string, permission: string, more: Partial<Need> = {}): Need[] =>
-  refs.map((ref) => ({ name, permission, ref, ...more }));
+const on = (
+  refs: string[],
+  name: string,
+  permission: string,
+  more: Partial<RequiredRight> = {},
+): RequiredRight[] => refs.map((ref) => ({ name, permission, ref, ...more }));
 
-function labelNeeds(refs: string[], { pass, fail }: Labels): Need[] {
+function requiredLabelRights(refs: string[], { pass, fail }: Labels): RequiredRight[] {
   return [...Object.entries(pass), ...Object.entries(fail)].flatMap(([label, value]) =>
     refs.map((ref) => ({ ...labelRight(label, value, ref), name: `Label ${label} ${signed(value)}` })),
   );
 }
 
-function needsOf(branch: string, layout: Layout | undefined, labels: Labels): Need[] {
+function requiredRights(branch: string, layout: Layout | undefined, labels: Labels): RequiredRight[] {
   const temporary = (prefix: string, kinds = ['original', 'patches']) =>
     kinds.map((kind) => headRef(`${prefix}-${kind}-${branch}-${ANY_COMMIT}`));
   const [recombs, targets] = [temporary('recomb'), temporary('target')];
@@ -46,8 +50,8 @@ function needsOf(branch: string, layout: Layout | undefined, labels: Labels): Ne
     ...on(forReview(all), 'Push Merge Commit', 'pushmerge'),
     ...on(all, 'Forge Author Identity', 'forgeauthor'),
     ...on(all, 'Forge Committer Identity', 'forgecommitter'),
-    ...labelNeeds(reviewed, labels),
-    ...labelNeeds(reviewedOnFork, testLabels(labels)),
+    ...requiredLabelRights(reviewed, labels),
+    ...requiredLabelRights(reviewedOnFork, testLabels(labels)),
     ...on(reviewed, 'Submit', 'submit', { optional: 'Reviews that land are shown as abandoned.' }),
     ...on([patches], 'Abandon', 'abandon', {
       optional: 'A proposal that landed by other means cannot be closed.',
@@ -60,13 +64,13 @@ function checkRights(
   bot: Person,
   { site, layout }: Pick<Examined, 'site' | 'layout'>,
   branches: readonly string[],
-): Finding[] {
-  const needs = branches.flatMap((branch) => needsOf(branch, layout, site.labels));
-  if (site.streamEvents) needs.push({ name: 'Stream Events', permission: 'streamevents', ref: GLOBAL });
-  const missing = needs.filter((need) => !allows(rules, bot, need));
+): CheckResult[] {
+  const rights = branches.flatMap((branch) => requiredRights(branch, layout, site.labels));
+  if (site.streamEvents) rights.push({ name: 'Stream Events', permission: 'streamevents', ref: GLOBAL });
+  const missing = rights.filter((right) => !allows(rules, bot, right));
   if (missing.length === 0) return [{ level: 'ok', message: `${bot.name} has every right that it needs` }];
-  return [...new Map(missing.map((need) => [need.name, need])).values()].map(({ name, optional }) => {
-    const refs = missing.filter((need) => need.name === name).map(({ ref }) => ref.replace(/0{12,}$/, '*'));
+  return [...new Map(missing.map((right) => [right.name, right])).values()].map(({ name, optional }) => {
+    const refs = missing.filter((right) => right.name === name).map(({ ref }) => ref.replace(/0{12,}$/, '*'));
     return {
       level: optional ? 'warning' : 'error',
       message: `${bot.name} lacks the right "${name}" on ${refs.join(', ')}${optional ? `. ${optional}` : ''}`,
@@ -75,15 +79,15 @@ function checkRights(
   });
 }
 
-function checkSettings(rules: readonly ProjectRules[], { pass, fail, veto }: Labels): Finding[] {
+function checkSettings(rules: readonly ProjectRules[], { pass, fail, veto }: Labels): CheckResult[] {
   const setting = (key: string) =>
     rules
       .map(({ settings }) => settings.get(key))
       .find((values) => values && !/^inherit$/i.test(values[0] ?? ''));
-  const findings: Finding[] = [];
+  const results: CheckResult[] = [];
   for (const [label, value] of [pass, fail, veto].flatMap((votes) => Object.entries(votes))) {
     if (setting(`label.${label}.value`)?.some((line) => parseInt(line) === value)) continue;
-    findings.push({
+    results.push({
       level: 'error',
       message: `Gerrit has no label ${label} with the value ${signed(value)}`,
       next: "Define it in project.config, or change the forge's `labels`.",
@@ -94,25 +98,25 @@ function checkSettings(rules: readonly ProjectRules[], { pass, fail, veto }: Lab
       setting(`label.${label}.copycondition`)?.[0] ?? '',
     );
     if (copied || setting(`label.${label}.copyminscore`)?.[0] === 'true') continue;
-    findings.push({
+    results.push({
       level: 'warning',
       message: `A new patch set wipes out a veto by ${label} ${value}`,
       next: `Add "OR is:MIN" to the label's copyCondition.`,
     });
   }
   if (setting('receive.requiresignedoffby')?.[0] === 'true') {
-    findings.push({
+    results.push({
       level: 'error',
       message: 'Gerrit demands Signed-off-by, which recombinations do not have',
       next: 'Turn off receive.requireSignedOffBy for the project.',
     });
   }
-  return findings;
+  return results;
 }
 
 interface Examined {
   site: GerritConfig;
-  client: Client;
+  client: GerritClient;
   access: Access;
   project: string;
   layout: Layout | undefined;
@@ -126,10 +130,10 @@ export async function diagnoseProject(
 ): Promise<Diagnosis[]> {
   const remote = client.remote(project);
   const subject = remote.url;
-  let findings: Finding[] = [];
+  let results: CheckResult[] = [];
   const reached = await diagnose(subject, async () => {
     const name = await client.self();
-    const bot = { name, groups: await client.groupsOf(name) };
+    const bot = { name, groups: await client.fetchGroups(name) };
     const [own] = (await client.page('owner:self', 0)).changes;
     if (own && own.owner !== name) {
       throw new LigaseError(`Gerrit knows the bot as ${own.owner}, not as ${name}`, {
@@ -138,7 +142,7 @@ export async function diagnoseProject(
     }
     await listHeads(remote, signal);
     const rules = await access.rules();
-    findings = rules
+    results = rules
       ? [...checkRights(rules, bot, { site, layout }, branches), ...checkSettings(rules, site.labels)]
       : [
           {
@@ -149,5 +153,5 @@ export async function diagnoseProject(
         ];
     return `Signed in as ${name}`;
   });
-  return [reached, ...findings.map((finding) => ({ subject, ...finding }))];
+  return [reached, ...results.map((result) => ({ subject, ...result }))];
 }

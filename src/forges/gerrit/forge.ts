@@ -9,24 +9,24 @@ import { changeIdFor } from '../change-id.js';
 import type { Comment, Forge, Paragraph, Proposal, ProposalDraft } from '../forge.js';
 import type { Report, Review, ReviewDraft, Subject } from '../forge.js';
 import { Access, type ReplicaBranches } from './access.js';
-import { Changes, subjectOf, unlisted } from './changes.js';
-import { CONCURRENCY, type Change, type Client, unlessRefused } from './client.js';
+import { Changes, subjectOfChange, unlisted } from './changes.js';
+import { CONCURRENCY, type Change, type GerritClient, unlessGerritRefuses } from './client.js';
 import { diagnoseProject } from './diagnosis.js';
-import { render } from './markup.js';
+import { renderGerritComment } from './markup.js';
 import { commentsOn, writtenBy } from './messages.js';
 import { reviewKeyOn } from './review-key.js';
 import {
   type GerritProject,
   abandon,
-  closeReviews,
+  closeGerritReviews,
   currentReview,
-  openReviews,
+  openGerritReviews,
   predecessorsOf,
 } from './reviews.js';
-import { type Electorate, asProposal, asReview } from './standing.js';
+import { type VotingRules, asProposal, asReview } from './standing.js';
 import { post, reportStatus } from './status.js';
 import { freeChangeId, restamp, topicOption, upload } from './upload.js';
-import { ballot, testBallot, testLabels, uncast } from './votes.js';
+import { botTestVotes, botVotes, missingVotes, testLabels } from './votes.js';
 
 /** The statuses that stand for a proposal's tests, and so come with a vote. */
 const TESTS_STATUSES = ['recombination', 'module'];
@@ -38,14 +38,14 @@ export class GerritForge implements Forge {
   readonly #hosted: GerritProject;
   readonly #context: Context;
   readonly #site: GerritConfig;
-  readonly #client: Client;
+  readonly #client: GerritClient;
   readonly #project: string;
   readonly #branches: ReplicaBranches;
 
   constructor(
     context: Context,
     site: GerritConfig,
-    client: Client,
+    client: GerritClient,
     project: string,
     branches: ReplicaBranches,
   ) {
@@ -70,12 +70,12 @@ export class GerritForge implements Forge {
         ? { name, change, predecessors: predecessorsOf(change, changes) }
         : [];
     });
-    const electorate = await this.#electorate();
-    return mapLimited(found, CONCURRENCY, (review) => asReview(review, electorate));
+    const votingRules = await this.#readVotingRules();
+    return mapLimited(found, CONCURRENCY, (review) => asReview(review, votingRules));
   }
 
   openReviews(clone: Repository, drafts: readonly ReviewDraft[]): Promise<Subject[]> {
-    return openReviews(this.#hosted, clone, drafts);
+    return openGerritReviews(this.#hosted, clone, drafts);
   }
 
   async vote({ id, revision }: Subject, report: Report): Promise<void> {
@@ -84,12 +84,14 @@ export class GerritForge implements Forge {
     const labels = (await this.#isForForkBranch(change)) ? testLabels(this.#site.labels) : this.#site.labels;
     // Gerrit lets no vote fall once a change is merged.
     const votes =
-      change.status === 'open' || report.outcome === 'passed' ? ballot(report.outcome, labels) : {};
+      change.status === 'open' || report.outcome === 'passed' ? botVotes(report.outcome, labels) : {};
     if (!(await post(this.#client, change, revision, { ...reportStatus('tests', report), votes }))) return;
 
     // Gerrit passes over a label that it does not know, and the review would wait for ever.
     const after = await this.#changes.get(id);
-    const [label] = Object.keys(uncast(votes, after.approvals, after.approvals, await this.#client.self()));
+    const [label] = Object.keys(
+      missingVotes(votes, after.approvals, after.approvals, await this.#client.self()),
+    );
     if (label === undefined || after.current.revision !== revision) return;
     throw new LigaseError(`Gerrit ignored the bot's vote on the label ${label} of ${change.url}`, {
       next: `Define ${label} for ${this.#project} in Gerrit, or change the forge's \`labels\`.`,
@@ -97,14 +99,14 @@ export class GerritForge implements Forge {
   }
 
   closeReviews(reviews: readonly Subject[], landed: boolean, reason: string): Promise<void> {
-    return closeReviews(this.#hosted, reviews, landed, reason);
+    return closeGerritReviews(this.#hosted, reviews, landed, reason);
   }
 
   async proposals(branches: readonly string[]): Promise<Proposal[]> {
     const open = await this.#changes.onBranches(branches, 'status:open');
-    const electorate = await this.#electorate();
-    const proposed = open.filter((change) => reviewKeyOn(change, electorate.bot) === undefined);
-    return mapLimited(proposed, CONCURRENCY, (change) => asProposal(change, electorate));
+    const votingRules = await this.#readVotingRules();
+    const proposed = open.filter((change) => reviewKeyOn(change, votingRules.bot) === undefined);
+    return mapLimited(proposed, CONCURRENCY, (change) => asProposal(change, votingRules));
   }
 
   // Gerrit closes a change when its commit or its Change-Id is pushed to its branch. One that is still open
@@ -142,10 +144,10 @@ export class GerritForge implements Forge {
     if (!change) throw unlisted(branch);
     // The details come last, so a change that lacks them is one whose making was cut short.
     if (!writtenBy(change, change.owner).some(({ body }) => body !== '')) {
-      for (const reviewer of reviewers) await unlessRefused(this.#client.addReviewer(change, reviewer));
+      for (const reviewer of reviewers) await unlessGerritRefuses(this.#client.addReviewer(change, reviewer));
       await post(this.#client, change, change.current.revision, { name: 'notes', paragraphs: details });
     }
-    return subjectOf(change);
+    return subjectOfChange(change);
   }
 
   async report({ id, revision }: Subject, name: string, report: Report): Promise<void> {
@@ -156,9 +158,9 @@ export class GerritForge implements Forge {
     if (TESTS_STATUSES.includes(name) && isProposal && change.current.revision === revision) {
       const voted = post(this.#client, change, revision, {
         ...status,
-        votes: testBallot(report.outcome, this.#site.labels),
+        votes: botTestVotes(report.outcome, this.#site.labels),
       });
-      if ((await unlessRefused(voted)) !== undefined) return;
+      if ((await unlessGerritRefuses(voted)) !== undefined) return;
     }
     await post(this.#client, change, revision, status);
   }
@@ -171,7 +173,11 @@ export class GerritForge implements Forge {
   async reply(id: string, comment: Comment, paragraphs: Paragraph[]): Promise<void> {
     const change = await this.#changes.get(id);
     const heading = { text: `Reply to ${comment.author} (${comment.id}):` };
-    if (writtenBy(change, await this.#client.self()).some(({ body }) => body.startsWith(render([heading]))))
+    if (
+      writtenBy(change, await this.#client.self()).some(({ body }) =>
+        body.startsWith(renderGerritComment([heading])),
+      )
+    )
       return;
     // Gerrit folds away all but the last comment with one tag, and each answer should show.
     await post(this.#client, change, change.current.revision, {
@@ -198,7 +204,7 @@ export class GerritForge implements Forge {
     return diagnoseProject({ site, client, access, project, layout, signal: this.#context.signal }, branches);
   }
 
-  async #electorate(): Promise<Electorate> {
+  async #readVotingRules(): Promise<VotingRules> {
     return { bot: await this.#client.self(), access: this.#access, labels: this.#site.labels };
   }
 

@@ -26,5 +26,5 @@ function block(paragraph: Paragraph): string {
 }
 
 /** The text of a comment. */
-export const render = (paragraphs: readonly Paragraph[]): string =>
+export const renderGerritComment = (paragraphs: readonly Paragraph[]): string =>
   renderWithin(MAX_BYTES, paragraphs, block);

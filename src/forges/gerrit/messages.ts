@@ -1,16 +1,16 @@
 // What a change's messages say. SSH shows neither their tags nor their patch sets, so both are read from the text.
 import { createHash } from 'node:crypto';
 import type { Comment } from '../forge.js';
-import type { Approval, Change, Message } from './client.js';
+import type { Approval, Change, ChangeMessage } from './client.js';
 
-interface Parsed extends Message {
+interface Parsed extends ChangeMessage {
   patchSet: number;
   /** The words of the line that Gerrit writes, such as `Verified+1`. A commenter cannot make them up. */
   heading: string[];
   body: string;
 }
 
-function parse(message: Message): Parsed[] {
+function parse(message: ChangeMessage): Parsed[] {
   const match =
     /^(?:Patch Set|Uploaded patch set) (\d+)[:.]([^\n]*)(?:\n+(?:\(\d+ comments?\)\n*)?([^]*))?$/.exec(
       message.text,

@@ -4,12 +4,12 @@ import { basicAuthorization } from '../../git/remote.js';
 import { readSecret } from '../../host/secrets.js';
 import type { HostedRepository } from '../driver.js';
 import type { Forge } from '../forge.js';
-import type { Client } from './client.js';
+import type { GerritClient } from './client.js';
 import { GerritForge } from './forge.js';
 import { RestClient } from './rest.js';
 import { SshClient, sshAddress } from './ssh.js';
 
-function clientOf(location: string, site: GerritConfig, signal: AbortSignal): Client {
+function openClient(location: string, site: GerritConfig, signal: AbortSignal): GerritClient {
   const { url, username = '', passwordEnv } = site;
   if (url !== undefined && passwordEnv !== undefined) {
     const password = readSecret(passwordEnv, `forges.${location}.password-env`);
@@ -25,5 +25,5 @@ export function openGerrit(context: Context, site: GerritConfig, repository: Hos
   const watched = context.config.projects.find((one) => one.name === project)?.branches;
   const branches = { layout, followed: watched?.map(({ replica }) => replica) };
   const gerritProject = name.replace(/^\/|(\.git)?\/?$/g, '');
-  return new GerritForge(context, site, clientOf(location, site, context.signal), gerritProject, branches);
+  return new GerritForge(context, site, openClient(location, site, context.signal), gerritProject, branches);
 }

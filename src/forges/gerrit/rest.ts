@@ -7,10 +7,10 @@ import type {
 } from '@gerritcodereview/typescript-api/rest-api.js';
 import { LigaseError, TransientError, messageOf } from '../../errors.js';
 import type { Remote } from '../../git/remote.js';
-import { exchange } from '../../host/http.js';
+import { httpRequest } from '../../host/http.js';
 import { truncate } from '../../host/text.js';
-import type { Action, Change, Client, PatchSet, ReviewInput } from './client.js';
-import { BusyError, backingOff, nameOf, parseJson, refusal, statusOf } from './client.js';
+import type { Change, ChangeAction, GerritClient, PatchSet, ReviewInput } from './client.js';
+import { BusyError, nameOf, parseChangeStatus, parseJson, requestError, retryWhenBusy } from './client.js';
 
 const LIMITS = { timeoutMs: 2 * 60_000, maxBytes: 128 * 1024 * 1024 };
 const MAX_RETRY_AFTER_S = 30;
@@ -55,7 +55,7 @@ function toChange(info: ChangeInfo, site: string): Change[] {
       subject: info.subject,
       topic: info.topic,
       url: `${site}/c/${info.project}/+/${info._number}`,
-      status: statusOf(info.status),
+      status: parseChangeStatus(info.status),
       owner: nameOf(info.owner),
       draft: info.work_in_progress === true || info.is_private === true,
       current,
@@ -68,7 +68,7 @@ function toChange(info: ChangeInfo, site: string): Change[] {
 
 const pathOf = ({ project, number }: Change) => `changes/${encodeURIComponent(project)}~${number}`;
 
-export class RestClient implements Client {
+export class RestClient implements GerritClient {
   readonly #root: string;
   readonly #site: RestSite;
   readonly #signal: AbortSignal;
@@ -101,7 +101,7 @@ export class RestClient implements Client {
     await this.#request(`review ${change.url}`, `${pathOf(change)}/revisions/${number}/review`, input);
   }
 
-  async act(change: Change, action: Action, message?: string): Promise<void> {
+  async act(change: Change, action: ChangeAction, message?: string): Promise<void> {
     const revision = action === 'submit' ? `/revisions/${change.current.number}` : '';
     await this.#request(`${action} ${change.url}`, `${pathOf(change)}${revision}/${action}`, { message });
   }
@@ -110,7 +110,7 @@ export class RestClient implements Client {
     await this.#request(`add a reviewer to ${change.url}`, `${pathOf(change)}/reviewers`, { reviewer });
   }
 
-  async groupsOf(user: string): Promise<string[]> {
+  async fetchGroups(user: string): Promise<string[]> {
     const path = `accounts/${encodeURIComponent(user)}/groups`;
     const groups = await this.#request<GroupInfo[]>(`list the groups of ${user}`, path);
     return groups.map(({ id }) => decodeURIComponent(id));
@@ -119,20 +119,20 @@ export class RestClient implements Client {
   /** A GET, or with a body a POST. */
   #request<Reply>(action: string, path: string, body?: object): Promise<Reply> {
     // A write that may have been carried out is not sent again: the next pass sees what became of it.
-    const Fault = body ? TransientError : BusyError;
-    return backingOff(this.#signal, async () => {
+    const ErrorClass = body ? TransientError : BusyError;
+    return retryWhenBusy(this.#signal, async () => {
       const {
         status,
         headers,
         body: text,
       } = await this.#send(path, body).catch((error: unknown) => {
         this.#signal.throwIfAborted();
-        throw new Fault(messageOf(error));
+        throw new ErrorClass(messageOf(error));
       });
       if (status < 300 && text.startsWith(JSON_PREFIX)) {
         const reply = parseJson(text.slice(JSON_PREFIX.length));
         if (reply !== undefined) return reply as Reply;
-        throw new Fault(`The answer of ${this.#site.url} was cut short when asked to ${action}`);
+        throw new ErrorClass(`The answer of ${this.#site.url} was cut short when asked to ${action}`);
       }
 
       const answer = `${this.#site.url} answered ${status} when asked to ${action}`;
@@ -142,13 +142,13 @@ export class RestClient implements Client {
         await sleep(wait * 1000, undefined, { signal: this.#signal });
         throw new BusyError(answer);
       }
-      if (status >= 500) throw new Fault(`${answer}: ${truncate(text.trim(), 200)}`);
+      if (status >= 500) throw new ErrorClass(`${answer}: ${truncate(text.trim(), 200)}`);
       if (status === 401) {
         throw new LigaseError(answer, {
           next: "Check the forge's `username`, and that `password-env` names the account's HTTP password.",
         });
       }
-      if (status >= 400 && !headers.get('content-type')?.includes('html')) throw refusal(action, text);
+      if (status >= 400 && !headers.get('content-type')?.includes('html')) throw requestError(action, text);
       const moved = headers.has('location') ? `; it points to ${headers.get('location') ?? ''}` : '';
       throw new LigaseError(`${answer}, but not as Gerrit does${moved}`, {
         next: "Check the forge's `url`.",
@@ -167,6 +167,6 @@ export class RestClient implements Client {
       },
       body: body && JSON.stringify(body),
     };
-    return exchange(`${this.#root}/${path}`, request, { ...LIMITS, signal: this.#signal });
+    return httpRequest(`${this.#root}/${path}`, request, { ...LIMITS, signal: this.#signal });
   }
 }

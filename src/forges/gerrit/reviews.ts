@@ -7,16 +7,22 @@ import { headRef, pushAll } from '../../git/transport.js';
 import { mapLimited } from '../../host/concurrency.js';
 import { changeIdFor } from '../change-id.js';
 import type { ReviewDraft, Subject } from '../forge.js';
-import { type Changes, subjectOf, unlisted } from './changes.js';
-import { CONCURRENCY, type Change, type Client, Refusal, unlessRefused } from './client.js';
-import { render } from './markup.js';
+import { type Changes, subjectOfChange, unlisted } from './changes.js';
+import {
+  CONCURRENCY,
+  type Change,
+  type GerritClient,
+  GerritRequestError,
+  unlessGerritRefuses,
+} from './client.js';
+import { renderGerritComment } from './markup.js';
 import { reviewKeyOn, reviewKeyOption } from './review-key.js';
 import { post } from './status.js';
-import { changeIdOf, requireUploadable, restamp, revisionFor, topicOption, upload } from './upload.js';
+import { readChangeId, requireUploadable, restamp, revisionFor, topicOption, upload } from './upload.js';
 
 export interface GerritProject {
   name: string;
-  client: Client;
+  client: GerritClient;
   changes: Changes;
   signal: AbortSignal;
 }
@@ -28,10 +34,13 @@ const destinationOf = ({ branch, onto }: ReviewDraft) => onto?.branch ?? branch;
 
 export async function abandon({ client, changes }: GerritProject, change: Change, reason: string) {
   try {
-    await client.act(change, 'abandon', render([{ text: reason }]));
+    await client.act(change, 'abandon', renderGerritComment([{ text: reason }]));
   } catch (error) {
     // Somebody may have closed it first, or it was submitted along with its topic.
-    if (!(error instanceof Refusal) || (await changes.get(String(change.number))).status === 'open')
+    if (
+      !(error instanceof GerritRequestError) ||
+      (await changes.get(String(change.number))).status === 'open'
+    )
       throw error;
   }
 }
@@ -58,7 +67,7 @@ async function createChange(project: GerritProject, clone: Repository, draft: Re
     uploadDraft(project, clone, draft, await restamp(clone, draft.commit, changeId), [
       reviewKeyOption(draft.branch),
     ]);
-  const wanted = await changeIdOf(clone, draft.commit);
+  const wanted = await readChangeId(clone, draft.commit);
   try {
     const taken = await project.changes.onBranches([destinationOf(draft)], `change:${wanted}`);
     if (taken.length === 0) return await uploadAs(wanted);
@@ -94,7 +103,7 @@ export const currentReview = (changes: readonly Change[] = []): Change | undefin
 export const predecessorsOf = (review: Change, changes: readonly Change[] = []): Change[] =>
   changes.filter(({ branch, status }) => branch !== review.branch && status === 'abandoned');
 
-export async function openReviews(
+export async function openGerritReviews(
   project: GerritProject,
   clone: Repository,
   drafts: readonly ReviewDraft[],
@@ -123,7 +132,7 @@ export async function openReviews(
     const paragraphs = [...notes, ...inherited];
     if (paragraphs.length > 0) await post(client, change, revision, { name: 'notes', paragraphs });
     // Not the current revision, which somebody else may have uploaded by now.
-    return { ...subjectOf(change), revision };
+    return { ...subjectOfChange(change), revision };
   });
 }
 
@@ -142,7 +151,7 @@ async function safeToSubmit(
 }
 
 /** A change for the fork's own branch is never submitted: Gerrit closed it when the landing was pushed. */
-export async function closeReviews(
+export async function closeGerritReviews(
   project: GerritProject,
   reviews: readonly Subject[],
   landed: boolean,
@@ -154,7 +163,7 @@ export async function closeReviews(
   const toSubmit = landed ? await safeToSubmit(project, open.filter(isShipped)) : [];
   await mapLimited(open, CONCURRENCY, async (change) => {
     const submitted =
-      toSubmit.includes(change) && (await unlessRefused(client.act(change, 'submit').then(() => true)));
+      toSubmit.includes(change) && (await unlessGerritRefuses(client.act(change, 'submit').then(() => true)));
     if (!submitted) await abandon(project, change, reason);
   });
 }

@@ -4,8 +4,8 @@ import { LigaseError, TransientError } from '../../errors.js';
 import type { Remote } from '../../git/remote.js';
 import { type ProcessOptions, type ProcessResult, runProcess } from '../../host/process.js';
 import { shellWord, truncate } from '../../host/text.js';
-import type { Action, Change, Client, PatchSet, ReviewInput } from './client.js';
-import { BusyError, backingOff, nameOf, parseJson, refusal, statusOf } from './client.js';
+import type { Change, ChangeAction, GerritClient, PatchSet, ReviewInput } from './client.js';
+import { BusyError, nameOf, parseChangeStatus, parseJson, requestError, retryWhenBusy } from './client.js';
 
 const TIMEOUT_MS = 2 * 60_000;
 const PAGE_SIZE = 100;
@@ -58,7 +58,7 @@ const changeRow = z
     }): Change => ({
       ...rest,
       changeId: id,
-      status: statusOf(status),
+      status: parseChangeStatus(status),
       draft: wip || hidden,
       current,
       approvals: approvals.map(({ type, value, by }) => ({ label: type, value, by })),
@@ -81,7 +81,7 @@ export function parsePage(output: string, address: string): { changes: Change[];
   const rows = output.split('\n').flatMap((line) => (line.startsWith('{') ? [parseJson(line)] : []));
   const last = lastRow.safeParse(rows.pop()).data;
   if (!last) throw new TransientError(`The answer of ${address} to a search was cut short`);
-  if (last.type === 'error') throw refusal('search for changes', last.message);
+  if (last.type === 'error') throw requestError('search for changes', last.message);
   const { data: changes, error } = z.array(changeRow).safeParse(rows);
   if (changes) return { changes, more: last.moreChanges };
   throw new LigaseError(
@@ -112,7 +112,7 @@ export function runGerrit(
   return runSsh([...OPTIONS, '--', address, command], { ...options, holdInput: true });
 }
 
-export class SshClient implements Client {
+export class SshClient implements GerritClient {
   #user: Promise<string> | undefined;
   readonly #address: string;
   readonly #signal: AbortSignal;
@@ -148,7 +148,7 @@ export class SshClient implements Client {
     return this.#runReview('review', change, patchSet, [`--tag=${tag}`, ...votes], message);
   }
 
-  act(change: Change, action: Action, message?: string): Promise<void> {
+  act(change: Change, action: ChangeAction, message?: string): Promise<void> {
     return this.#runReview(action, change, change.current, [`--${action}`], message);
   }
 
@@ -157,7 +157,7 @@ export class SshClient implements Client {
     await this.#run(`add a reviewer to ${url}`, words, 'write');
   }
 
-  async groupsOf(user: string): Promise<string[]> {
+  async fetchGroups(user: string): Promise<string[]> {
     const output = await this.#run(
       `list the groups of ${user}`,
       ['ls-groups', '--verbose', `--user=${user}`],
@@ -178,8 +178,8 @@ export class SshClient implements Client {
 
   #run(action: string, words: string[], kind: 'read' | 'write'): Promise<string> {
     // A write that may have been carried out is not sent again: the next pass sees what became of it.
-    const Fault = kind === 'write' ? TransientError : BusyError;
-    return backingOff(this.#signal, async () => {
+    const ErrorClass = kind === 'write' ? TransientError : BusyError;
+    return retryWhenBusy(this.#signal, async () => {
       const options = { signal: this.#signal, timeoutMs: TIMEOUT_MS };
       const { status, stdout, stderr, timedOut } = await runGerrit(this.#address, words, options);
       if (status === 0) return stdout.toString();
@@ -196,8 +196,8 @@ export class SshClient implements Client {
         });
       }
       if (status === null || status === SSH_FAILED || /internal server error/i.test(stderr))
-        throw new Fault(failure);
-      throw refusal(action, stderr);
+        throw new ErrorClass(failure);
+      throw requestError(action, stderr);
     });
   }
 }

@@ -2,12 +2,12 @@
 import type { Labels } from '../../config/sections/gerrit.js';
 import type { Proposal, Review } from '../forge.js';
 import type { Access } from './access.js';
-import { subjectOf } from './changes.js';
+import { subjectOfChange } from './changes.js';
 import type { Change } from './client.js';
 import { freshApprovals, hasVotedFor } from './messages.js';
-import { approvers, consent, isFailure, isVeto, tally, testLabels } from './votes.js';
+import { approvers, isFailure, isVeto, maintainerLabels, tally, testLabels } from './votes.js';
 
-export interface Electorate {
+export interface VotingRules {
   bot: string;
   access: Access;
   labels: Labels;
@@ -20,7 +20,7 @@ async function filterAsync<T>(items: readonly T[], keep: (item: T) => Promise<bo
 
 function vetoesOn(
   { approvals, branch }: Change,
-  { bot, access, labels }: Electorate,
+  { bot, access, labels }: VotingRules,
   patchesBranch?: string,
 ) {
   const cast = approvals.filter((approval) => approval.by !== bot && isVeto(approval, labels));
@@ -28,17 +28,17 @@ function vetoesOn(
 }
 
 /** Nobody can vote on an abandoned change, so a veto there ends with its author's vote for the new one. */
-async function inheritedVetoes(change: Change, predecessors: readonly Change[], electorate: Electorate) {
-  const vetoes = await Promise.all(predecessors.map((earlier) => vetoesOn(earlier, electorate)));
+async function inheritedVetoes(change: Change, predecessors: readonly Change[], votingRules: VotingRules) {
+  const vetoes = await Promise.all(predecessors.map((earlier) => vetoesOn(earlier, votingRules)));
   return vetoes.flat().filter((veto) => !hasVotedFor(change, veto));
 }
 
 /** `name` is the review's `recomb-*` branch, and `predecessors` are its changes under another layout. */
 export async function asReview(
   { name, change, predecessors }: { name: string; change: Change; predecessors: readonly Change[] },
-  electorate: Electorate,
+  votingRules: VotingRules,
 ): Promise<Review> {
-  const { bot, access, labels } = electorate;
+  const { bot, access, labels } = votingRules;
   const { branch } = change;
   const forkBranch = branch === name ? undefined : branch;
   const decisive = freshApprovals(change).filter(
@@ -52,15 +52,15 @@ export async function asReview(
   const ownVotes = counted.filter(({ by }) => by === bot);
   const passedByBot = forkBranch !== undefined && approvers(ownVotes, testLabels(labels).pass).length > 0;
   const vetoes = [
-    ...(await vetoesOn(change, electorate, forkBranch)),
-    ...(await inheritedVetoes(change, predecessors, electorate)),
+    ...(await vetoesOn(change, votingRules, forkBranch)),
+    ...(await inheritedVetoes(change, predecessors, votingRules)),
   ];
   const votes = tally(counted, vetoes, passedByBot ? testLabels(labels) : labels);
-  return { ...subjectOf(change), branch: name, votes };
+  return { ...subjectOfChange(change), branch: name, votes };
 }
 
-export async function asProposal(change: Change, electorate: Electorate): Promise<Proposal> {
-  const { bot, access, labels } = electorate;
+export async function asProposal(change: Change, votingRules: VotingRules): Promise<Proposal> {
+  const { bot, access, labels } = votingRules;
   const { branch, owner } = change;
   // Anybody may add a patch set to a change, and a rebase would carry it on under another's name.
   const suppliers = [...new Set([owner, ...change.patchSets.map(({ uploader }) => uploader)])];
@@ -70,15 +70,15 @@ export async function asProposal(change: Change, electorate: Electorate): Promis
     async (approval) => (await access.isMaintainer(approval.by, branch)) ?? access.counts(approval, branch),
   );
   return {
-    ...subjectOf(change),
+    ...subjectOfChange(change),
     branch,
     ref: change.current.ref,
     title: change.subject,
     topic: change.changeId,
     author: owner,
     trusted: outsiders.length === 0,
-    approvedBy: approvers(approvals, consent(labels)),
-    vetoedBy: (await vetoesOn(change, electorate, branch)).map(({ by }) => by),
+    approvedBy: approvers(approvals, maintainerLabels(labels)),
+    vetoedBy: (await vetoesOn(change, votingRules, branch)).map(({ by }) => by),
     draft: change.draft,
     tipOnly: true,
   };

@@ -1,8 +1,8 @@
 import type { Paragraph, Report } from '../forge.js';
-import type { Change, Client } from './client.js';
-import { render } from './markup.js';
+import type { Change, GerritClient } from './client.js';
+import { renderGerritComment } from './markup.js';
 import { freshApprovals, writtenBy } from './messages.js';
-import { uncast } from './votes.js';
+import { missingVotes } from './votes.js';
 
 /** What the bot has to say on a patch set under one name. */
 interface Status {
@@ -18,20 +18,20 @@ export const reportStatus = (name: string, { outcome, summary, details }: Report
 
 /** Writes whatever of a status the patch set does not show yet. Returns whether that included a vote. */
 export async function post(
-  client: Client,
+  client: GerritClient,
   change: Change,
   revision: string,
   status: Status,
 ): Promise<boolean> {
   const bot = await client.self();
   const patchSet = change.patchSets.find((candidate) => candidate.revision === revision) ?? change.current;
-  const text = render(status.paragraphs);
+  const text = renderGerritComment(status.paragraphs);
   // A comment cannot be edited, so a status is the last comment that starts as this one does.
   const start = /^.*?:/.exec(text)?.[0] ?? text;
   const last = writtenBy(change, bot).findLast(
     (written) => written.patchSet === patchSet.number && written.body.startsWith(start),
   );
-  const labels = uncast(status.votes ?? {}, change.approvals, freshApprovals(change), bot);
+  const labels = missingVotes(status.votes ?? {}, change.approvals, freshApprovals(change), bot);
   const voting = Object.keys(labels).length > 0;
   const message = text === '' || last?.body === text ? undefined : text;
   if (voting || message !== undefined) {

@@ -13,7 +13,7 @@ export function freeChangeId(first: string, taken: readonly Change[]): string {
   return id;
 }
 
-export async function changeIdOf(clone: Repository, commit: string): Promise<string> {
+export async function readChangeId(clone: Repository, commit: string): Promise<string> {
   return changeIdIn((await readCommit(clone, commit)).message) ?? changeIdFor(commit);
 }
 

@@ -30,7 +30,7 @@ export function tally(fresh: readonly Approval[], vetoes: readonly Approval[], l
 }
 
 /** The bot's value for each of its labels; 0 withdraws a vote. */
-export function ballot(outcome: Report['outcome'], { pass, fail }: Labels): Values {
+export function botVotes(outcome: Report['outcome'], { pass, fail }: Labels): Values {
   const blank = Object.fromEntries(Object.keys({ ...pass, ...fail }).map((label) => [label, 0]));
   return { ...blank, ...{ pending: {}, passed: pass, failed: fail }[outcome] };
 }
@@ -39,8 +39,8 @@ const only = (values: Values, keep: (label: string) => boolean) =>
   Object.fromEntries(Object.entries(values).filter(([label]) => keep(label)));
 
 /** On a proposal the bot speaks only for the tests: by default with Verified, and never with Code-Review. */
-export function testBallot(outcome: Report['outcome'], labels: Labels): Values {
-  return only(ballot(outcome, labels), (label) => label in labels.fail);
+export function botTestVotes(outcome: Report['outcome'], labels: Labels): Values {
+  return only(botVotes(outcome, labels), (label) => label in labels.fail);
 }
 
 /**
@@ -53,20 +53,20 @@ export function testLabels(labels: Labels): Labels {
 }
 
 /** What is left for a maintainer to give a proposal. */
-export function consent({ pass, fail }: Labels): Values {
+export function maintainerLabels({ pass, fail }: Labels): Values {
   const rest = only(pass, (label) => !(label in fail));
   return Object.keys(rest).length > 0 ? rest : pass;
 }
 
 /** The part of a ballot that the bot's votes do not show yet. A copied vote has to be cast again, or withdrawn. */
-export function uncast(
+export function missingVotes(
   values: Values,
-  standing: readonly Approval[],
+  current: readonly Approval[],
   fresh: readonly Approval[],
   bot: string,
 ): Values {
   return only(values, (label) => {
-    const own = (values[label] === 0 ? standing : fresh).find(
+    const own = (values[label] === 0 ? current : fresh).find(
       (vote) => vote.by === bot && vote.label === label,
     );
     return (own?.value ?? 0) !== values[label];

@@ -2,10 +2,10 @@
 import { redact } from '../../host/secrets.js';
 import type { Report, Subject, Vote } from '../forge.js';
 import { isWebLink } from '../paragraphs.js';
-import { ACTIONS_BOT, type Client } from './client.js';
+import { ACTIONS_BOT, type GithubClient } from './client.js';
 import { putComment } from './comments.js';
-import { unlessRefused } from './errors.js';
-import { line, render } from './markup.js';
+import { unlessGithubRefuses } from './errors.js';
+import { line, renderGithubBody } from './markup.js';
 import { PAGE_SIZE } from './octokit.js';
 import { isBot } from './people.js';
 
@@ -32,7 +32,7 @@ function latestByAccount<T extends { id: number }>(results: T[], accountOf: (res
   return new Map(results.toSorted((a, b) => a.id - b.id).map((result) => [accountOf(result), result]));
 }
 
-async function checkRuns({ api, repository }: Client, subject: Subject, name: string) {
+async function checkRuns({ api, repository }: GithubClient, subject: Subject, name: string) {
   const ref = subject.revision;
   const query = { ...repository, ref, check_name: name, filter: 'all', per_page: PAGE_SIZE } as const;
   const listed = await api.paginate('GET /repos/{owner}/{repo}/commits/{ref}/check-runs', query);
@@ -45,7 +45,7 @@ async function checkRuns({ api, repository }: Client, subject: Subject, name: st
   return latestByAccount(runs, (run) => run.by);
 }
 
-async function statuses({ api, repository }: Client, subject: Subject, name: string) {
+async function statuses({ api, repository }: GithubClient, subject: Subject, name: string) {
   const ref = subject.revision;
   const query = { ...repository, ref, per_page: PAGE_SIZE };
   const listed = await api.paginate('GET /repos/{owner}/{repo}/commits/{ref}/statuses', query);
@@ -57,7 +57,7 @@ async function statuses({ api, repository }: Client, subject: Subject, name: str
 }
 
 /** The passes and failures that the bot and the configured voters gave this revision. */
-export async function readVotes(client: Client, subject: Subject): Promise<Vote[]> {
+export async function readVotes(client: GithubClient, subject: Subject): Promise<Vote[]> {
   const { checkName, voters, appId } = client.config;
   const accounts = [await client.login(), ...voters];
   const votes: Vote[] = [];
@@ -83,13 +83,13 @@ function linkOf({ details }: Report): string | undefined {
   return details.flatMap((paragraph) => ('link' in paragraph ? redact(paragraph.link) : [])).find(isWebLink);
 }
 
-async function putCheckRun(client: Client, subject: Subject, name: string, report: Report) {
+async function putCheckRun(client: GithubClient, subject: Subject, name: string, report: Report) {
   const { api, repository } = client;
   const pending = report.outcome === 'pending';
   const conclusion = report.outcome === 'pending' ? undefined : STATES[report.outcome];
   const output = {
     title: line(report.summary, MAX_SUMMARY_LENGTH),
-    summary: render([{ text: report.summary }, ...report.details]),
+    summary: renderGithubBody([{ text: report.summary }, ...report.details]),
   };
   const last = (await checkRuns(client, subject, name)).get(await client.login());
   if (last && (last.conclusion ?? undefined) === conclusion && last.output.summary === output.summary) return;
@@ -101,12 +101,12 @@ async function putCheckRun(client: Client, subject: Subject, name: string, repor
   // A completed run cannot start again, and Actions may refuse to change one. A new run takes its place.
   if (last && !(pending && last.status === 'completed')) {
     const route = 'PATCH /repos/{owner}/{repo}/check-runs/{check_run_id}';
-    if (await unlessRefused([403], api.request(route, { ...run, check_run_id: last.id }))) return;
+    if (await unlessGithubRefuses([403], api.request(route, { ...run, check_run_id: last.id }))) return;
   }
   await api.request('POST /repos/{owner}/{repo}/check-runs', { ...run, name, head_sha: subject.revision });
 }
 
-async function putStatus(client: Client, subject: Subject, name: string, report: Report) {
+async function putStatus(client: GithubClient, subject: Subject, name: string, report: Report) {
   const { id, revision } = subject;
   const { summary, details, outcome } = report;
   const paragraphs = [{ text: `${name} on ${revision.slice(0, 7)}: ${summary}` }, ...details];
@@ -127,6 +127,11 @@ async function putStatus(client: Client, subject: Subject, name: string, report:
 }
 
 /** Makes the bot's result of this name show `report`, and writes nothing if it already does. */
-export function putResult(client: Client, subject: Subject, name: string, report: Report): Promise<void> {
+export function putResult(
+  client: GithubClient,
+  subject: Subject,
+  name: string,
+  report: Report,
+): Promise<void> {
   return (client.kind === 'personal' ? putStatus : putCheckRun)(client, subject, name, report);
 }

@@ -3,13 +3,13 @@ import type { GithubConfig } from '../../config/sections/github.js';
 import { LigaseError, UsageError } from '../../errors.js';
 import { type Remote, basicAuthorization } from '../../git/remote.js';
 import { readPrivateKey, readToken } from './credentials.js';
-import { unlessRefused } from './errors.js';
-import { type Api, type Caller, Site } from './octokit.js';
+import { unlessGithubRefuses } from './errors.js';
+import { type Api, type GithubCaller, GithubSite } from './octokit.js';
 
 export const ACTIONS_BOT = 'github-actions[bot]';
 
 /** A client that is signed in for one repository. Its failures are `LigaseError`s. */
-export interface Client {
+export interface GithubClient {
   api: Api;
   config: GithubConfig;
   /** To spread into a request's parameters. */
@@ -25,7 +25,7 @@ export interface Client {
 
 /** What is worth keeping from pass to pass. */
 interface Session {
-  site: Site;
+  site: GithubSite;
   /** By repository. */
   installations: Map<string, { id: number; app_slug: string }>;
   /** By installation. Each renews its token when that expires. */
@@ -38,7 +38,7 @@ const sessions = new WeakMap<GithubConfig, Session>();
 
 function sessionOf(config: GithubConfig): Session {
   const session = sessions.get(config) ?? {
-    site: new Site(config),
+    site: new GithubSite(config),
     installations: new Map(),
     signers: new Map(),
     logins: new Map(),
@@ -47,7 +47,7 @@ function sessionOf(config: GithubConfig): Session {
   return session;
 }
 
-function parseName(name: string): Client['repository'] {
+function parseName(name: string): GithubClient['repository'] {
   const [, owner, repo] = /^\/?([\w-]+)\/([\w.-]+?)(?:\.git)?\/?$/.exec(name) ?? [];
   if (owner === undefined || repo === undefined) {
     throw new UsageError(`"${name}" is not the name of a GitHub repository`, {
@@ -58,11 +58,11 @@ function parseName(name: string): Client['repository'] {
 }
 
 async function asApp(
-  caller: Caller,
+  caller: GithubCaller,
   config: GithubConfig,
   name: string,
   credentials: { appId: string; privateKey: string },
-): Promise<Client | undefined> {
+): Promise<GithubClient | undefined> {
   const { site, installations, signers } = sessionOf(config);
   const repository = parseName(name);
   // It outlives this caller, since the signer renews tokens through it.
@@ -70,7 +70,7 @@ async function asApp(
   const app = site.client(lasting, { authStrategy: createAppAuth, auth: credentials });
   const lookUp = async () => (await app.request('GET /repos/{owner}/{repo}/installation', repository)).data;
 
-  const installation = installations.get(name) ?? (await unlessRefused([404], lookUp()));
+  const installation = installations.get(name) ?? (await unlessGithubRefuses([404], lookUp()));
   if (!installation) return undefined;
   installations.set(name, installation);
   const { id } = installation;
@@ -88,7 +88,7 @@ async function asApp(
   };
 }
 
-function withToken(caller: Caller, config: GithubConfig, name: string, token: string): Client {
+function withToken(caller: GithubCaller, config: GithubConfig, name: string, token: string): GithubClient {
   const { site, logins } = sessionOf(config);
   const api = site.client(caller, { auth: token });
   const kind = token.startsWith('ghs_') ? 'token' : 'personal';
@@ -123,7 +123,11 @@ export function isVoter({ voters }: GithubConfig, login: string): boolean {
 }
 
 /** Gives the reason where there are no credentials for this repository. */
-async function signIn(caller: Caller, config: GithubConfig, name: string): Promise<Client | LigaseError> {
+async function signIn(
+  caller: GithubCaller,
+  config: GithubConfig,
+  name: string,
+): Promise<GithubClient | LigaseError> {
   const { appId } = config;
   const privateKey = await readPrivateKey(config);
   if (appId !== undefined && privateKey !== undefined) {
@@ -142,14 +146,22 @@ async function signIn(caller: Caller, config: GithubConfig, name: string): Promi
 }
 
 /** Signs in for the repository `name`, such as `owner/project`. */
-export async function githubClient(caller: Caller, config: GithubConfig, name: string): Promise<Client> {
+export async function openGithubClient(
+  caller: GithubCaller,
+  config: GithubConfig,
+  name: string,
+): Promise<GithubClient> {
   const client = await signIn(caller, config, name);
   if (client instanceof LigaseError) throw client;
   return client;
 }
 
 /** Anonymous where there are no credentials for the repository, which is enough to fetch a public one. */
-export async function githubRemote(caller: Caller, config: GithubConfig, name: string): Promise<Remote> {
+export async function githubRemote(
+  caller: GithubCaller,
+  config: GithubConfig,
+  name: string,
+): Promise<Remote> {
   const { owner, repo } = parseName(name);
   const url = `${config.url}/${owner}/${repo}.git`;
   const client = await signIn(caller, config, name);

@@ -1,18 +1,18 @@
 import type { Comment, Paragraph } from '../forge.js';
-import type { Client } from './client.js';
-import { unlessRefused } from './errors.js';
-import { labelOf, labelled } from './markup.js';
+import type { GithubClient } from './client.js';
+import { unlessGithubRefuses } from './errors.js';
+import { hiddenLabelOf, labelled } from './markup.js';
 import { PAGE_SIZE } from './octokit.js';
 import { isBot, listReviews } from './people.js';
 import { type Pull, getPull, numberOf } from './pulls.js';
 
 /** With a personal token the bot's account is a person's too, so only its labelled comments are the bot's. */
-async function listComments(client: Client, id: string) {
+async function listComments(client: GithubClient, id: string) {
   const query = { ...client.repository, issue_number: numberOf(id), per_page: PAGE_SIZE };
   const listed = await client.api.paginate('GET /repos/{owner}/{repo}/issues/{issue_number}/comments', query);
   const comments = [];
   for (const comment of listed) {
-    const label = labelOf(comment.body);
+    const label = hiddenLabelOf(comment.body);
     const own = label !== undefined && (await isBot(client, comment.user?.login));
     comments.push({ ...comment, label: own ? label : undefined });
   }
@@ -21,7 +21,7 @@ async function listComments(client: Client, id: string) {
 
 /** Writes the bot's one comment with this label: `once`, `always`, or only to `update` an earlier one. */
 export async function putComment(
-  client: Client,
+  client: GithubClient,
   id: string,
   label: string,
   paragraphs: readonly Paragraph[],
@@ -40,15 +40,15 @@ export async function putComment(
 }
 
 /** The latest pushes to the head, newest first, by GitHub's clock. A commit's own dates can be anything. */
-async function pushesTo({ api }: Client, { head }: Pull) {
+async function pushesTo({ api }: GithubClient, { head }: Pull) {
   if (!head.repo) return [];
   const query = { owner: head.repo.owner.login, repo: head.repo.name, ref: `refs/heads/${head.ref}` };
   const request = api.request('GET /repos/{owner}/{repo}/activity', { ...query, per_page: PAGE_SIZE });
-  return (await unlessRefused([403, 404], request))?.data ?? [];
+  return (await unlessGithubRefuses([403, 404], request))?.data ?? [];
 }
 
 /** Comments in the conversation, and the summaries of reviews. */
-export async function readComments(client: Client, id: string): Promise<Comment[]> {
+export async function readComments(client: GithubClient, id: string): Promise<Comment[]> {
   const [all, reviews] = await Promise.all([listComments(client, id), listReviews(client, numberOf(id))]);
   const written = all.filter(({ label }) => label === undefined);
   const pushes = written.length > 0 ? await pushesTo(client, await getPull(client, id)) : [];

@@ -1,10 +1,10 @@
 import { type Layout, branchesOf } from '../../config/layout.js';
 import { type Diagnosis, diagnose } from '../../job.js';
-import type { Client } from './client.js';
-import { unlessRefused } from './errors.js';
+import type { GithubClient } from './client.js';
+import { unlessGithubRefuses } from './errors.js';
 import { PAGE_SIZE } from './octokit.js';
 
-type Finding = Omit<Diagnosis, 'subject'>;
+type CheckResult = Omit<Diagnosis, 'subject'>;
 
 const WORKFLOWS = 'so a change under .github/workflows/ will stop its branch';
 /** Rules that leave the bot's pushes alone, or say nothing that can be judged beforehand. */
@@ -12,11 +12,11 @@ const HARMLESS_RULES = /_pattern$|^file_|^max_file_|^copilot_/;
 /** Rules that a fast-forward cannot break. */
 const FAST_FORWARD_RULES = ['creation', 'deletion', 'non_fast_forward'];
 
-async function checkRights(client: Client): Promise<Finding[]> {
+async function checkRights(client: GithubClient): Promise<CheckResult[]> {
   const { data, headers } = await client.api.request('GET /repos/{owner}/{repo}', client.repository);
-  const findings: Finding[] = [];
-  const add = (level: Finding['level'], message: string, next: string) =>
-    findings.push({ level, message, next });
+  const results: CheckResult[] = [];
+  const add = (level: CheckResult['level'], message: string, next: string) =>
+    results.push({ level, message, next });
   if (data.archived) add('error', 'The repository is archived', 'Unarchive it.');
 
   const granted = await client.permissions?.();
@@ -49,37 +49,37 @@ async function checkRights(client: Client): Promise<Finding[]> {
       `It needs "write" for contents, pull-requests, ${results} and workflows. GITHUB_TOKEN cannot have the last, ${WORKFLOWS}.`,
     );
   }
-  return findings;
+  return results;
 }
 
 /** The kinds of protection that may stand in the way of a push. */
-async function readProtection({ api, repository }: Client, branch: string): Promise<string[]> {
+async function readProtection({ api, repository }: GithubClient, branch: string): Promise<string[]> {
   const query = { ...repository, branch };
   // A free plan has no rules on private repositories, and says so with 403.
   const [rules = [], found] = await Promise.all([
-    unlessRefused(
+    unlessGithubRefuses(
       [403, 404],
       api.paginate('GET /repos/{owner}/{repo}/rules/branches/{branch}', { ...query, per_page: PAGE_SIZE }),
     ),
-    unlessRefused([403, 404], api.request('GET /repos/{owner}/{repo}/branches/{branch}', query)),
+    unlessGithubRefuses([403, 404], api.request('GET /repos/{owner}/{repo}/branches/{branch}', query)),
   ]);
   const types = new Set<string>(rules.map(({ type }) => type).filter((type) => !HARMLESS_RULES.test(type)));
   if (found?.data.protection.enabled) types.add('branch protection');
   return [...types];
 }
 
-function protectionWarning(branch: string, types: readonly string[], next: string): Finding[] {
+function protectionWarning(branch: string, types: readonly string[], next: string): CheckResult[] {
   const message = `${branch} is protected (${types.join(', ')})`;
   return types.length > 0 ? [{ level: 'warning', message, next }] : [];
 }
 
-async function checkProtection(client: Client, branch: string): Promise<Finding[]> {
+async function checkProtection(client: GithubClient, branch: string): Promise<CheckResult[]> {
   const next = 'Make sure that the bot may bypass this, since it pushes there.';
   return protectionWarning(branch, await readProtection(client, branch), next);
 }
 
 /** The branch of `single-branch` is only ever fast-forwarded, by merge commits. */
-async function checkSingleBranch(client: Client, branch: string): Promise<Finding[]> {
+async function checkSingleBranch(client: GithubClient, branch: string): Promise<CheckResult[]> {
   const types = (await readProtection(client, branch)).filter((type) => !FAST_FORWARD_RULES.includes(type));
   const next = types.includes('required_linear_history')
     ? 'Every landing is a merge commit. Stop requiring a linear history, or let the bot bypass that.'
@@ -89,23 +89,23 @@ async function checkSingleBranch(client: Client, branch: string): Promise<Findin
 
 export async function diagnoseRepository(
   subject: string,
-  connect: () => Promise<Client>,
+  connect: () => Promise<GithubClient>,
   branches: readonly string[],
   layout: Layout | undefined,
 ): Promise<Diagnosis[]> {
-  const findings: Finding[] = [];
+  const results: CheckResult[] = [];
   const access = await diagnose(subject, async () => {
     const client = await connect();
-    findings.push(...(await checkRights(client)));
+    results.push(...(await checkRights(client)));
     for (const branch of branches) {
       const temporary = ['recomb', 'target'].map((kind) => `${kind}-original-${branch}-0`);
       const { patches, shipped } = branchesOf(layout, branch);
       const checks = [...new Set([branch, patches, shipped, ...temporary])].map((name) =>
         (layout === 'single-branch' && name === branch ? checkSingleBranch : checkProtection)(client, name),
       );
-      findings.push(...(await Promise.all(checks)).flat());
+      results.push(...(await Promise.all(checks)).flat());
     }
     return `Signed in to ${client.config.url} as ${await client.login()}`;
   });
-  return [access, ...findings.map((finding) => ({ subject, ...finding }))];
+  return [access, ...results.map((result) => ({ subject, ...result }))];
 }

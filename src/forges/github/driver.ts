@@ -18,8 +18,8 @@ export function githubDriver(site: GithubConfig): ForgeDriver {
     async isOwnAccount(context, actor, repository) {
       // The account of a personal token is a person's too.
       if (!actor.endsWith('[bot]')) return false;
-      const { githubClient } = await import('./client.js');
-      return githubClient(context, site, repository)
+      const { openGithubClient } = await import('./client.js');
+      return openGithubClient(context, site, repository)
         .then(async (client) => actor === (await client.login()))
         .catch(() => false);
     },

@@ -15,7 +15,10 @@ class GithubError extends LigaseError {
 }
 
 /** Resolves to `undefined` where GitHub refuses `request` with one of these statuses. */
-export async function unlessRefused<T>(statuses: number[], request: Promise<T>): Promise<T | undefined> {
+export async function unlessGithubRefuses<T>(
+  statuses: number[],
+  request: Promise<T>,
+): Promise<T | undefined> {
   try {
     return await request;
   } catch (error) {

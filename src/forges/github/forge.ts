@@ -7,24 +7,24 @@ import type { Diagnosis } from '../../job.js';
 import type { Comment, Forge, Paragraph, Proposal, ProposalDraft, Report } from '../forge.js';
 import type { Review, ReviewDraft, Subject } from '../forge.js';
 import { putResult } from './checks.js';
-import { type Client, githubClient, githubRemote } from './client.js';
+import { type GithubClient, githubRemote, openGithubClient } from './client.js';
 import { putComment, readComments } from './comments.js';
 import { diagnoseRepository } from './diagnosis.js';
-import type { Caller } from './octokit.js';
+import type { GithubCaller } from './octokit.js';
 import { Maintainers } from './people.js';
 import { propose, readProposals, settleProposal } from './proposals.js';
 import { getPull, isPullNumber } from './pulls.js';
 import { branchUpdates } from './review-branches.js';
-import { closeReviews, openReviews, readReviews } from './reviews.js';
+import { closeGithubReviews, openGithubReviews, readReviews } from './reviews.js';
 
 export class GithubForge implements Forge {
-  #client: Client | undefined;
-  readonly #caller: Caller;
+  #client: GithubClient | undefined;
+  readonly #caller: GithubCaller;
   readonly #config: GithubConfig;
   readonly #name: string;
   readonly #layout: Layout | undefined;
 
-  constructor(caller: Caller, config: GithubConfig, name: string, layout?: Layout) {
+  constructor(caller: GithubCaller, config: GithubConfig, name: string, layout?: Layout) {
     this.#caller = caller;
     this.#config = config;
     this.#name = name;
@@ -42,7 +42,7 @@ export class GithubForge implements Forge {
   async openReviews(clone: Repository, drafts: readonly ReviewDraft[]): Promise<Subject[]> {
     if (drafts.length === 0) return [];
     const updates = drafts.flatMap(branchUpdates);
-    return openReviews(await this.#connect(), drafts, () => this.#push(clone, updates));
+    return openGithubReviews(await this.#connect(), drafts, () => this.#push(clone, updates));
   }
 
   async vote(review: Subject, report: Report): Promise<void> {
@@ -52,7 +52,7 @@ export class GithubForge implements Forge {
   }
 
   async closeReviews(reviews: readonly (Subject & { branch: string })[], landed: boolean, reason: string) {
-    if (reviews.length > 0) await closeReviews(await this.#connect(), reviews, landed, reason);
+    if (reviews.length > 0) await closeGithubReviews(await this.#connect(), reviews, landed, reason);
   }
 
   async proposals(branches: readonly string[]): Promise<Proposal[]> {
@@ -89,8 +89,8 @@ export class GithubForge implements Forge {
     return diagnoseRepository(this.#name, () => this.#connect(), branches, this.#layout);
   }
 
-  async #connect(): Promise<Client> {
-    return (this.#client ??= await githubClient(this.#caller, this.#config, this.#name));
+  async #connect(): Promise<GithubClient> {
+    return (this.#client ??= await openGithubClient(this.#caller, this.#config, this.#name));
   }
 
   async #push(clone: Repository, updates: readonly RefUpdate[]): Promise<void> {

@@ -25,7 +25,7 @@ function block(paragraph: Paragraph): string {
 }
 
 /** The body of a pull request, a comment or a check. */
-export const render = (paragraphs: readonly Paragraph[]): string =>
+export const renderGithubBody = (paragraphs: readonly Paragraph[]): string =>
   renderWithin(MAX_BYTES, paragraphs, block);
 
 /** For titles and descriptions, which are one line, take no HTML, and may refuse 4-byte characters. */
@@ -36,10 +36,10 @@ export function line(text: string, length: number): string {
 
 /** Starts a body with a hidden label, by which Ligase knows it again. */
 export function labelled(label: string, paragraphs: readonly Paragraph[]): string {
-  return `<!-- ligase ${encodeURIComponent(label).replaceAll('-', '%2D')} -->\n${render(paragraphs)}`;
+  return `<!-- ligase ${encodeURIComponent(label).replaceAll('-', '%2D')} -->\n${renderGithubBody(paragraphs)}`;
 }
 
-export function labelOf(body: string | null | undefined): string | undefined {
+export function hiddenLabelOf(body: string | null | undefined): string | undefined {
   const label = /^<!-- ligase ((?:[\w.!~*'()]|%[0-9A-F]{2})+) -->/.exec(body ?? '')?.[1];
   // Unlike decodeURIComponent, this does not throw on what a stranger typed.
   return label && (new URLSearchParams(`label=${label}`).get('label') ?? undefined);

@@ -7,7 +7,7 @@ import Bottleneck from 'bottleneck';
 import type { GithubConfig } from '../../config/sections/github.js';
 import type { Context } from '../../context.js';
 import { LigaseError } from '../../errors.js';
-import { exchange } from '../../host/http.js';
+import { httpRequest } from '../../host/http.js';
 import { githubFailure } from './errors.js';
 
 export const PAGE_SIZE = 100;
@@ -18,7 +18,7 @@ const REMEMBERED_REPLIES = 2000;
 
 const PluggedOctokit = Octokit.plugin(paginateRest, retry, throttling);
 export type Api = InstanceType<typeof PluggedOctokit>;
-export type Caller = Pick<Context, 'log' | 'signal'>;
+export type GithubCaller = Pick<Context, 'log' | 'signal'>;
 type Reply = Awaited<ReturnType<Api['request']>>;
 
 export function apiUrlOf({ url, apiUrl }: Pick<GithubConfig, 'url' | 'apiUrl'>): string {
@@ -30,12 +30,12 @@ export function apiUrlOf({ url, apiUrl }: Pick<GithubConfig, 'url' | 'apiUrl'>):
 /** Octokit takes a body that breaks off for an empty one, and an empty list of reviews holds no veto. */
 async function fetchWhole(url: string, init: RequestInit, signal: AbortSignal): Promise<Response> {
   // GitHub redirects to a repository's new name. fetch keeps the token from any other host.
-  const { body, ...head } = await exchange(url, { ...init, redirect: 'follow' }, { ...LIMITS, signal });
+  const { body, ...head } = await httpRequest(url, { ...init, redirect: 'follow' }, { ...LIMITS, signal });
   return Object.defineProperty(new Response(body || null, head), 'url', { value: url });
 }
 
 /** One GitHub site. Its clients share the pace of writes, and the replies that are worth revalidating. */
-export class Site {
+export class GithubSite {
   readonly #writes: Bottleneck.Group;
   readonly #unpaced = new Bottleneck.Group();
   readonly #replies = new Map<string, Reply>();
@@ -46,7 +46,7 @@ export class Site {
     this.#writes = new Bottleneck.Group({ maxConcurrent: 1, minTime: config.writeInterval });
   }
 
-  client({ log, signal }: Caller, auth: Pick<OctokitOptions, 'auth' | 'authStrategy'>): Api {
+  client({ log, signal }: GithubCaller, auth: Pick<OctokitOptions, 'auth' | 'authStrategy'>): Api {
     const wait = (seconds: number, _options: unknown, _api: unknown, retries: number) => {
       if (seconds > LONGEST_WAIT_S || retries >= 2) return false;
       log.warn(`GitHub's rate limit is reached; waiting ${seconds} s`);

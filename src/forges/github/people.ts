@@ -1,13 +1,13 @@
-import { type Client, isVoter } from './client.js';
-import { unlessRefused } from './errors.js';
+import { type GithubClient, isVoter } from './client.js';
+import { unlessGithubRefuses } from './errors.js';
 import { PAGE_SIZE } from './octokit.js';
 
 /** Whether the account is the bot's, or one that the configuration makes its equal. */
-export async function isBot(client: Client, login: string | undefined): Promise<boolean> {
+export async function isBot(client: GithubClient, login: string | undefined): Promise<boolean> {
   return login !== undefined && (isVoter(client.config, login) || login === (await client.login()));
 }
 
-export function listReviews({ api, repository }: Client, number: number) {
+export function listReviews({ api, repository }: GithubClient, number: number) {
   const query = { ...repository, pull_number: number, per_page: PAGE_SIZE };
   return api.paginate('GET /repos/{owner}/{repo}/pulls/{pull_number}/reviews', query);
 }
@@ -15,20 +15,20 @@ export function listReviews({ api, repository }: Client, number: number) {
 /** Who may write to a repository, and what they think. It remembers answers, so it serves one operation. */
 export class Maintainers {
   readonly #answers = new Map<string, Promise<boolean>>();
-  readonly #client: Client;
+  readonly #client: GithubClient;
 
-  constructor(client: Client) {
+  constructor(client: GithubClient) {
     this.#client = client;
   }
 
   includes(login: string): Promise<boolean> {
-    const answer = this.#answers.get(login) ?? this.#ask(login);
+    const answer = this.#answers.get(login) ?? this.#fetchCanWrite(login);
     this.#answers.set(login, answer);
     return answer;
   }
 
   /** Each maintainer's last word on these pull requests. */
-  async opinions(numbers: readonly number[], revision: string) {
+  async readReviewDecisions(numbers: readonly number[], revision: string) {
     const reviews = await Promise.all(numbers.map((number) => listReviews(this.#client, number)));
     const decisive = reviews
       .flat()
@@ -44,12 +44,12 @@ export class Maintainers {
     return { approvedBy, vetoedBy };
   }
 
-  async #ask(username: string): Promise<boolean> {
+  async #fetchCanWrite(username: string): Promise<boolean> {
     // Apps are never collaborators.
     if (!/^[\w-]+$/.test(username)) return false;
     const { api, repository } = this.#client;
     const route = 'GET /repos/{owner}/{repo}/collaborators/{username}/permission';
-    const reply = await unlessRefused([404], api.request(route, { ...repository, username }));
+    const reply = await unlessGithubRefuses([404], api.request(route, { ...repository, username }));
     return reply?.data.permission === 'admin' || reply?.data.permission === 'write';
   }
 }

@@ -2,15 +2,15 @@ import { createHash } from 'node:crypto';
 import type { Repository } from '../../git/repository.js';
 import type { Proposal, ProposalDraft, Subject } from '../forge.js';
 import { isTemporaryBranch } from '../temporary-branches.js';
-import type { Client } from './client.js';
+import type { GithubClient } from './client.js';
 import { putComment } from './comments.js';
-import { unlessRefused } from './errors.js';
+import { unlessGithubRefuses } from './errors.js';
 import { labelled } from './markup.js';
 import { Maintainers } from './people.js';
-import { type Pull, catchUp, createPull, getPull, isFromFork, listPulls } from './pulls.js';
-import { subjectOf, titleOf, updatePull } from './pulls.js';
+import { type Pull, createPull, getPull, isFromFork, listPulls, waitForPush } from './pulls.js';
+import { pullTitleOf, subjectOfPull, updatePull } from './pulls.js';
 
-export async function readProposals(client: Client, branches: readonly string[]): Promise<Proposal[]> {
+export async function readProposals(client: GithubClient, branches: readonly string[]): Promise<Proposal[]> {
   const maintainers = new Maintainers(client);
 
   async function read(pull: Pull): Promise<Proposal> {
@@ -18,14 +18,14 @@ export async function readProposals(client: Client, branches: readonly string[])
     // A maintainer may open a pull request from somebody else's fork, whose owner can still push to it.
     const ownHead = !isFromFork(pull) || pull.head.repo?.owner.login === author;
     return {
-      ...subjectOf(pull),
+      ...subjectOfPull(pull),
       branch: pull.base.ref,
       ref: `refs/pull/${pull.number}/head`,
       title: pull.title,
       topic: pull.head.ref,
       author,
       trusted: ownHead && (await maintainers.includes(author)),
-      ...(await maintainers.opinions([pull.number], pull.head.sha)),
+      ...(await maintainers.readReviewDecisions([pull.number], pull.head.sha)),
       draft: pull.draft ?? false,
       tipOnly: false,
     };
@@ -38,7 +38,7 @@ export async function readProposals(client: Client, branches: readonly string[])
 }
 
 export async function settleProposal(
-  client: Client,
+  client: GithubClient,
   clone: Repository,
   { id, revision }: Subject,
   commit: string,
@@ -47,7 +47,7 @@ export async function settleProposal(
   if (pull.state !== 'open') return;
   const current = pull.head.sha === revision;
   const merges = current && (await clone.resolve(revision)) && (await clone.isAncestor(revision, commit));
-  if (merges && (await catchUp(client, ({ number }) => number === pull.number)).length === 0) return;
+  if (merges && (await waitForPush(client, ({ number }) => number === pull.number)).length === 0) return;
 
   const rest = current ? '' : ' What was pushed here since then has not landed.';
   const text = `${revision} landed on ${pull.base.ref} as ${commit}.${rest}`;
@@ -56,9 +56,9 @@ export async function settleProposal(
 }
 
 /** The login that an account name or a public e-mail address stands for. */
-async function loginOf({ api }: Client, reviewer: string): Promise<string | undefined> {
+async function findLogin({ api }: GithubClient, reviewer: string): Promise<string | undefined> {
   if (!/^[\w.+-]+@[\w.-]+$/.test(reviewer)) return /^@?([\w-]+)$/.exec(reviewer)?.[1];
-  const reply = await unlessRefused(
+  const reply = await unlessGithubRefuses(
     [403, 422],
     api.request('GET /search/users', { q: `"${reviewer}" in:email` }),
   );
@@ -67,27 +67,27 @@ async function loginOf({ api }: Client, reviewer: string): Promise<string | unde
 
 /** `push` puts the draft's commit on a branch. */
 export async function propose(
-  client: Client,
+  client: GithubClient,
   draft: ProposalDraft,
   push: (branch: string) => Promise<void>,
 ): Promise<Subject> {
   const { api, repository } = client;
   const head = `ligase/${createHash('sha1').update(`${draft.branch}\0${draft.key}`).digest('hex').slice(0, 10)}`;
   const [existing] = await listPulls(client, { base: draft.branch, head: `${repository.owner}:${head}` });
-  if (existing) return subjectOf(existing);
+  if (existing) return subjectOfPull(existing);
 
   await push(head);
-  const text = { title: titleOf(draft.title), body: labelled('proposal', draft.details) };
+  const text = { title: pullTitleOf(draft.title), body: labelled('proposal', draft.details) };
   const pull = await createPull(client, { ...text, base: draft.branch, head });
   for (const reviewer of new Set(draft.reviewers)) {
-    const login = await loginOf(client, reviewer);
+    const login = await findLogin(client, reviewer);
     if (login === undefined) continue;
     // One at a time, since one who is no collaborator fails the whole request.
     const query = { ...repository, pull_number: pull.number, reviewers: [login] };
-    await unlessRefused(
+    await unlessGithubRefuses(
       [422],
       api.request('POST /repos/{owner}/{repo}/pulls/{pull_number}/requested_reviewers', query),
     );
   }
-  return subjectOf(pull);
+  return subjectOfPull(pull);
 }

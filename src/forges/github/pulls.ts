@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { UsageError } from '../../errors.js';
 import type { Subject } from '../forge.js';
-import type { Client } from './client.js';
+import type { GithubClient } from './client.js';
 import { line } from './markup.js';
 import { PAGE_SIZE } from './octokit.js';
 
@@ -29,7 +29,7 @@ export interface Pull {
   base: Side;
 }
 
-export const subjectOf = (pull: Pull): Subject => ({
+export const subjectOfPull = (pull: Pull): Subject => ({
   id: String(pull.number),
   revision: pull.head.sha,
   url: pull.html_url,
@@ -37,7 +37,7 @@ export const subjectOf = (pull: Pull): Subject => ({
 
 export const isFromFork = (pull: Pull): boolean => pull.head.repo?.id !== pull.base.repo?.id;
 
-export const titleOf = (text: string): string => line(text, MAX_TITLE_LENGTH);
+export const pullTitleOf = (text: string): string => line(text, MAX_TITLE_LENGTH);
 
 export const isPullNumber = (id: string): boolean => /^[1-9]\d{0,8}$/.test(id);
 
@@ -48,27 +48,27 @@ export function numberOf(id: string): number {
 
 /** Oldest first. */
 export function listPulls(
-  { api, repository }: Client,
+  { api, repository }: GithubClient,
   filter: { state?: 'all'; base?: string; head?: string } = {},
 ): Promise<Pull[]> {
   const query = { ...repository, ...filter, direction: 'asc', per_page: PAGE_SIZE } as const;
   return api.paginate('GET /repos/{owner}/{repo}/pulls', query);
 }
 
-export async function getPull({ api, repository }: Client, id: string): Promise<Pull> {
+export async function getPull({ api, repository }: GithubClient, id: string): Promise<Pull> {
   const query = { ...repository, pull_number: numberOf(id) };
   return (await api.request('GET /repos/{owner}/{repo}/pulls/{pull_number}', query)).data;
 }
 
 export async function createPull(
-  { api, repository }: Client,
+  { api, repository }: GithubClient,
   pull: { base: string; head: string; title: string; body: string },
 ): Promise<Pull> {
   return (await api.request('POST /repos/{owner}/{repo}/pulls', { ...repository, ...pull })).data;
 }
 
 export async function updatePull(
-  { api, repository }: Client,
+  { api, repository }: GithubClient,
   { number }: Pull,
   changes: { state?: 'open' | 'closed'; title?: string; body?: string },
 ): Promise<Pull> {
@@ -77,7 +77,7 @@ export async function updatePull(
 }
 
 /** Pull requests show a push a moment after it. Waits a little for the open ones that lag, and gives the rest. */
-export async function catchUp(client: Client, lags: (pull: Pull) => boolean): Promise<Pull[]> {
+export async function waitForPush(client: GithubClient, lags: (pull: Pull) => boolean): Promise<Pull[]> {
   for (let round = 0; ; round++) {
     const lagging = (await listPulls(client)).filter(lags);
     const wait = CATCH_UP_WAITS_MS[round];

@@ -1,8 +1,8 @@
 import { type RefUpdate, headRef } from '../../git/transport.js';
 import type { ReviewDraft } from '../forge.js';
 import { targetBranchOf } from '../temporary-branches.js';
-import type { Client } from './client.js';
-import { unlessRefused } from './errors.js';
+import type { GithubClient } from './client.js';
+import { unlessGithubRefuses } from './errors.js';
 import { type Pull, isFromFork } from './pulls.js';
 
 const spareBranch = (recombBranch: string) => `ligase/${recombBranch}`;
@@ -32,15 +32,15 @@ export function branchUpdates(draft: ReviewDraft): RefUpdate[] {
 }
 
 /** The caller deletes the other branches, but does not know of this one. */
-export async function deleteSpareHead({ api, repository }: Client, pull: Pull): Promise<void> {
+export async function deleteSpareHead({ api, repository }: GithubClient, pull: Pull): Promise<void> {
   if (!hasSpareHead(pull)) return;
   const query = { ...repository, ref: `heads/${pull.head.ref}` };
-  await unlessRefused([404, 422], api.request('DELETE /repos/{owner}/{repo}/git/refs/{ref}', query));
+  await unlessGithubRefuses([404, 422], api.request('DELETE /repos/{owner}/{repo}/git/refs/{ref}', query));
 }
 
 /** Makes GitHub see a pull request onto `recomb-*` as merged. False if it refuses. */
-export async function fastForward({ api, repository }: Client, { base, head }: Pull): Promise<boolean> {
+export async function fastForward({ api, repository }: GithubClient, { base, head }: Pull): Promise<boolean> {
   const query = { ...repository, ref: `heads/${base.ref}`, sha: head.sha };
   const request = api.request('PATCH /repos/{owner}/{repo}/git/refs/{ref}', query);
-  return (await unlessRefused([403, 409, 422], request)) !== undefined;
+  return (await unlessGithubRefuses([403, 409, 422], request)) !== undefined;
 }

@@ -3,23 +3,23 @@ import { settleAll } from '../../host/concurrency.js';
 import type { Review, ReviewDraft, Subject, Vote } from '../forge.js';
 import { targetBranchOf } from '../temporary-branches.js';
 import { readVotes } from './checks.js';
-import type { Client } from './client.js';
-import { unlessRefused } from './errors.js';
-import { labelOf, labelled, render } from './markup.js';
+import type { GithubClient } from './client.js';
+import { unlessGithubRefuses } from './errors.js';
+import { hiddenLabelOf, labelled, renderGithubBody } from './markup.js';
 import { Maintainers, isBot } from './people.js';
-import { type Pull, catchUp, createPull, listPulls, subjectOf } from './pulls.js';
-import { isPullNumber, titleOf, updatePull } from './pulls.js';
+import { type Pull, createPull, listPulls, subjectOfPull, waitForPush } from './pulls.js';
+import { isPullNumber, pullTitleOf, updatePull } from './pulls.js';
 import { baseOf, deleteSpareHead, fastForward, hasBranchesOf, headOf } from './review-branches.js';
 
 /** Anybody can open a pull request between two branches, so the branches alone prove nothing. */
-async function isOurs(client: Client, pull: Pull): Promise<boolean> {
+async function isOurs(client: GithubClient, pull: Pull): Promise<boolean> {
   // A job that lacks the App's key does not know its name, and can only read.
   const nameless = client.config.appId !== undefined && client.kind !== 'app';
   return (nameless && pull.user?.type === 'Bot') || isBot(client, pull.user?.login);
 }
 
 async function latestReview(
-  client: Client,
+  client: GithubClient,
   branch: string,
   pulls: readonly Pull[],
 ): Promise<Pull | undefined> {
@@ -29,13 +29,17 @@ async function latestReview(
   return undefined;
 }
 
-const pullsOnto = (client: Client, branch: string) => listPulls(client, { state: 'all', base: branch });
+const pullsOnto = (client: GithubClient, branch: string) => listPulls(client, { state: 'all', base: branch });
 
-const pullsFromTarget = (client: Client, branch: string) =>
+const pullsFromTarget = (client: GithubClient, branch: string) =>
   listPulls(client, { state: 'all', head: `${client.repository.owner}:${targetBranchOf(branch)}` });
 
 /** The open one, or else the last. */
-async function findReview(client: Client, branch: string, open: readonly Pull[]): Promise<Pull | undefined> {
+async function findReview(
+  client: GithubClient,
+  branch: string,
+  open: readonly Pull[],
+): Promise<Pull | undefined> {
   return (
     (await latestReview(client, branch, open)) ??
     (await latestReview(client, branch, await pullsOnto(client, branch))) ??
@@ -45,12 +49,12 @@ async function findReview(client: Client, branch: string, open: readonly Pull[])
 
 /** The closed pull requests whose vetoes this one inherits. */
 function predecessorsOf({ body }: Pull): number[] {
-  return (/^review after ([\d ]+)$/.exec(labelOf(body) ?? '')?.[1]?.split(' ') ?? [])
+  return (/^review after ([\d ]+)$/.exec(hiddenLabelOf(body) ?? '')?.[1]?.split(' ') ?? [])
     .filter(isPullNumber)
     .map(Number);
 }
 
-export async function readReviews(client: Client, branches: readonly string[]): Promise<Review[]> {
+export async function readReviews(client: GithubClient, branches: readonly string[]): Promise<Review[]> {
   const open = await listPulls(client);
   const maintainers = new Maintainers(client);
   if (open.length > 0) await client.login();
@@ -59,11 +63,11 @@ export async function readReviews(client: Client, branches: readonly string[]): 
     const pull = await findReview(client, branch, open);
     if (!pull || (pull.state !== 'open' && pull.merged_at === null)) return [];
     const [results, { vetoedBy }] = await Promise.all([
-      readVotes(client, subjectOf(pull)),
-      maintainers.opinions([...predecessorsOf(pull), pull.number], pull.head.sha),
+      readVotes(client, subjectOfPull(pull)),
+      maintainers.readReviewDecisions([...predecessorsOf(pull), pull.number], pull.head.sha),
     ]);
     const votes = [...results, ...vetoedBy.map((by): Vote => ({ kind: 'veto', by }))];
-    return [{ ...subjectOf(pull), branch, votes }];
+    return [{ ...subjectOfPull(pull), branch, votes }];
   }
 
   return (await Promise.all(branches.map(read))).flat();
@@ -76,7 +80,7 @@ interface History {
 }
 
 /** Finds or reopens a draft's pull request. GitHub reopens none after a force-push, so this comes first. */
-async function restore(client: Client, draft: ReviewDraft, open: Pull[]): Promise<History> {
+async function restore(client: GithubClient, draft: ReviewDraft, open: Pull[]): Promise<History> {
   const { branch } = draft;
   const isSame = (pull: Pull) => pull.head.ref === headOf(draft).branch && pull.base.ref === baseOf(draft);
   const current = await latestReview(client, branch, open.filter(isSame));
@@ -97,13 +101,14 @@ async function restore(client: Client, draft: ReviewDraft, open: Pull[]): Promis
   }
   const pull =
     last?.merged_at === null
-      ? await unlessRefused([422], updatePull(client, last, { state: 'open' }))
+      ? await unlessGithubRefuses([422], updatePull(client, last, { state: 'open' }))
       : undefined;
   const maintainers = new Maintainers(client);
   const predecessors: number[] = [];
   for (const { number } of earlier.filter((other) => other.number !== pull?.number)) {
     // After the first veto, each later pull request may hold its withdrawal.
-    const matters = predecessors.length > 0 || (await maintainers.opinions([number], '')).vetoedBy.length > 0;
+    const matters =
+      predecessors.length > 0 || (await maintainers.readReviewDecisions([number], '')).vetoedBy.length > 0;
     if (matters) predecessors.push(number);
   }
   return { pull, predecessors };
@@ -125,8 +130,8 @@ function bodyOf({ notes, topic, onto }: ReviewDraft, predecessors: readonly numb
 }
 
 /** `push` moves the drafts' branches. */
-export async function openReviews(
-  client: Client,
+export async function openGithubReviews(
+  client: GithubClient,
   drafts: readonly ReviewDraft[],
   push: () => Promise<void>,
 ): Promise<Subject[]> {
@@ -139,19 +144,19 @@ export async function openReviews(
   const moved = new Map<number, string>();
   for (const { draft, pull: found, predecessors } of restored) {
     const head = headOf(draft);
-    const text = { title: titleOf(draft.title), body: bodyOf(draft, predecessors) };
+    const text = { title: pullTitleOf(draft.title), body: bodyOf(draft, predecessors) };
     const pull = found ?? (await createPull(client, { ...text, base: baseOf(draft), head: head.branch }));
     if (pull.title !== text.title || pull.body !== text.body) await updatePull(client, pull, text);
     if (pull.head.sha !== head.commit) moved.set(pull.number, head.commit);
-    subjects.push({ ...subjectOf(pull), revision: head.commit });
+    subjects.push({ ...subjectOfPull(pull), revision: head.commit });
   }
   if (moved.size > 0)
-    await catchUp(client, ({ number, head }) => (moved.get(number) ?? head.sha) !== head.sha);
+    await waitForPush(client, ({ number, head }) => (moved.get(number) ?? head.sha) !== head.sha);
   return subjects;
 }
 
-export async function closeReviews(
-  client: Client,
+export async function closeGithubReviews(
+  client: GithubClient,
   reviews: readonly (Subject & { branch: string })[],
   landed: boolean,
   reason: string,
@@ -167,11 +172,11 @@ export async function closeReviews(
     // The fork's own branch is never moved from here: the landing's push has merged it, as GitHub soon notices.
     if (merges && (pull.base.ref !== branch || (await fastForward(client, pull)))) merging.add(pull.number);
   }
-  const unmerged = merging.size > 0 ? await catchUp(client, ({ number }) => merging.has(number)) : [];
+  const unmerged = merging.size > 0 ? await waitForPush(client, ({ number }) => merging.has(number)) : [];
   for (const { number } of unmerged) merging.delete(number);
   for (const pull of pulls) {
     // In the description, the reason costs no second request and is never written twice.
-    const body = `${pull.body ?? ''}\n\n<hr>\n\n${render([{ text: titleOf(`Closed: ${reason}`) }])}`;
+    const body = `${pull.body ?? ''}\n\n<hr>\n\n${renderGithubBody([{ text: pullTitleOf(`Closed: ${reason}`) }])}`;
     if (pull.state === 'open' && !merging.has(pull.number))
       await updatePull(client, pull, { state: 'closed', body });
     await deleteSpareHead(client, pull);

@@ -98,7 +98,7 @@ async function serversNamedIn(clone: Repository, commit: string, remotes: readon
   if (url === undefined || !/^https?:\/\//i.test(url)) return [];
   const servers = remotesForUntrustedUrl(url, remotes);
   // The server says where each object lies, and git-lfs would send such a header there.
-  if (servers.some(({ anonymous }) => anonymous) && (await clone.ask(['config', 'http.extraHeader']))) {
+  if (servers.some(({ anonymous }) => anonymous) && (await clone.query(['config', 'http.extraHeader']))) {
     throw new GitError(`${url} is not asked, since git's http.extraHeader is set for all hosts`);
   }
   return servers.map((server): Remote => ({

@@ -5,11 +5,11 @@ import { listHeads } from '../../git/transport.js';
 import { pathSegment } from '../../host/files.js';
 import type { Selection } from '../../job.js';
 import { backupBranch, isBackupOf } from '../../recombine/names.js';
-import { droppedPatches, intents, recombinations, standings } from '../../recombine/records.js';
+import { branchStatuses, droppedPatches, intents, recombinations } from '../../recombine/records.js';
 import {
   type Replication,
-  exclusively,
   replicatedProjects,
+  withOwnedReplica,
   withReplication,
 } from '../../recombine/replication.js';
 import { moveBranches } from '../../recombine/transfer.js';
@@ -25,8 +25,8 @@ const sightings = (project: string) =>
 
 /** A stop, a landing under way and a proposed change that was made on older patches may each need any backup. */
 async function isSettled(view: View, project: string, branch: string): Promise<boolean> {
-  const standing = await view.get(standings, [project, branch]);
-  if (!standing || standing.stop || standing.unconsented.length > 0) return false;
+  const branchStatus = await view.get(branchStatuses, [project, branch]);
+  if (!branchStatus || branchStatus.stop || branchStatus.unconsented.length > 0) return false;
   if (await view.get(intents, [project, branch])) return false;
   return !(await view.list(recombinations, [project])).some((one) => one.branch === branch && one.mutation);
 }
@@ -63,7 +63,7 @@ async function deleteBackups(replication: Replication, selection: Selection, dry
   const firstSeen = Object.fromEntries(backups.map((backup) => [backup.name, backup.firstSeen]));
   await sightings(project.name).write(context.config, firstSeen);
   if (expired.length === 0) return [];
-  return exclusively(replication, async (leased) => {
+  return withOwnedReplica(replication, async (leased) => {
     const still = (await readBackups(leased, selection)).expired;
     const moves = still.map(({ name, commit }) => ({ branch: name, from: commit, to: null }));
     await moveBranches(leased, moves);

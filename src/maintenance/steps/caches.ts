@@ -7,7 +7,7 @@ import type { Context } from '../../context.js';
 import { clonePath } from '../../git/repository.js';
 import { ifExists, removeTree } from '../../host/files.js';
 import { count } from '../../host/text.js';
-import { standings } from '../../recombine/records.js';
+import { branchStatuses } from '../../recombine/records.js';
 import { filesBelow, filterByStats, listClones, namesIn } from '../disk.js';
 import type { Task } from '../task.js';
 
@@ -26,7 +26,10 @@ async function holdsOnlyCopy(gitDir: string): Promise<boolean> {
 
 /** A project's clone may be the only holder of patches that were deleted from its replica before they landed. */
 async function readKnownProjects({ config, store }: Context): Promise<string[]> {
-  return [...config.projects.map(({ name }) => name), ...(await (await store.view()).children(standings))];
+  return [
+    ...config.projects.map(({ name }) => name),
+    ...(await (await store.view()).children(branchStatuses)),
+  ];
 }
 
 async function withoutNeededClones(context: Context, clones: readonly string[]): Promise<string[]> {

@@ -25,10 +25,12 @@ async function readTestLogsInUse({ store }: Context): Promise<string[]> {
 /** The logs of the module builds that `status` shows as unfinished or failed. */
 async function readModuleLogsInUse({ config, store }: Context): Promise<string[]> {
   const { buildsInStatus } = await import('../../modules/status.js');
-  const { logOf } = await import('../../modules/ledger.js');
+  const { moduleLogOf } = await import('../../modules/ledger.js');
   return (await buildsInStatus(config, await store.view()))
     .filter(({ state }) => state !== 'ready')
-    .flatMap((build) => build.components.map((one) => relative(config.baseDir, logOf(config, build, one))));
+    .flatMap((build) =>
+      build.components.map((one) => relative(config.baseDir, moduleLogOf(config, build, one))),
+    );
 }
 
 /** Relative to the base directory. */

@@ -1,7 +1,7 @@
 import type { z } from 'zod';
 import { isMap } from '../../config/values.js';
-import { Refusal } from '../errors.js';
-import { type Fault, faultsOf } from './rules.js';
+import { ModuleRequestError } from '../errors.js';
+import { type ModulemdProblem, checkModulemd } from './rules.js';
 import { type Modulemd, formats } from './schema.js';
 import { type Path, YamlSource } from './yaml.js';
 
@@ -15,11 +15,11 @@ export interface ModulemdFile {
   /** Keys that were ignored, each with its line. */
   warnings: string[];
   /** An error that blames a key of `data`, by its line. */
-  refuse: (path: Path, message: string) => Refusal;
+  refuse: (path: Path, message: string) => ModuleRequestError;
 }
 
 /** Removes the unknown keys from `data`, as libmodulemd passes over them, and tells which they were. */
-function dropUnknownKeys(data: unknown, issues: readonly z.core.$ZodIssue[]): Fault[] {
+function dropUnknownKeys(data: unknown, issues: readonly z.core.$ZodIssue[]): ModulemdProblem[] {
   return issues.flatMap((issue) => {
     if (issue.code !== 'unrecognized_keys') return [];
     const map = issue.path.reduce((value, key) => Reflect.get(value, key) as object, data as object);
@@ -35,12 +35,12 @@ function dropUnknownKeys(data: unknown, issues: readonly z.core.$ZodIssue[]): Fa
 }
 
 function readDocument(source: YamlSource, index: number): ModulemdFile {
-  const describe = (faults: readonly Fault[], ...prefix: string[]) =>
-    faults
+  const describe = (problems: readonly ModulemdProblem[], ...prefix: string[]) =>
+    problems
       .slice(0, MAX_REPORTED)
       .map(({ path, message }) => source.describe([index, ...prefix, ...path], message));
-  const refusal = (faults: readonly Fault[], ...prefix: string[]) =>
-    new Refusal('unprocessable', describe(faults, ...prefix).join('\n'));
+  const requestError = (problems: readonly ModulemdProblem[], ...prefix: string[]) =>
+    new ModuleRequestError('unprocessable', describe(problems, ...prefix).join('\n'));
 
   const root = source.documents[index];
   const { document, version, data } = isMap(root) ? root : {};
@@ -49,7 +49,7 @@ function readDocument(source: YamlSource, index: number): ModulemdFile {
   if (!schema) {
     const message =
       'is not modulemd 1 or 2, or modulemd-packager 2 or 3. Set `document` and `version` to one.';
-    throw refusal([{ path: [], message }]);
+    throw requestError([{ path: [], message }]);
   }
 
   let result = schema.safeParse(data);
@@ -57,13 +57,13 @@ function readDocument(source: YamlSource, index: number): ModulemdFile {
   const known: unknown = result.error && JSON.parse(JSON.stringify(data ?? null));
   const ignored = dropUnknownKeys(known, result.error?.issues ?? []);
   if (ignored.length > 0) result = schema.safeParse(known);
-  const faults = result.success ? faultsOf(result.data) : result.error.issues;
+  const problems = result.success ? checkModulemd(result.data) : result.error.issues;
   // A misspelt key is often why another is missing.
-  if (!result.success || faults.length > 0) throw refusal([...faults, ...ignored], 'data');
+  if (!result.success || problems.length > 0) throw requestError([...problems, ...ignored], 'data');
   return {
     modulemd: result.data,
     warnings: describe(ignored, 'data'),
-    refuse: (path, message) => refusal([{ path, message }], 'data'),
+    refuse: (path, message) => requestError([{ path, message }], 'data'),
   };
 }
 
@@ -75,14 +75,17 @@ export function readModulemds(name: string, text: string): [ModulemdFile, ...Mod
       ? []
       : readDocument(source, index),
   );
-  if (!first) throw new Refusal('unprocessable', `${name}:1: the file holds no modulemd document`);
+  if (!first) throw new ModuleRequestError('unprocessable', `${name}:1: the file holds no modulemd document`);
   return [first, ...rest];
 }
 
 /** The one module that a file to build describes. */
 export function readModulemd(name: string, text: string): ModulemdFile {
   if (Buffer.byteLength(text) > MAX_MODULEMD_BYTES) {
-    throw new Refusal('unprocessable', `${name} is larger than the limit of ${MAX_MODULEMD_BYTES} bytes`);
+    throw new ModuleRequestError(
+      'unprocessable',
+      `${name} is larger than the limit of ${MAX_MODULEMD_BYTES} bytes`,
+    );
   }
   const [first, second] = readModulemds(name, text);
   if (second) throw second.refuse([], 'starts a second module. A file to build holds one.');

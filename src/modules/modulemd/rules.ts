@@ -3,14 +3,14 @@ import type { Modulemd } from './schema.js';
 import type { Path } from './yaml.js';
 
 /** `path` is relative to the document's `data`. */
-export interface Fault {
+export interface ModulemdProblem {
   path: Path;
   message: string;
 }
 
 export const MAX_COMPONENTS = 5000;
 
-function* contextFaults({ context, static_context, dependencies }: Modulemd): Generator<Fault> {
+function* contextProblems({ context, static_context, dependencies }: Modulemd): Generator<ModulemdProblem> {
   if (static_context && context !== undefined && !/^\w{1,13}$/.test(context)) {
     yield { path: ['context'], message: 'is not valid. Give at most 13 letters, digits and underscores.' };
   }
@@ -22,7 +22,7 @@ function* contextFaults({ context, static_context, dependencies }: Modulemd): Ge
   }
 }
 
-function* orderFaults({ components }: Modulemd): Generator<Fault> {
+function* orderProblems({ components }: Modulemd): Generator<ModulemdProblem> {
   const all = (['rpms', 'modules'] as const).flatMap((kind) =>
     Object.entries(components[kind]).map(([key, { buildorder, buildafter }]) => ({
       key,
@@ -55,7 +55,7 @@ function* orderFaults({ components }: Modulemd): Generator<Fault> {
   }
 }
 
-function* archFaults({ buildopts, components }: Modulemd): Generator<Fault> {
+function* archProblems({ buildopts, components }: Modulemd): Generator<ModulemdProblem> {
   const allowed = new Set(buildopts.arches);
   if (allowed.size === 0) return;
   for (const [key, { arches }] of Object.entries(components.rpms)) {
@@ -69,6 +69,6 @@ function* archFaults({ buildopts, components }: Modulemd): Generator<Fault> {
 }
 
 /** What is wrong across the keys of a document whose values are each well formed. */
-export function faultsOf(modulemd: Modulemd): Fault[] {
-  return [...contextFaults(modulemd), ...orderFaults(modulemd), ...archFaults(modulemd)];
+export function checkModulemd(modulemd: Modulemd): ModulemdProblem[] {
+  return [...contextProblems(modulemd), ...orderProblems(modulemd), ...archProblems(modulemd)];
 }

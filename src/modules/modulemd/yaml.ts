@@ -1,7 +1,7 @@
 // js-yaml reads modulemd because, like libmodulemd, it accepts the under-indented strings of Fedora's files.
 import yaml from 'js-yaml';
 import { UNDECODABLE, truncate } from '../../host/text.js';
-import { Refusal } from '../errors.js';
+import { ModuleRequestError } from '../errors.js';
 
 export type Path = readonly PropertyKey[];
 
@@ -43,13 +43,13 @@ export class YamlSource {
     const damaged = text.indexOf(UNDECODABLE);
     if (damaged >= 0) {
       const line = text.slice(0, damaged).split('\n').length;
-      throw this.#refusal(line, 'the text is not in a Unicode encoding. Save the file as UTF-8.');
+      throw this.#error(line, 'the text is not in a Unicode encoding. Save the file as UTF-8.');
     }
     try {
       this.documents = yaml.loadAll(text, null, options);
     } catch (error) {
       if (!(error instanceof yaml.YAMLException)) throw error;
-      throw this.#refusal(((error.mark as yaml.Mark | undefined)?.line ?? 0) + 1, error.reason);
+      throw this.#error(((error.mark as yaml.Mark | undefined)?.line ?? 0) + 1, error.reason);
     }
     this.#checkValues();
   }
@@ -60,8 +60,8 @@ export class YamlSource {
     return `${this.#name}:${this.#lineOf(path)}: ${keys || 'the document'} ${truncate(message, 500)}`;
   }
 
-  #refusal(line: number, message: string): Refusal {
-    return new Refusal('unprocessable', `${this.#name}:${line}: ${truncate(message, 500)}`);
+  #error(line: number, message: string): ModuleRequestError {
+    return new ModuleRequestError('unprocessable', `${this.#name}:${line}: ${truncate(message, 500)}`);
   }
 
   #checkValues(): void {
@@ -71,13 +71,13 @@ export class YamlSource {
       room -= 1 + (typeof value === 'string' ? value.length : 0);
       if (room < 0 || path.length > MAX_DEPTH) {
         const limit = `${MAX_ALIAS_GROWTH} characters or ${MAX_DEPTH} levels`;
-        throw this.#refusal(this.#lineOf(path), `aliases expand beyond the limit of ${limit}`);
+        throw this.#error(this.#lineOf(path), `aliases expand beyond the limit of ${limit}`);
       }
       if (UNWRITABLE.test(path.at(-1) ?? '') || (typeof value === 'string' && UNWRITABLE.test(value))) {
-        throw this.#refusal(this.#lineOf(path), 'an escape does not spell a character');
+        throw this.#error(this.#lineOf(path), 'an escape does not spell a character');
       }
       // The schema would pass over it without a word.
-      if (path.at(-1) === '__proto__') throw this.#refusal(this.#lineOf(path), '"__proto__" cannot be a key');
+      if (path.at(-1) === '__proto__') throw this.#error(this.#lineOf(path), '"__proto__" cannot be a key');
       if (typeof value !== 'object' || value === null) return;
       for (const [key, child] of Object.entries(value)) {
         if (!Array.isArray(value)) room -= key.length;

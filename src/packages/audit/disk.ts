@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { glob } from 'tinyglobby';
 import type { Config } from '../../config/config.js';
 import type { Context } from '../../context.js';
-import type { Findings, Flaw } from '../../findings.js';
+import type { AuditReport, DamageKind } from '../../findings.js';
 import { type Collection, type Key, numberKey } from '../../state/collection.js';
 import { leases } from '../../state/leases.js';
 import type { View } from '../../state/transaction.js';
@@ -15,12 +15,12 @@ import { hasIntent, readIntent } from '../publish/intent.js';
 import { BUILD_DIR, COMPONENTS, aggregateDirOf, aggregateFiles, repoFileName } from '../publish/layout.js';
 import { staleSymlinks } from '../publish/links.js';
 import { PUBLISH_LEASE } from '../publish/lock.js';
-import { type Build, builds, everyBuild } from '../state/builds.js';
-import { type Link, links } from '../state/links.js';
-import { readStandings } from '../state/standings.js';
-import { faultOfRepo, faultOfRpms } from './folder.js';
+import { type PackageBuild, builds, everyBuild } from '../state/builds.js';
+import { type RepoLink, links } from '../state/links.js';
+import { readPackageStatuses } from '../state/standings.js';
+import { findRepoProblem, findRpmProblem } from './folder.js';
 
-const FLAWS = {
+const DAMAGE = {
   lastSuccess: {
     message: "The RPMs of a package's last success are lost or damaged",
     next: 'Restore them from a backup, or remove them and have them built again: ligase build --recheck --package-name NAME',
@@ -48,10 +48,10 @@ const FLAWS = {
     message: 'The state has no build for a folder, as after a restore from an older backup',
     next: '`ligase purge` leaves it. Remove it once nobody uses it.',
   },
-} satisfies Record<string, Flaw>;
+} satisfies Record<string, DamageKind>;
 
-interface Suspicion {
-  flaw: Flaw;
+interface Discrepancy {
+  damage: DamageKind;
   instance: string;
   /** The document that the disk differs from. If that has changed by the end, the difference says nothing. */
   against: [Collection<unknown>, Key];
@@ -60,18 +60,18 @@ interface Suspicion {
 /** `link` points to the build, and new repos link to its RPMs if it `isLast`. Only such builds are read in full. */
 async function checkBuild(
   context: Context,
-  build: Build,
+  build: PackageBuild,
   { link, isLast }: { link: string | undefined; isLast: boolean },
-): Promise<Suspicion[]> {
-  const ofRpms = await faultOfRpms(context, build, isLast || link !== undefined);
-  const fault = ofRpms ?? (await faultOfRepo(context, build, link !== undefined));
-  if (fault === undefined) return [];
-  const flaw = ofRpms && isLast ? FLAWS.lastSuccess : link === undefined ? FLAWS.earlier : FLAWS.linked;
-  const instance = `${flaw === FLAWS.linked ? (link ?? '') : build.package} (${build.dir} ${fault})`;
-  return [{ flaw, instance, against: [builds, numberKey(build.id)] }];
+): Promise<Discrepancy[]> {
+  const ofRpms = await findRpmProblem(context, build, isLast || link !== undefined);
+  const problem = ofRpms ?? (await findRepoProblem(context, build, link !== undefined));
+  if (problem === undefined) return [];
+  const damage = ofRpms && isLast ? DAMAGE.lastSuccess : link === undefined ? DAMAGE.earlier : DAMAGE.linked;
+  const instance = `${damage === DAMAGE.linked ? (link ?? '') : build.package} (${build.dir} ${problem})`;
+  return [{ damage, instance, against: [builds, numberKey(build.id)] }];
 }
 
-async function checkAggregate(config: Config, { name, aggregate }: Link): Promise<Suspicion[]> {
+async function checkAggregate(config: Config, { name, aggregate }: RepoLink): Promise<Discrepancy[]> {
   if (aggregate === undefined) return [];
   const dir = aggregateDirOf(name, aggregate);
   const folder = join(config.reposDir, dir);
@@ -79,12 +79,12 @@ async function checkAggregate(config: Config, { name, aggregate }: Link): Promis
   if (whole && aggregateHashOf(await readFile(join(folder, repoFileName(config)), 'utf8')) === aggregate)
     return [];
   const instance = `${name} (${dir} ${whole ? 'does not match its hash' : 'lacks files'})`;
-  return [{ flaw: FLAWS.linked, instance, against: [links, [name]] }];
+  return [{ damage: DAMAGE.linked, instance, against: [links, [name]] }];
 }
 
-async function checkSymlinks(config: Config, link: Link): Promise<Suspicion[]> {
+async function checkSymlinks(config: Config, link: RepoLink): Promise<Discrepancy[]> {
   return (await staleSymlinks(config, [link])).map(({ path }) => ({
-    flaw: entryAt(config, path)?.isDirectory() ? FLAWS.blocked : FLAWS.symlink,
+    damage: entryAt(config, path)?.isDirectory() ? DAMAGE.blocked : DAMAGE.symlink,
     instance: path,
     against: [links, [link.name]],
   }));
@@ -107,7 +107,7 @@ async function hashedFolders({ reposDir }: Config): Promise<string[]> {
 const isPublishing = async (config: Config, view: View) =>
   hasIntent(config) || (await view.get(leases, [PUBLISH_LEASE])) !== undefined;
 
-export async function auditDisk(context: Context, findings: Findings): Promise<void> {
+export async function auditDisk(context: Context, report: AuditReport): Promise<void> {
   const { config, store } = context;
   // In this order, each folder that is on its way is in the intent or in the view.
   const strays = new Set(await hashedFolders(config));
@@ -115,12 +115,12 @@ export async function auditDisk(context: Context, findings: Findings): Promise<v
   const view = await store.view();
   const allLinks = await view.list(links);
   const linked = new Map(allLinks.flatMap(({ name, targets }) => targets.map(({ build }) => [build, name])));
-  const last = new Set((await readStandings(store, view)).map(({ success }) => success?.id));
+  const last = new Set((await readPackageStatuses(store, view)).map(({ success }) => success?.id));
 
-  const suspicions: Suspicion[] = [];
+  const discrepancies: Discrepancy[] = [];
   const quiet = await isPublishing(config, view);
   for (const link of allLinks) {
-    suspicions.push(
+    discrepancies.push(
       ...(await checkAggregate(config, link)),
       ...(quiet ? [] : await checkSymlinks(config, link)),
     );
@@ -132,17 +132,17 @@ export async function auditDisk(context: Context, findings: Findings): Promise<v
     if (build.adopted) strays.clear();
     strays.delete(build.dir);
     if (build.purged) continue;
-    suspicions.push(
+    discrepancies.push(
       ...(await checkBuild(context, build, { link: linked.get(build.id), isLast: last.has(build.id) })),
     );
   }
 
   const now = await store.view();
-  for (const { flaw, instance, against } of suspicions) {
+  for (const { damage, instance, against } of discrepancies) {
     if ((await view.fingerprint(...against)) === (await now.fingerprint(...against)))
-      findings.add(flaw, instance);
+      report.add(damage, instance);
   }
   // The first build takes over what it finds.
   if (isNew) return;
-  for (const dir of [...strays].sort()) if (entryAt(config, dir)) findings.add(FLAWS.stray, dir);
+  for (const dir of [...strays].sort()) if (entryAt(config, dir)) report.add(DAMAGE.stray, dir);
 }

@@ -3,30 +3,30 @@ import { existsSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Context } from '../../context.js';
 import { messageOf } from '../../errors.js';
-import { digestsOf } from '../../host/files.js';
+import { hashFile } from '../../host/files.js';
 import { checkMetadata, checkPresent, readLocations } from '../../rpm/verify.js';
 import { namesIn } from '../publish/folders.js';
 import { COMMIT_FILE, VERSIONS_FILE } from '../publish/layout.js';
-import type { Build } from '../state/builds.js';
+import type { PackageBuild } from '../state/builds.js';
 
-type Check = (context: Context, build: Build, thorough: boolean) => Promise<string | undefined>;
+type Check = (context: Context, build: PackageBuild, thorough: boolean) => Promise<string | undefined>;
 
 /** A thorough check reads each RPM. */
-export const faultOfRpms: Check = async ({ config, signal }, { dir, rpms }, thorough) => {
+export const findRpmProblem: Check = async ({ config, signal }, { dir, rpms }, thorough) => {
   const folder = join(config.reposDir, dir);
   if (!existsSync(folder)) return 'is missing';
   for (const { file, size, sha256 } of rpms) {
     signal.throwIfAborted();
     const stats = statSync(join(folder, file), { throwIfNoEntry: false });
     if (!stats) return `lacks ${file}`;
-    if (stats.size !== size || (thorough && (await digestsOf(join(folder, file), 'sha256'))[0] !== sha256))
+    if (stats.size !== size || (thorough && (await hashFile(join(folder, file), 'sha256'))[0] !== sha256))
       return `has a ${file} that is not the one that was built`;
   }
   return undefined;
 };
 
 /** A thorough check reads the metadata, and follows it to each RPM that it lists. */
-export const faultOfRepo: Check = async ({ config }, { dir, repo, adopted }, thorough) => {
+export const findRepoProblem: Check = async ({ config }, { dir, repo, adopted }, thorough) => {
   const folder = join(config.reposDir, dir);
   const absent = [COMMIT_FILE, ...(repo ? [VERSIONS_FILE] : [])].find(
     (file) => !existsSync(join(folder, file)),

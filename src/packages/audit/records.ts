@@ -1,32 +1,35 @@
 // Checks the documents of builds against each other. One transaction writes them, so any difference is damage.
 import { isDeepStrictEqual } from 'node:util';
-import type { Findings } from '../../findings.js';
+import type { AuditReport } from '../../findings.js';
 import { type Collection, type Key, numberKey } from '../../state/collection.js';
 import { landings } from '../../state/landings.js';
 import type { View } from '../../state/transaction.js';
 import { notices } from '../notices/outbox.js';
 import {
-  type Build,
+  type PackageBuild,
   builds,
   buildsByCommit,
   commitKey,
   everyBuild,
-  getBuild,
+  getPackageBuild,
   lastBuildId,
 } from '../state/builds.js';
 import { links, promotions } from '../state/links.js';
-import { lastBuildOf, standings } from '../state/standings.js';
+import { lastBuildOf, packageStatuses } from '../state/standings.js';
 import { buildVotes, latestVotes } from '../state/votes.js';
 
-type History = Map<number, Pick<Build, 'package' | 'dir' | 'purged'> & { success?: string | undefined }>;
+type History = Map<
+  number,
+  Pick<PackageBuild, 'package' | 'dir' | 'purged'> & { success?: string | undefined }
+>;
 
-async function* keysOf(view: View, collection: Collection<unknown>): AsyncGenerator<Key> {
+async function* listKeys(view: View, collection: Collection<unknown>): AsyncGenerator<Key> {
   for (const folder of await view.children(collection)) {
     for (const name of await view.children(collection, [folder])) yield [folder, name];
   }
 }
 
-async function readHistory(view: View, findings: Findings): Promise<History> {
+async function readHistory(view: View, report: AuditReport): Promise<History> {
   const history: History = new Map();
   for await (const build of everyBuild(view)) {
     const { id, dir, purged, source, landing } = build;
@@ -34,24 +37,24 @@ async function readHistory(view: View, findings: Findings): Promise<History> {
     history.set(id, { package: build.package, dir, purged, success });
     const key = landing && [build.project, source.branch, ...numberKey(landing.number)];
     if (key && (await view.get(landings, key))?.commit !== source.commit)
-      findings.contradiction('A build is not of the landing that it names', `${id} (${landings.path(key)})`);
+      report.contradiction('A build is not of the landing that it names', `${id} (${landings.path(key)})`);
   }
   const last = await lastBuildId(view);
   for (let id = 1; id <= last; id++) {
-    if (!history.has(id)) findings.contradiction("A build's record is missing", builds.path(numberKey(id)));
+    if (!history.has(id)) report.contradiction("A build's record is missing", builds.path(numberKey(id)));
   }
-  if (await getBuild(view, last + 1)) await findings.checkCounter(view, builds.name, last + 1);
+  if (await getPackageBuild(view, last + 1)) await report.checkCounter(view, builds.name, last + 1);
   return history;
 }
 
-async function checkIndex(view: View, history: History, findings: Findings): Promise<void> {
+async function checkIndex(view: View, history: History, report: AuditReport): Promise<void> {
   const wrong = (commit: string) =>
-    findings.contradiction(
+    report.contradiction(
       'The index by commit differs from the builds',
       buildsByCommit.path(commitKey(commit)),
     );
   const indexed = new Set<number>();
-  for await (const [, commit = ''] of keysOf(view, buildsByCommit)) {
+  for await (const [, commit = ''] of listKeys(view, buildsByCommit)) {
     for (const id of (await view.get(buildsByCommit, commitKey(commit)))?.builds ?? []) {
       if (history.get(id)?.success === commit) indexed.add(id);
       else wrong(commit);
@@ -60,37 +63,39 @@ async function checkIndex(view: View, history: History, findings: Findings): Pro
   for (const [id, { success }] of history) if (success && !indexed.has(id)) wrong(success);
 }
 
-async function checkStandings(view: View, history: History, findings: Findings): Promise<void> {
+async function checkPackageStatuses(view: View, history: History, report: AuditReport): Promise<void> {
   const wrong = (name: string) =>
-    findings.contradiction('A package differs from the records of its builds', standings.path([name]));
-  const all = new Map((await view.list(standings)).map((standing) => [standing.name, standing]));
+    report.contradiction('A package differs from the records of its builds', packageStatuses.path([name]));
+  const all = new Map(
+    (await view.list(packageStatuses)).map((packageStatus) => [packageStatus.name, packageStatus]),
+  );
   for (const [name, id] of new Map([...history].map(([id, build]) => [build.package, id]))) {
     if (lastBuildOf(all.get(name))?.id !== id) wrong(name);
   }
   for (const { name, success, failure, failingSince } of all.values()) {
     for (const copy of [success, failure]) {
-      if (copy && !isDeepStrictEqual(copy, await getBuild(view, copy.id))) wrong(name);
+      if (copy && !isDeepStrictEqual(copy, await getPackageBuild(view, copy.id))) wrong(name);
     }
     if (failingSince && history.get(failingSince.id)?.dir !== failingSince.dir) wrong(name);
   }
 }
 
-async function checkReferences(view: View, history: History, findings: Findings): Promise<void> {
+async function checkReferences(view: View, history: History, report: AuditReport): Promise<void> {
   for (const { name, targets } of await view.list(links)) {
     if (targets.some(({ build, dir }) => history.get(build)?.dir !== dir || history.get(build)?.purged))
-      findings.contradiction('A link points to a folder that its build does not have', links.path([name]));
+      report.contradiction('A link points to a folder that its build does not have', links.path([name]));
   }
   function check({ name }: Collection<unknown>, ...references: { build: number }[]): void {
     for (const { build } of references.filter(({ build }) => !history.has(build)))
-      findings.contradiction('A document names a build that is not recorded', `${build} (in ${name}/)`);
+      report.contradiction('A document names a build that is not recorded', `${build} (in ${name}/)`);
   }
   for (const promotion of await view.list(promotions)) check(promotions, promotion);
   for (const notice of await view.list(notices)) check(notices, notice);
   for (const { latest } of await view.list(latestVotes)) check(latestVotes, ...latest);
-  for await (const [, id] of keysOf(view, buildVotes)) check(buildVotes, { build: Number(id) });
+  for await (const [, id] of listKeys(view, buildVotes)) check(buildVotes, { build: Number(id) });
 }
 
-export async function auditRecords(view: View, findings: Findings): Promise<void> {
-  const history = await readHistory(view, findings);
-  for (const check of [checkIndex, checkStandings, checkReferences]) await check(view, history, findings);
+export async function auditRecords(view: View, report: AuditReport): Promise<void> {
+  const history = await readHistory(view, report);
+  for (const check of [checkIndex, checkPackageStatuses, checkReferences]) await check(view, history, report);
 }

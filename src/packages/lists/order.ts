@@ -11,7 +11,7 @@ interface BuildOrder {
 }
 
 /** By package, the others that are installed to build it: its BuildRequires, and what those require. */
-function needsOf(packages: ReadonlyMap<string, Relations>): Map<string, string[]> {
+function dependenciesOf(packages: ReadonlyMap<string, Relations>): Map<string, string[]> {
   const namesIn = (texts: readonly string[] = []) =>
     texts.flatMap((text) => capabilitiesOf(parseDependency(text)).map(({ name }) => name));
   const providers = new Map<string, string[]>();
@@ -36,7 +36,7 @@ function needsOf(packages: ReadonlyMap<string, Relations>): Map<string, string[]
 
 /** Orders packages, given by name, by their BuildRequires. Otherwise they keep the order that they came in. */
 export function orderByBuildRequires(packages: ReadonlyMap<string, Relations>): BuildOrder {
-  const needs = needsOf(packages);
+  const needs = dependenciesOf(packages);
   const after = new Map<string, string[]>();
   const cycles: string[][] = [];
   const reported = new Set<string>();

@@ -2,8 +2,8 @@ import type { Project } from '../../config/config.js';
 import type { PackageConfig } from '../../config/sections/package.js';
 import type { Context } from '../../context.js';
 import { UsageError } from '../../errors.js';
-import { remoteOf } from '../../forges/open.js';
-import { defaultBranchOf } from '../../git/transport.js';
+import { openRemote } from '../../forges/open.js';
+import { fetchDefaultBranch } from '../../git/transport.js';
 import { problemOf } from '../../job.js';
 import { landings } from '../../state/landings.js';
 import type { View } from '../../state/transaction.js';
@@ -23,7 +23,7 @@ async function unnamedBranch(
     const landed = await (await offline()).children(landings, [project.name]);
     return ['main', 'master'].map(onReplica).find((name) => landed.includes(name)) ?? landed[0] ?? 'main';
   }
-  const branch = await defaultBranchOf(await remoteOf(context, project.original));
+  const branch = await fetchDefaultBranch(await openRemote(context, project.original));
   if (branch !== undefined) return onReplica(branch);
   throw new UsageError('Upstream has no default branch', {
     next: 'Name the branch to build in package.branch.',

@@ -55,8 +55,8 @@ async function mirror(
   return head;
 }
 
-async function headOf(clone: Repository, prefix: string): Promise<string | undefined> {
-  return (await clone.ask(['symbolic-ref', '--quiet', `${prefix}/HEAD`]))?.slice(`${prefix}/heads/`.length);
+async function readDefaultBranch(clone: Repository, prefix: string): Promise<string | undefined> {
+  return (await clone.query(['symbolic-ref', '--quiet', `${prefix}/HEAD`]))?.slice(`${prefix}/heads/`.length);
 }
 
 async function findFirst(clone: Repository, prefix: string, refs: readonly string[], tags: string) {
@@ -91,7 +91,8 @@ export async function fetchFirstRef(
       head === undefined ? refs : [head],
       options.tags ? 'refs/tags' : `${prefix}/tags`,
     );
-  const cached = options.noFetch && (await find(withHead ? await headOf(clone, prefix) : undefined));
+  const cached =
+    options.noFetch && (await find(withHead ? await readDefaultBranch(clone, prefix) : undefined));
   if (cached) return cached;
   const found = await find(await mirror(clone, remote, prefix, withHead, options));
   if (found) return found;

@@ -5,14 +5,14 @@ import type { ItemFacts, Pool, WorkItem } from '../../work/item.js';
 import { type Lane, type Sender, outboxItems } from '../../work/outbox.js';
 import { type PackageDefinition, configuredProject } from '../lists/definition.js';
 import { MIRROR_KEY, START_KEY, tagKey } from '../plan.js';
-import { type Build, getBuild } from '../state/builds.js';
-import { standings } from '../state/standings.js';
+import { type PackageBuild, getPackageBuild } from '../state/builds.js';
+import { packageStatuses } from '../state/standings.js';
 import { mailMaintainers } from './mail.js';
 import { type Notice, noticeKey, notices, parseNoticeKey } from './outbox.js';
 import { proposeFix, reportOnLanding } from './reviews.js';
 import { tagBuild } from './tags.js';
 
-type Carrier = (context: Context, definition: PackageDefinition, build: Build) => Promise<void>;
+type NoticeHandler = (context: Context, definition: PackageDefinition, build: PackageBuild) => Promise<void>;
 type Packages = ReadonlyMap<string, PackageDefinition>;
 type Waiting = Notice & { name: string };
 
@@ -24,7 +24,7 @@ export interface NoticeSettings {
   mirroredThrough: number | undefined;
 }
 
-const CARRIERS: Record<Notice['kind'], Carrier> = {
+const HANDLERS: Record<Notice['kind'], NoticeHandler> = {
   tag: tagBuild,
   'landed-review': reportOnLanding,
   'distgit-review': proposeFix,
@@ -35,12 +35,12 @@ const WAIT_MS = 10 * 60_000;
 const GIVE_UP_AFTER_S = 7 * 86_400;
 
 function noticeSender(context: Context, packages: Packages): Sender<Notice> {
-  const readBuild = async ({ build }: Notice) => getBuild(await context.store.view(), build);
+  const readBuild = async ({ build }: Notice) => getPackageBuild(await context.store.view(), build);
   return {
     async send(notice) {
       const build = await readBuild(notice);
       const definition = build && packages.get(build.package);
-      if (definition) await CARRIERS[notice.kind](context, definition, build);
+      if (definition) await HANDLERS[notice.kind](context, definition, build);
     },
     async giveUp(notice, error) {
       const build = await readBuild(notice);
@@ -59,7 +59,7 @@ async function readWaiting(view: View, packages: Packages): Promise<Waiting[]> {
   const waiting: Waiting[] = [];
   for (const name of await view.children(notices)) {
     // A package that is neither listed nor retired is in a list that could not be read this time.
-    if (!packages.has(name) && (await view.get(standings, [name]))?.retired === undefined) continue;
+    if (!packages.has(name) && (await view.get(packageStatuses, [name]))?.retired === undefined) continue;
     for (const part of await view.children(notices, [name])) {
       const notice = parseNoticeKey(part);
       if (notice) waiting.push({ ...notice, name });

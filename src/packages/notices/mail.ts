@@ -7,14 +7,14 @@ import { readSecret } from '../../host/secrets.js';
 import { indent } from '../../host/text.js';
 import { reportOfBuild } from '../explain.js';
 import type { PackageDefinition } from '../lists/definition.js';
-import type { Build } from '../state/builds.js';
+import type { PackageBuild } from '../state/builds.js';
 
 type MailConfig = NonNullable<PublishConfig['mail']>;
 
 const TIMEOUT_MS = 30_000;
 const ADDRESS = /^[^\s,;<>"@]+@[^\s,;<>"@]+$/;
 
-async function transportOf({ server, tls, username, passwordEnv }: MailConfig) {
+async function openMailer({ server, tls, username, passwordEnv }: MailConfig) {
   const { createTransport } = await import('nodemailer');
   const [, host = '', port] = /^\[?(.*?)\]?(?::(\d+))?$/.exec(server) ?? [];
   const pass = passwordEnv && readSecret(passwordEnv, 'publish.mail.password-env');
@@ -38,7 +38,7 @@ async function transportOf({ server, tls, username, passwordEnv }: MailConfig) {
 const isPermanent = (error: unknown) =>
   error instanceof Error && 'responseCode' in error && Number(error.responseCode) >= 500;
 
-function faultOf({ server }: MailConfig, cause: unknown): LigaseError {
+function mailError({ server }: MailConfig, cause: unknown): LigaseError {
   const message = `Cannot send mail through ${server}: ${messageOf(cause)}`;
   return new (isPermanent(cause) ? LigaseError : TransientError)(message, {
     cause,
@@ -56,13 +56,17 @@ export function plainText(paragraphs: readonly Paragraph[]): string {
 }
 
 export async function checkMail(mail: MailConfig): Promise<string> {
-  const transport = await transportOf(mail);
-  await transport.verify().catch((error: unknown) => Promise.reject(faultOf(mail, error)));
+  const transport = await openMailer(mail);
+  await transport.verify().catch((error: unknown) => Promise.reject(mailError(mail, error)));
   return `${mail.server} answers`;
 }
 
 /** Tells the maintainers that a package has started to fail, or has recovered. */
-export async function mailMaintainers({ config, log }: Context, definition: PackageDefinition, build: Build) {
+export async function mailMaintainers(
+  { config, log }: Context,
+  definition: PackageDefinition,
+  build: PackageBuild,
+) {
   const { mail, title, reponame } = config.publish;
   const to = [...new Set([...definition.maintainers, ...(mail?.to ?? [])])].filter((name) =>
     ADDRESS.test(name),
@@ -72,7 +76,7 @@ export async function mailMaintainers({ config, log }: Context, definition: Pack
   const news = outcome === 'passed' ? 'builds again' : 'fails to build';
   const promise =
     outcome === 'passed' ? [] : [{ text: 'You will get no more mail about it until it builds again.' }];
-  const transport = await transportOf(mail);
+  const transport = await openMailer(mail);
   try {
     const { rejected } = await transport.sendMail({
       from: mail.from,
@@ -87,7 +91,7 @@ export async function mailMaintainers({ config, log }: Context, definition: Pack
   } catch (error) {
     const everyAddress =
       codeOf(error) === 'EENVELOPE' && isPermanent(error) && 'rejected' in (error as Error);
-    if (!everyAddress) throw faultOf(mail, error);
+    if (!everyAddress) throw mailError(mail, error);
     log.warn(`Nobody was told of ${build.package}: ${messageOf(error)}`);
   }
 }

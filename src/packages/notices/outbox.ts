@@ -4,8 +4,8 @@ import { isPlainGit } from '../../forges/open.js';
 import { Collection } from '../../state/collection.js';
 import type { Transaction } from '../../state/transaction.js';
 import type { PackageDefinition } from '../lists/definition.js';
-import type { Build } from '../state/builds.js';
-import type { Standing } from '../state/standings.js';
+import type { PackageBuild } from '../state/builds.js';
+import type { PackageStatus } from '../state/standings.js';
 
 const noticeSchema = z
   .object({
@@ -32,8 +32,8 @@ export function parseNoticeKey(part: string): Notice | undefined {
 export function noticesFor(
   config: Config,
   definition: PackageDefinition,
-  before: Standing,
-  build: Build,
+  before: PackageStatus,
+  build: PackageBuild,
 ): Notice[] {
   const { mail, failureReviews } = config.publish;
   // A list names where its distgits are reviewed, but only the operator can ask for reviews there.

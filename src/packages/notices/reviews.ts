@@ -9,8 +9,8 @@ import { decodeText } from '../../host/text.js';
 import { fetchDistgit, withDistgit } from '../clones.js';
 import { reportOfBuild } from '../explain.js';
 import type { PackageDefinition } from '../lists/definition.js';
-import type { Build } from '../state/builds.js';
-import { standings } from '../state/standings.js';
+import type { PackageBuild } from '../state/builds.js';
+import { packageStatuses } from '../state/standings.js';
 import { plainText } from './mail.js';
 
 /** A review needs a change, and this is the one that it starts with. */
@@ -20,7 +20,7 @@ const FAILURE_FILE = 'BUILD-FAILURE.txt';
 export async function reportOnLanding(
   context: Context,
   { project, replica }: PackageDefinition,
-  build: Build,
+  build: PackageBuild,
 ) {
   if (!replica || !build.landing) return;
   const forge = await openForge(context, project, replica.endpoint);
@@ -57,11 +57,11 @@ export function forgeOfDistgit(forges: Config['forges'], url: string, gitreview:
 export async function proposeFix(
   context: Context,
   definition: PackageDefinition,
-  build: Build,
+  build: PackageBuild,
 ): Promise<void> {
   const { config, store, log } = context;
   const { name, distgit, maintainers } = definition;
-  if ((await (await store.view()).get(standings, [name]))?.failingSince?.id !== build.id) return;
+  if ((await (await store.view()).get(packageStatuses, [name]))?.failingSince?.id !== build.id) return;
   const { summary, details } = await reportOfBuild(config, build);
   const paragraphs = [{ text: summary }, ...details];
   const title = `${name}: failed to build ${shortId(build.source.commit)}`;

@@ -7,18 +7,18 @@ import { registerBuilds } from '../../repos/register.js';
 import { ensureTag } from '../../repos/tag-settings.js';
 import type { PackageDefinition } from '../lists/definition.js';
 import { isLost } from '../publish/folders.js';
-import type { Build } from '../state/builds.js';
-import { standings } from '../state/standings.js';
+import type { PackageBuild } from '../state/builds.js';
+import { packageStatuses } from '../state/standings.js';
 
 /** Adds a build to the package's tags. The pool gets links of its own, so a purge takes nothing from a tag. */
 export async function tagBuild(
   { config, store }: Context,
   { tags }: PackageDefinition,
-  build: Build,
+  build: PackageBuild,
 ): Promise<void> {
   if (isLost(config, build)) {
     // The tagging of a later build waits behind this one.
-    const { success } = (await (await store.view()).get(standings, [build.package])) ?? {};
+    const { success } = (await (await store.view()).get(packageStatuses, [build.package])) ?? {};
     if (build.purged || success?.id !== build.id) return;
     throw new LigaseError(`${config.reposDir} lacks the RPMs of ${build.dir}`, {
       next: `Restore them, or have them built again: ligase build --recheck --package-name ${build.package}`,

@@ -9,11 +9,11 @@ import { mapLimited } from '../../host/concurrency.js';
 import { count } from '../../host/text.js';
 import { inspectRpms } from '../../rpm/read.js';
 import type { PackageList } from '../lists/definition.js';
-import { type Build, lastBuildId } from '../state/builds.js';
-import { CONSISTENT, CURRENT, type Link, links } from '../state/links.js';
+import { type PackageBuild, lastBuildId } from '../state/builds.js';
+import { CONSISTENT, CURRENT, type RepoLink, links } from '../state/links.js';
 import { recordBuild } from '../state/record.js';
 import { retarget, writeAggregates } from './aggregates.js';
-import { inputsOf, readCommitFile } from './commit-file.js';
+import { readCommitFile, readInputs } from './commit-file.js';
 import { COMMIT_FILE } from './layout.js';
 import { type FoundLink, buildDirAt, linksOnDisk } from './links.js';
 import { whilePublishing } from './lock.js';
@@ -36,7 +36,7 @@ async function readBuild(
   context: Context,
   { packages }: PackageList,
   dir: string,
-): Promise<Omit<Build, 'id'>> {
+): Promise<Omit<PackageBuild, 'id'>> {
   const { config, signal } = context;
   const folder = join(config.reposDir, dir);
   const commit = await readCommitFile(join(folder, COMMIT_FILE));
@@ -48,7 +48,7 @@ async function readBuild(
     return one.rpm;
   });
   return {
-    ...(await inputsOf(context, definition, commit)),
+    ...(await readInputs(context, definition, commit)),
     run: randomUUID(),
     status: 'SUCCESS',
     retries: 0,
@@ -79,8 +79,8 @@ async function adopt(context: Context, list: PackageList, found: readonly FoundL
   const builds = read
     .flat()
     .sort((a, b) => a.time - b.time)
-    .map((build, at): Build => ({ ...build, id: at + 1, consistent: consistent.has(build.dir) }));
-  const adopted: Link[] = [];
+    .map((build, at): PackageBuild => ({ ...build, id: at + 1, consistent: consistent.has(build.dir) }));
+  const adopted: RepoLink[] = [];
   for (const name of new Set(found.map((link) => link.name))) {
     const targets = builds
       .filter((build) => found.some((link) => link.name === name && link.dir === build.dir))

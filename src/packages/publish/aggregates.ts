@@ -4,19 +4,23 @@ import { readFile, rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { Config } from '../../config/config.js';
 import { createAtomically, ifExists } from '../../host/files.js';
-import type { Link, Target } from '../state/links.js';
+import type { LinkTarget, RepoLink } from '../state/links.js';
 import { entryAt } from './folders.js';
 import { VERSIONS_HEADER } from './formats.js';
 import { VERSIONS_FILE, aggregateDirOf, repoFileName } from './layout.js';
 
-async function filesOf(config: Config, targets: readonly Target[], file: string): Promise<string[]> {
+async function readTargetFiles(
+  config: Config,
+  targets: readonly LinkTarget[],
+  file: string,
+): Promise<string[]> {
   const paths = targets.map(({ dir }) => join(config.reposDir, dir, file));
   const texts = await Promise.all(paths.map((path) => ifExists(readFile(path, 'utf8'))));
   return texts.filter((text) => text !== undefined);
 }
 
-async function joinedRepoFile(config: Config, targets: readonly Target[]): Promise<string> {
-  return (await filesOf(config, targets, repoFileName(config))).map((text) => `${text}\n`).join('');
+async function joinedRepoFile(config: Config, targets: readonly LinkTarget[]): Promise<string> {
+  return (await readTargetFiles(config, targets, repoFileName(config))).map((text) => `${text}\n`).join('');
 }
 
 export const aggregateHashOf = (repoFile: string) => createHash('md5').update(repoFile).digest('hex');
@@ -24,10 +28,10 @@ export const aggregateHashOf = (repoFile: string) => createHash('md5').update(re
 /** The link with new targets. Only the components in `live` keep their old ones. It writes nothing. */
 export async function retarget(
   config: Config,
-  { name, targets: old }: Link,
-  moved: readonly Target[],
+  { name, targets: old }: RepoLink,
+  moved: readonly LinkTarget[],
   live: ReadonlySet<string | undefined>,
-): Promise<Link> {
+): Promise<RepoLink> {
   const last = moved.at(-1);
   if (last && last.component === undefined) return { name, targets: [last] };
   const all = [...old.filter(({ component }) => live.has(component)), ...moved];
@@ -37,17 +41,19 @@ export async function retarget(
   return { name, targets, aggregate: aggregateHashOf(await joinedRepoFile(config, targets)) };
 }
 
-export const aggregateDirsOf = (some: readonly Link[]): string[] =>
+export const aggregateDirsOf = (some: readonly RepoLink[]): string[] =>
   some.flatMap(({ name, aggregate }) => (aggregate === undefined ? [] : aggregateDirOf(name, aggregate)));
 
 /** Call it before the links are recorded. No symlink points to the new folders until then. */
-export async function writeAggregates(config: Config, some: readonly Link[]): Promise<void> {
+export async function writeAggregates(config: Config, some: readonly RepoLink[]): Promise<void> {
   for (const { name, targets, aggregate } of some) {
     if (aggregate === undefined) continue;
     // Before components were turned on, the name was a link to a repo, which must not be written into.
     if (entryAt(config, name)?.isSymbolicLink()) await rm(join(config.reposDir, name));
     await createAtomically(join(config.reposDir, aggregateDirOf(name, aggregate)), async (draft) => {
-      const rows = (await filesOf(config, targets, VERSIONS_FILE)).map((text) => text.replace(/^.*\n/, ''));
+      const rows = (await readTargetFiles(config, targets, VERSIONS_FILE)).map((text) =>
+        text.replace(/^.*\n/, ''),
+      );
       await writeFile(join(draft, repoFileName(config)), await joinedRepoFile(config, targets));
       await writeFile(join(draft, `${repoFileName(config)}.md5`), aggregate);
       await writeFile(join(draft, VERSIONS_FILE), VERSIONS_HEADER + rows.join(''));

@@ -4,7 +4,7 @@ import { z } from 'zod';
 import { parseYaml } from '../../config/yaml.js';
 import type { Context } from '../../context.js';
 import { UsageError, messageOf } from '../../errors.js';
-import { remoteOf } from '../../forges/open.js';
+import { openRemote } from '../../forges/open.js';
 import { readTextFile } from '../../host/files.js';
 import { truncate } from '../../host/text.js';
 import { objectId } from '../../state/landings.js';
@@ -62,7 +62,7 @@ export async function readCommitFile(path: string): Promise<CommitFile> {
 }
 
 /** The file names no repository, so the URLs are empty for a package that is not listed. */
-export async function inputsOf(
+export async function readInputs(
   context: Context,
   definition: PackageDefinition | undefined,
   commit: CommitFile,
@@ -70,7 +70,7 @@ export async function inputsOf(
   const revision = (url: string, branch: string, id: string, time: number) => {
     return { url: publicUrl(url), branch, commit: id, time, subject: 'built elsewhere' };
   };
-  const url = definition ? (await remoteOf(context, definition.upstream)).url : '';
+  const url = definition ? (await openRemote(context, definition.upstream)).url : '';
   const { url: distgitUrl = '', refs = [] } = definition?.distgit ?? {};
   return {
     package: commit.project_name,

@@ -3,7 +3,7 @@ import type { Context } from '../../context.js';
 import type { Transaction } from '../../state/transaction.js';
 import type { PackageDefinition, PackageList } from '../lists/definition.js';
 import { lastBuildId } from '../state/builds.js';
-import { type Standing, readStandings, standings } from '../state/standings.js';
+import { type PackageStatus, packageStatuses, readPackageStatuses } from '../state/standings.js';
 import { whilePublishing } from './lock.js';
 
 /** RDO's name for the component of packages that name none. */
@@ -19,7 +19,7 @@ export function listingOf(config: Config, { name, project, component }: PackageD
 
 /** Whether a package that moves, or comes back, is missing from `current` until it is built again. */
 function isLeftOut(
-  { success, component, retired }: Standing,
+  { success, component, retired }: PackageStatus,
   joining: string | undefined,
   lastBuild: number,
 ) {
@@ -31,10 +31,12 @@ function isLeftOut(
 /** How the list differs from the state. While the list has problems it may be incomplete, so none leaves. */
 export async function findListChanges({ config, store }: Context, { packages, problems }: PackageList) {
   const listed = packages.map((definition) => listingOf(config, definition));
-  const known = new Map((await readStandings(store)).map((standing) => [standing.name, standing]));
+  const known = new Map(
+    (await readPackageStatuses(store)).map((packageStatus) => [packageStatus.name, packageStatus]),
+  );
   const changed = listed.filter(({ name, project, component }) => {
-    const standing = known.get(name);
-    return standing?.project !== project || standing.component !== component;
+    const packageStatus = known.get(name);
+    return packageStatus?.project !== project || packageStatus.component !== component;
   });
   const moves = changed.some(({ name }) => known.has(name));
   for (const { name } of listed) known.delete(name);
@@ -42,7 +44,7 @@ export async function findListChanges({ config, store }: Context, { packages, pr
 }
 
 /** Makes the state list exactly these packages. One that has left keeps its history, and leaves new repos. */
-export async function enrol(context: Context, list: PackageList): Promise<void> {
+export async function syncPackageList(context: Context, list: PackageList): Promise<void> {
   const { store } = context;
   const { changed, moves, leaving } = await findListChanges(context, list);
   if (changed.length + leaving.length === 0) return;
@@ -50,7 +52,7 @@ export async function enrol(context: Context, list: PackageList): Promise<void> 
     const last = await lastBuildId(transaction);
     await Promise.all([
       ...changed.map(({ name, project, component }) =>
-        transaction.update(standings, [name], (old) => ({
+        transaction.update(packageStatuses, [name], (old) => ({
           attempts: 0,
           ...old,
           name,
@@ -61,7 +63,7 @@ export async function enrol(context: Context, list: PackageList): Promise<void> 
         })),
       ),
       ...leaving.map((name) =>
-        transaction.update(standings, [name], (old) =>
+        transaction.update(packageStatuses, [name], (old) =>
           old?.attempts ? { ...old, retired: last } : undefined,
         ),
       ),

@@ -1,9 +1,9 @@
 // DLRN's files, as its users' scripts read them.
 import { stringify } from 'yaml';
 import type { Config } from '../../config/config.js';
-import { type Build, nvrOfBuild } from '../state/builds.js';
-import { type Standing, lastBuildOf, statusOf } from '../state/standings.js';
-import { urlOf } from './layout.js';
+import { type PackageBuild, nvrOfBuild } from '../state/builds.js';
+import { type PackageStatus, lastBuildOf, lastBuildStatusOf } from '../state/standings.js';
+import { publishedUrl } from './layout.js';
 
 type Value = string | number | undefined;
 
@@ -22,46 +22,46 @@ export const VERSIONS_HEADER =
   'Project,Source Repo,Source Sha,Dist Repo,Dist Sha,Status,Last Success Timestamp,Component,Extended Sha,Pkg NVR\n';
 
 /** The hashes are those of a package's last success, and the status that of its last attempt. */
-function versionsRow(standing: Standing): string {
-  const build = standing.success ?? standing.failure;
+function versionsRow(packageStatus: PackageStatus): string {
+  const build = packageStatus.success ?? packageStatus.failure;
   if (!build) return '';
   const { source, distgit } = build;
   return row([
-    standing.name,
+    packageStatus.name,
     source.url,
     source.commit,
     distgit.url,
     distgit.commit,
-    statusOf(standing),
+    lastBuildStatusOf(packageStatus),
     build.time,
-    standing.component,
+    packageStatus.component,
     build.extendedHash,
     nvrOfBuild(build) ?? '',
   ]);
 }
 
 /** From one repo to the next, all standings but one are the same objects. */
-const versionsRows = new WeakMap<Standing, string>();
+const versionsRows = new WeakMap<PackageStatus, string>();
 
-export function versionsCsv(members: readonly Standing[]): string {
-  const rows = members.map((standing) => {
-    const line = versionsRows.get(standing) ?? versionsRow(standing);
-    versionsRows.set(standing, line);
+export function versionsCsv(members: readonly PackageStatus[]): string {
+  const rows = members.map((packageStatus) => {
+    const line = versionsRows.get(packageStatus) ?? versionsRow(packageStatus);
+    versionsRows.set(packageStatus, line);
     return line;
   });
   return VERSIONS_HEADER + rows.join('');
 }
 
-function artifactsOf({ rpms, dir }: Build, separator: string): string | undefined {
+function artifactsOf({ rpms, dir }: PackageBuild, separator: string): string | undefined {
   return rpms.map((rpm) => `repos/${dir}/${rpm.file}`).join(separator) || undefined;
 }
 
-export function statusCsv(packages: readonly Standing[]): string {
-  const rows = packages.map((standing) => {
-    const build = lastBuildOf(standing);
-    if (!build) return row([standing.name, ...Array<string>(7).fill('')]);
+export function statusCsv(packages: readonly PackageStatus[]): string {
+  const rows = packages.map((packageStatus) => {
+    const build = lastBuildOf(packageStatus);
+    if (!build) return row([packageStatus.name, ...Array<string>(7).fill('')]);
     return row([
-      standing.name,
+      packageStatus.name,
       build.source.commit,
       build.distgit.commit,
       build.extendedHash,
@@ -74,7 +74,7 @@ export function statusCsv(packages: readonly Standing[]): string {
   return `Project,Source Sha,Dist Sha,Extended Sha,Component,Status,Timestamp,Packages\n${rows.join('')}`;
 }
 
-export function commitYaml(build: Build): string {
+export function commitYaml(build: PackageBuild): string {
   const fields: Record<string, Value> = {
     artifacts: artifactsOf(build, ','),
     commit_branch: build.source.branch,
@@ -104,15 +104,15 @@ export function commitYaml(build: Build): string {
   );
 }
 
-export function repoFile(config: Config, build: Build, signed?: 'metadata' | 'all'): string {
+export function repoFile(config: Config, build: PackageBuild, signed?: 'metadata' | 'all'): string {
   const { reponame } = config.publish;
   const checks = signed
-    ? ['repo_gpgcheck=1', `gpgkey=${urlOf(config, build.dir, 'repodata/repomd.xml.key')}`]
+    ? ['repo_gpgcheck=1', `gpgkey=${publishedUrl(config, build.dir, 'repodata/repomd.xml.key')}`]
     : [];
   return [
     `[${build.component === undefined ? reponame : `${reponame}-component-${build.component}`}]`,
     `name=${reponame}-${build.package}-${build.source.commit}`,
-    `baseurl=${urlOf(config, build.dir)}`,
+    `baseurl=${publishedUrl(config, build.dir)}`,
     'enabled=1',
     `gpgcheck=${signed === 'all' ? 1 : 0}`,
     ...checks,

@@ -5,19 +5,19 @@ import type { Context } from '../../context.js';
 import { truncate } from '../../host/text.js';
 import type { Signer } from '../../rpm/signing.js';
 import { type SnapshotPackage, writeSnapshot } from '../../rpm/snapshot.js';
-import type { Build } from '../state/builds.js';
-import type { Standing } from '../state/standings.js';
+import type { PackageBuild } from '../state/builds.js';
+import type { PackageStatus } from '../state/standings.js';
 import { isLost } from './folders.js';
 import { repoFile, versionsCsv } from './formats.js';
 import { VERSIONS_FILE, repoFileName } from './layout.js';
 
 /** The packages whose RPMs are not on this machine count as never built, since a repo has no dead link. */
-export function withoutLost({ config, log }: Context, members: readonly Standing[]): Standing[] {
-  return members.map((standing) => {
-    const { name, success } = standing;
-    if (!success || !isLost(config, success)) return standing;
+export function withoutLost({ config, log }: Context, members: readonly PackageStatus[]): PackageStatus[] {
+  return members.map((packageStatus) => {
+    const { name, success } = packageStatus;
+    if (!success || !isLost(config, success)) return packageStatus;
     log.warn(`${name} is left out of the repo: its RPMs are missing from ${success.dir}`);
-    return { ...standing, success: undefined };
+    return { ...packageStatus, success: undefined };
   });
 }
 
@@ -49,8 +49,8 @@ function symlink(target: string, path: string, twin: string | undefined): void {
 export async function writeHashedRepo(
   { config, log, signal }: Context,
   { draft, signer, predecessor }: Draft,
-  build: Build,
-  members: readonly Standing[],
+  build: PackageBuild,
+  members: readonly PackageStatus[],
 ): Promise<void> {
   await writeFile(join(draft, VERSIONS_FILE), versionsCsv(members));
   if (!build.repo) return;

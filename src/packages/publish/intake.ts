@@ -7,10 +7,10 @@ import type { Context } from '../../context.js';
 import { inspectRpms } from '../../rpm/read.js';
 import type { Rpm } from '../../rpm/rpm.js';
 import type { Signer } from '../../rpm/signing.js';
-import { type Result, readResult } from '../request.js';
+import { type PackageBuildResult, readResult } from '../request.js';
 import { LOG_FILE, NOTES_FILE } from './layout.js';
 
-export interface Intake extends Result {
+export interface ImportedArtifacts extends PackageBuildResult {
   rpms: Rpm[];
   signedBy?: string | undefined;
 }
@@ -20,7 +20,7 @@ export const RESULT_FILE_NAME = /^\w[\w.+~^-]{0,240}\.(rpm|log)$/;
 const MAX_FILES = 10_000;
 
 /** Why a result cannot be taken whole. An RPM that were merely left out would be missed by its users. */
-function refusalOf(names: readonly string[]): string | undefined {
+function checkFileNames(names: readonly string[]): string | undefined {
   const rpms = names.filter((name) => name.endsWith('.rpm'));
   const odd = rpms.find((name) => !RESULT_FILE_NAME.test(name));
   if (odd !== undefined) return `cannot use ${odd}: an RPM's name has only letters, digits and ._+~^-`;
@@ -39,17 +39,17 @@ async function describeRpms({ config, signal }: Context, paths: string[]): Promi
 }
 
 /** Copies a result's RPMs and logs into the new folder `draft`, and signs and reads the RPMs. */
-export async function takeIn(
+export async function importArtifacts(
   context: Context,
   folder: string,
   draft: string,
   signer: Signer | undefined,
-): Promise<Intake> {
+): Promise<ImportedArtifacts> {
   let result = await readResult(folder);
   const entries = await readdir(folder, { withFileTypes: true });
   const names = entries.flatMap((entry) => (entry.isFile() ? entry.name : [])).sort();
-  const refusal = result.status === 'succeeded' ? refusalOf(names) : undefined;
-  if (refusal !== undefined) result = { ...result, status: 'failed', reason: refusal, excerpt: '' };
+  const problem = result.status === 'succeeded' ? checkFileNames(names) : undefined;
+  if (problem !== undefined) result = { ...result, status: 'failed', reason: problem, excerpt: '' };
   const files = names
     .filter((name) => RESULT_FILE_NAME.test(name) && (result.status === 'succeeded' || name.endsWith('.log')))
     .slice(0, MAX_FILES);

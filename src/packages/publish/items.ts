@@ -5,7 +5,7 @@ import type { PackageList } from '../lists/definition.js';
 import { REPORTS_KEY, START_KEY } from '../plan.js';
 import { type Inputs, builds } from '../state/builds.js';
 import { links } from '../state/links.js';
-import { standings } from '../state/standings.js';
+import { packageStatuses } from '../state/standings.js';
 import { finishPublishing, isHalfPublished } from './lock.js';
 import { findStaleReports, writeReports } from './reports.js';
 import { findStartVersion, startPublishing } from './start.js';
@@ -62,7 +62,11 @@ export class PublishingWork {
     const view = await context.store.view();
     const queue = await this.#readQueue(context);
     const commits = queue.map(({ source, distgit }) => source.commit + distgit.commit);
-    const version = versionOf([await view.fingerprint(builds), await view.fingerprint(standings), commits]);
+    const version = versionOf([
+      await view.fingerprint(builds),
+      await view.fingerprint(packageStatuses),
+      commits,
+    ]);
     return { queue, version };
   }
 

@@ -1,6 +1,6 @@
 // DLRN's layout. Every path here is relative to `<base-dir>/repos`.
 import type { Config } from '../../config/config.js';
-import type { Build } from '../state/builds.js';
+import type { PackageBuild } from '../state/builds.js';
 
 export const COMPONENTS = 'component';
 /** Inside the repos folder, which may be a file system of its own, so that a rename publishes a draft. */
@@ -19,7 +19,7 @@ const sharded = (name: string) => `${name.slice(0, 2)}/${name.slice(2, 4)}/${nam
 export const inComponent = (component: string | undefined, path: string) =>
   component === undefined ? path : `${COMPONENTS}/${component}/${path}`;
 
-type Located = Pick<Build, 'source' | 'distgit' | 'component'>;
+type Located = Pick<PackageBuild, 'source' | 'distgit' | 'component'>;
 
 export const repoHashOf = ({ source, distgit }: Located) => `${source.commit}_${distgit.commit.slice(0, 8)}`;
 
@@ -42,4 +42,4 @@ export const aggregateFiles = (config: Config) => [
   `${repoFileName(config)}.md5`,
 ];
 
-export const urlOf = (config: Config, ...path: string[]) => [config.baseurl, ...path].join('/');
+export const publishedUrl = (config: Config, ...path: string[]) => [config.baseurl, ...path].join('/');

@@ -5,7 +5,7 @@ import { dirname, join, relative } from 'node:path';
 import type { Config } from '../../config/config.js';
 import { LigaseError } from '../../errors.js';
 import { ifExists, linkAtomically } from '../../host/files.js';
-import type { Link } from '../state/links.js';
+import type { RepoLink } from '../state/links.js';
 import { entryAt, namesIn } from './folders.js';
 import { BUILD_DIR, COMPONENTS, aggregateDirOf, aggregateFiles, inComponent } from './layout.js';
 
@@ -15,7 +15,7 @@ export interface Symlink {
 }
 
 /** The symlinks that stand for a link, relative to the repos folder, in the order in which they move. */
-export function symlinksOf(config: Config, { name, targets, aggregate }: Link): Symlink[] {
+export function symlinksOf(config: Config, { name, targets, aggregate }: RepoLink): Symlink[] {
   return [
     ...targets.map(({ component, dir }) => ({ path: inComponent(component, name), target: dir })),
     ...(aggregate === undefined
@@ -28,7 +28,7 @@ export function symlinksOf(config: Config, { name, targets, aggregate }: Link): 
 }
 
 /** The symlinks that lag behind the state. A machine that does not hold a repo gets no link to it. */
-export async function staleSymlinks(config: Config, all: readonly Link[]): Promise<Symlink[]> {
+export async function staleSymlinks(config: Config, all: readonly RepoLink[]): Promise<Symlink[]> {
   const stale = [];
   for (const symlink of all.flatMap((link) => symlinksOf(config, link))) {
     const [path, target] = [join(config.reposDir, symlink.path), join(config.reposDir, symlink.target)];
@@ -42,7 +42,7 @@ export async function staleSymlinks(config: Config, all: readonly Link[]): Promi
 }
 
 /** Call it while publishing is locked. */
-export async function moveSymlinks(config: Config, all: readonly Link[]): Promise<void> {
+export async function moveSymlinks(config: Config, all: readonly RepoLink[]): Promise<void> {
   for (const symlink of await staleSymlinks(config, all)) {
     const path = join(config.reposDir, symlink.path);
     if (entryAt(config, symlink.path)?.isDirectory()) {

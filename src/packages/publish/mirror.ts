@@ -10,10 +10,10 @@ import { withLease } from '../../state/leases.js';
 import type { View } from '../../state/transaction.js';
 import { type WorkItem, versionOf } from '../../work/item.js';
 import { MIRROR_KEY, REPORTS_KEY, START_KEY } from '../plan.js';
-import { type Build, buildsBetween, getBuild, lastBuildId } from '../state/builds.js';
+import { type PackageBuild, buildsBetween, getPackageBuild, lastBuildId } from '../state/builds.js';
 import { links } from '../state/links.js';
 import { aggregateDirsOf } from './aggregates.js';
-import { signpostOf } from './folders.js';
+import { findFailureLink } from './folders.js';
 import { COMMIT_FILE, VERSIONS_FILE } from './layout.js';
 import { type Symlink, symlinksOf } from './links.js';
 import { readMemo } from './memo.js';
@@ -38,7 +38,7 @@ const progressFile = (config: Config) => join(config.baseDir, 'mirror.json');
 
 async function readProgress(config: Config, view: View, dest: string): Promise<Progress> {
   const progress = await readMemo(progressFile(config), progressSchema);
-  const build = progress?.dest === dest ? await getBuild(view, progress.through) : undefined;
+  const build = progress?.dest === dest ? await getPackageBuild(view, progress.through) : undefined;
   return build && build.run === progress?.run ? progress : { dest, through: 0 };
 }
 
@@ -53,17 +53,21 @@ function copySymlinks({ config, signal }: Context, target: RsyncTarget, symlinks
 }
 
 /** RPMs go before the metadata that lists them, and that before the files which announce a repo. */
-async function copyBuilds(context: Context, target: RsyncTarget, some: readonly Build[]): Promise<void> {
+async function copyBuilds(
+  context: Context,
+  target: RsyncTarget,
+  some: readonly PackageBuild[],
+): Promise<void> {
   const { config, signal } = context;
   const paths = some.filter(({ purged }) => !purged).map(({ dir }) => dir);
   const stages = [[...ANNOUNCEMENTS, 'repomd.xml'], ANNOUNCEMENTS, []].map((exclude) => ({ paths, exclude }));
   await rsyncInOrder(config.reposDir, target, stages, signal);
-  const signposts = [];
+  const failureLinks = [];
   for (const { dir } of some.filter(({ status }) => status !== 'SUCCESS')) {
-    const path = await signpostOf(config, dir);
-    if (path !== undefined) signposts.push({ path, target: dir });
+    const path = await findFailureLink(config, dir);
+    if (path !== undefined) failureLinks.push({ path, target: dir });
   }
-  await copySymlinks(context, target, signposts);
+  await copySymlinks(context, target, failureLinks);
 }
 
 async function catchUp(context: Context, target: RsyncTarget): Promise<void> {

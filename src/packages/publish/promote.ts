@@ -6,8 +6,15 @@ import { LigaseError, UsageError } from '../../errors.js';
 import { truncate } from '../../host/text.js';
 import { findTag } from '../../repos/tags.js';
 import { isReservedName } from '../../repos/layout.js';
-import { type Build, getBuild } from '../state/builds.js';
-import { CONSISTENT, CURRENT, type Link, type Promotion, links, recordPromotion } from '../state/links.js';
+import { type PackageBuild, getPackageBuild } from '../state/builds.js';
+import {
+  CONSISTENT,
+  CURRENT,
+  type Promotion,
+  type RepoLink,
+  links,
+  recordPromotion,
+} from '../state/links.js';
 import { aggregateKey, aggregateVotes } from '../state/votes.js';
 import { retarget, writeAggregates } from './aggregates.js';
 import { entryAt } from './folders.js';
@@ -19,8 +26,8 @@ export class PurgedError extends LigaseError {}
 
 const AGGREGATE_ENTRY = /^([0-9a-f]{2}|\..*|.*\.(repo|md5|csv))$/;
 
-interface Wish {
-  build: Build;
+interface PromotionRequest {
+  build: PackageBuild;
   name: string;
 }
 
@@ -33,7 +40,7 @@ function checkName(name: string): void {
 }
 
 /** A tag's repos, or an operator's own files, may have the name already. */
-function checkFree(config: Config, { build: { component }, name }: Wish): void {
+function checkFree(config: Config, { build: { component }, name }: PromotionRequest): void {
   const taken = (path: string) => entryAt(config, path)?.isSymbolicLink() === false;
   const holdsAggregates = () =>
     entryAt(config, name)?.isDirectory() &&
@@ -46,28 +53,33 @@ function checkFree(config: Config, { build: { component }, name }: Wish): void {
 }
 
 /** Points named links at hashed repos: all of them, or none. */
-export async function promote(context: Context, wishes: readonly Wish[], user: string): Promise<Promotion[]> {
+export async function promote(
+  context: Context,
+  requests: readonly PromotionRequest[],
+  user: string,
+): Promise<Promotion[]> {
   const { config, store } = context;
-  for (const { name } of wishes) checkName(name);
+  for (const { name } of requests) checkName(name);
   return whilePublishing(context, async (lease) => {
     const view = await store.view();
-    for (const wish of wishes) {
-      if (await findTag(view, wish.name))
-        throw new LinkNameError(`Cannot promote to "${wish.name}": a tag has that name`);
-      const { id, dir } = wish.build;
+    for (const request of requests) {
+      if (await findTag(view, request.name))
+        throw new LinkNameError(`Cannot promote to "${request.name}": a tag has that name`);
+      const { id, dir } = request.build;
       // A purge may have run since the caller read the build.
-      const gone = (reason: string) => new PurgedError(`Cannot promote ${repoHashOf(wish.build)}: ${reason}`);
-      if (!(await getBuild(view, id))?.repo) throw gone('it was purged, or built with --no-repo');
+      const gone = (reason: string) =>
+        new PurgedError(`Cannot promote ${repoHashOf(request.build)}: ${reason}`);
+      if (!(await getPackageBuild(view, id))?.repo) throw gone('it was purged, or built with --no-repo');
       if (!existsSync(join(config.reposDir, dir, 'repodata/repomd.xml')))
         throw gone(`${config.reposDir} has lost its metadata`);
-      checkFree(config, wish);
+      checkFree(config, request);
     }
     const live = new Set((await view.get(links, [CURRENT]))?.targets.map(({ component }) => component));
     const time = Math.floor(Date.now() / 1000);
-    const made = wishes.map(({ build: { id, component, dir }, name }): Promotion => {
+    const made = requests.map(({ build: { id, component, dir }, name }): Promotion => {
       return { name, build: id, component, dir, time, user };
     });
-    const moved: Link[] = [];
+    const moved: RepoLink[] = [];
     // As in DLRN, the aggregate belongs to the promotion that completed it.
     for (const [name, last] of new Map(made.map((promotion) => [promotion.name, promotion]))) {
       const old = (await view.get(links, [name])) ?? { name, targets: [] };

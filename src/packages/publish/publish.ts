@@ -13,18 +13,24 @@ import type { View } from '../../state/transaction.js';
 import type { PackageDefinition } from '../lists/definition.js';
 import { queueNotices } from '../notices/outbox.js';
 import { type DueBuild, isNext } from '../request.js';
-import { type Build, inputsSchema, lastBuildId, nvrOfBuild, successesOf } from '../state/builds.js';
-import { CONSISTENT, CURRENT, type Link, links } from '../state/links.js';
-import { recordBuild, recordRebuildWanted, standingAfter } from '../state/record.js';
-import { type Standing, lastBuildOf, readStandings, standings } from '../state/standings.js';
+import {
+  type PackageBuild,
+  findSuccessfulBuilds,
+  inputsSchema,
+  lastBuildId,
+  nvrOfBuild,
+} from '../state/builds.js';
+import { CONSISTENT, CURRENT, type RepoLink, links } from '../state/links.js';
+import { recordBuild, recordRebuildWanted, statusAfter } from '../state/record.js';
+import { type PackageStatus, lastBuildOf, packageStatuses, readPackageStatuses } from '../state/standings.js';
 import { aggregateDirsOf, retarget, writeAggregates } from './aggregates.js';
 import { listingOf } from './enrol.js';
 import { entryAt } from './folders.js';
 import { commitYaml } from './formats.js';
 import { type Draft, withoutLost, writeHashedRepo } from './hashed-repo.js';
-import { type Intake, takeIn } from './intake.js';
+import { type ImportedArtifacts, importArtifacts } from './intake.js';
 import { type Placement, writeIntent } from './intent.js';
-import { COMMIT_FILE, DRAFTS, failureDirOf, hashedDirOf, urlOf } from './layout.js';
+import { COMMIT_FILE, DRAFTS, failureDirOf, hashedDirOf, publishedUrl } from './layout.js';
 import { whilePublishing } from './lock.js';
 
 export interface PublishOptions {
@@ -40,28 +46,33 @@ export interface BuildOutput {
 
 interface Delivery extends Draft {
   request: DueBuild;
-  reading: Promise<Intake>;
+  reading: Promise<ImportedArtifacts>;
 }
 
 /** The builds of one package that are recorded together. Each is placed as if those before it were recorded. */
 interface Batch {
   view: View;
   /** Every listed package. */
-  all: Standing[];
+  all: PackageStatus[];
   /** The other packages of its component. */
-  others: Standing[];
-  standing: Standing;
+  others: PackageStatus[];
+  packageStatus: PackageStatus;
   lastId: number;
-  movedLinks: Map<string, Link>;
+  movedLinks: Map<string, RepoLink>;
   placements: Map<number, Placement>;
-  placed: { build: Build; before: Standing; bootstrap: boolean | undefined }[];
+  placed: { build: PackageBuild; before: PackageStatus; bootstrap: boolean | undefined }[];
 }
 
-const readLink = async ({ view, movedLinks }: Batch, name: string): Promise<Link> =>
+const readLink = async ({ view, movedLinks }: Batch, name: string): Promise<RepoLink> =>
   movedLinks.get(name) ?? (await view.get(links, [name])) ?? { name, targets: [] };
 
-function verdictOf(config: Config, standing: Standing, request: DueBuild, { status }: Intake) {
-  const { failure } = standing;
+function verdictOf(
+  config: Config,
+  packageStatus: PackageStatus,
+  request: DueBuild,
+  { status }: ImportedArtifacts,
+) {
+  const { failure } = packageStatus;
   const again =
     failure?.status === 'RETRY' &&
     failure.source.commit === request.source.commit &&
@@ -72,10 +83,10 @@ function verdictOf(config: Config, standing: Standing, request: DueBuild, { stat
 }
 
 /** A published repo never changes, so a second success of the same commits gets DLRN's extended hash. */
-async function placeOf(config: Config, view: View, build: Omit<Build, 'dir'>) {
+async function chooseFolder(config: Config, view: View, build: Omit<PackageBuild, 'dir'>) {
   const hashed = hashedDirOf(build);
   const passed = build.status === 'SUCCESS';
-  const earlier = passed ? await successesOf(view, build.source.commit) : [];
+  const earlier = passed ? await findSuccessfulBuilds(view, build.source.commit) : [];
   const isFree = (dir: string) =>
     !entryAt(config, dir)?.isDirectory() && !earlier.some((success) => success.dir === dir);
   const isFirst = !earlier.some(({ distgit }) => distgit.commit === build.distgit.commit);
@@ -89,7 +100,13 @@ async function placeOf(config: Config, view: View, build: Omit<Build, 'dir'>) {
 }
 
 /** Completes the draft and renames it into place. Nothing points to it until the build is recorded. */
-async function place(context: Context, batch: Batch, prepared: Draft, build: Build, members: Standing[]) {
+async function place(
+  context: Context,
+  batch: Batch,
+  prepared: Draft,
+  build: PackageBuild,
+  members: PackageStatus[],
+) {
   const { config, signal } = context;
   const { draft } = prepared;
   const { id, dir } = build;
@@ -108,9 +125,9 @@ async function place(context: Context, batch: Batch, prepared: Draft, build: Bui
 }
 
 /** Notes the links that move to a build which is in place, and writes their aggregates. */
-async function advanceLinks(config: Config, batch: Batch, build: Build): Promise<void> {
+async function advanceLinks(config: Config, batch: Batch, build: PackageBuild): Promise<void> {
   const { id, component, dir, repo, consistent } = build;
-  const live = new Set(batch.all.map((standing) => standing.component));
+  const live = new Set(batch.all.map((packageStatus) => packageStatus.component));
   const moved = await Promise.all(
     [...(repo ? [CURRENT] : []), ...(consistent ? [CONSISTENT] : [])].map(async (name) =>
       retarget(config, await readLink(batch, name), [{ component, build: id, dir }], live),
@@ -123,27 +140,36 @@ async function advanceLinks(config: Config, batch: Batch, build: Build): Promise
   for (const link of moved) batch.movedLinks.set(link.name, link);
 }
 
-function announcementOf(config: Config, build: Build) {
+function announcementOf(config: Config, build: PackageBuild) {
   const { id, package: name, project, component, status, notes, source, distgit, consistent } = build;
   const commits = { commit: source.commit, distgit_commit: distgit.commit };
-  const result = { status, notes, nvr: nvrOfBuild(build), url: urlOf(config, build.dir), consistent };
+  const result = { status, notes, nvr: nvrOfBuild(build), url: publishedUrl(config, build.dir), consistent };
   return { id, package: name, project, component, ...commits, ...result };
 }
 
 async function openBatch(context: Context, definition: PackageDefinition): Promise<Batch> {
   const { config, store } = context;
   const view = await store.view();
-  const standing = (await view.get(standings, [definition.name])) ?? {
+  const packageStatus = (await view.get(packageStatuses, [definition.name])) ?? {
     ...listingOf(config, definition),
     attempts: 0,
   };
-  const all = await readStandings(store, view);
+  const all = await readPackageStatuses(store, view);
   const others = withoutLost(
     context,
-    all.filter(({ name, component }) => name !== standing.name && component === standing.component),
+    all.filter(({ name, component }) => name !== packageStatus.name && component === packageStatus.component),
   );
   const lastId = await lastBuildId(view);
-  return { view, all, others, standing, lastId, movedLinks: new Map(), placements: new Map(), placed: [] };
+  return {
+    view,
+    all,
+    others,
+    packageStatus,
+    lastId,
+    movedLinks: new Map(),
+    placements: new Map(),
+    placed: [],
+  };
 }
 
 /** Puts a build's folders in place. Undefined if it is not the package's next. */
@@ -152,17 +178,17 @@ async function addToBatch(
   batch: Batch,
   delivery: Delivery,
   { noRepo }: PublishOptions,
-): Promise<Build | undefined> {
+): Promise<PackageBuild | undefined> {
   const { config } = context;
-  const { view, standing, others } = batch;
-  const { component } = standing;
+  const { view, packageStatus, others } = batch;
+  const { component } = packageStatus;
   const { request } = delivery;
-  const intake = await delivery.reading;
-  const last = lastBuildOf(standing);
-  if (last?.run === intake.run) return last;
-  if (!isNext(standing, request)) return undefined;
+  const artifacts = await delivery.reading;
+  const last = lastBuildOf(packageStatus);
+  if (last?.run === artifacts.run) return last;
+  if (!isNext(packageStatus, request)) return undefined;
 
-  const verdict = verdictOf(config, standing, request, intake);
+  const verdict = verdictOf(config, packageStatus, request, artifacts);
   const repo = verdict.status === 'SUCCESS' && !noRepo;
   const unplaced = {
     ...inputsSchema.parse(request),
@@ -172,20 +198,20 @@ async function addToBatch(
     component,
     repo,
     purged: false,
-    run: intake.run,
-    time: intake.time,
-    notes: intake.reason,
-    rpms: intake.rpms,
-    signedBy: intake.signedBy,
+    run: artifacts.run,
+    time: artifacts.time,
+    notes: artifacts.reason,
+    rpms: artifacts.rpms,
+    signedBy: artifacts.signedBy,
     consistent: repo && others.every((other) => other.success && !other.failure),
   };
-  const build: Build = { ...unplaced, ...(await placeOf(config, view, unplaced)) };
-  batch.standing = standingAfter(standing, build);
-  const members = [...others, batch.standing].sort((a, b) => (a.name < b.name ? -1 : 1));
+  const build: PackageBuild = { ...unplaced, ...(await chooseFolder(config, view, unplaced)) };
+  batch.packageStatus = statusAfter(packageStatus, build);
+  const members = [...others, batch.packageStatus].sort((a, b) => (a.name < b.name ? -1 : 1));
   const current = (await readLink(batch, CURRENT)).targets.find((target) => target.component === component);
   await place(context, batch, { ...delivery, predecessor: current?.dir }, build, members);
   await advanceLinks(config, batch, build);
-  batch.placed.push({ build, before: standing, bootstrap: request.bootstrap });
+  batch.placed.push({ build, before: packageStatus, bootstrap: request.bootstrap });
   return build;
 }
 
@@ -215,7 +241,7 @@ export function publishResults(
   definition: PackageDefinition,
   outputs: readonly BuildOutput[],
   options: PublishOptions = {},
-): Promise<Build[]> {
+): Promise<PackageBuild[]> {
   return withScratch(join(context.config.reposDir, DRAFTS), async (scratch) => {
     const { signing } = context.config;
     const signer = signing && (await Signer.open(signing, context.signal));
@@ -223,13 +249,18 @@ export function publishResults(
     const inTurn = pLimit(1);
     const deliveries = outputs.map(({ request, folder }, at): Delivery => {
       const draft = join(scratch, `repo-${at}`);
-      return { request, draft, signer, reading: inTurn(() => takeIn(context, folder, draft, signer)) };
+      return {
+        request,
+        draft,
+        signer,
+        reading: inTurn(() => importArtifacts(context, folder, draft, signer)),
+      };
     });
     const finished = Promise.allSettled(deliveries.map(({ reading }) => reading));
     return whilePublishing(context, async (lease) => {
       const leased = { ...context, signal: lease.signal };
       const batch = await openBatch(leased, definition);
-      const published: Build[] = [];
+      const published: PackageBuild[] = [];
       for (const delivery of deliveries) {
         const build = await addToBatch(leased, batch, delivery, options);
         if (build) published.push(build);
@@ -248,6 +279,6 @@ export async function publishResult(
   request: DueBuild,
   folder: string,
   options: PublishOptions = {},
-): Promise<Build | undefined> {
+): Promise<PackageBuild | undefined> {
   return (await publishResults(context, definition, [{ request, folder }], options))[0];
 }

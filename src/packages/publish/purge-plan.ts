@@ -1,8 +1,8 @@
-import type { Build } from '../state/builds.js';
-import type { Standing } from '../state/standings.js';
+import type { PackageBuild } from '../state/builds.js';
+import type { PackageStatus } from '../state/standings.js';
 
 export type PurgeCandidate = Pick<
-  Build,
+  PackageBuild,
   'id' | 'package' | 'component' | 'status' | 'time' | 'dir' | 'repo' | 'purged'
 >;
 
@@ -28,10 +28,10 @@ interface PurgePlan {
  */
 export function planPurge(
   history: readonly PurgeCandidate[],
-  packages: readonly Standing[],
+  packages: readonly PackageStatus[],
   { before, keptRepos, keptRpms }: PurgeRules,
 ): PurgePlan {
-  const listed = packages.filter((standing) => standing.retired === undefined);
+  const listed = packages.filter((packageStatus) => packageStatus.retired === undefined);
   const explainsFailure = new Set(
     listed.flatMap(({ failure, failingSince }) => [failure?.id, failingSince?.id]),
   );

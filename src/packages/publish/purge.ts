@@ -9,9 +9,9 @@ import { isInside, removeTree } from '../../host/files.js';
 import { count } from '../../host/text.js';
 import type { View } from '../../state/transaction.js';
 import { everyBuild } from '../state/builds.js';
-import { type Link, links } from '../state/links.js';
+import { type RepoLink, links } from '../state/links.js';
 import { recordPurge } from '../state/record.js';
-import { standings } from '../state/standings.js';
+import { packageStatuses } from '../state/standings.js';
 import { BUILD_DIR, COMMIT_FILE, COMPONENTS, aggregateDirOf, inComponent } from './layout.js';
 import { namesIn, removeFolder } from './folders.js';
 import { buildDirAt, linksOnDisk } from './links.js';
@@ -52,7 +52,7 @@ async function readExclusions(config: Config, folders: readonly string[], compon
 }
 
 /** Sorts the aggregates into those that go, and the repos that the others name. */
-async function surveyAggregates(config: Config, all: readonly Link[], before: number) {
+async function surveyAggregates(config: Config, all: readonly RepoLink[], before: number) {
   const expired: string[] = [];
   const repos: string[] = [];
   for (const { name, aggregate } of all) {
@@ -87,7 +87,7 @@ async function survey(config: Config, view: View, { olderThanDays, excludeDirs =
     if (build.rpms.some(({ file }) => excluded.files.has(file))) keptRpms.add(dir);
     if (build.adopted) keptRepos.add(dir);
   }
-  const plan = planPurge(history, await view.list(standings), { before, keptRepos, keptRpms });
+  const plan = planPurge(history, await view.list(packageStatuses), { before, keptRepos, keptRpms });
   const dirs = (some: PurgeCandidate[]) => some.map(({ dir }) => dir);
   const result = {
     removed: dirs(plan.removed),

@@ -8,14 +8,19 @@ import { shortId } from '../../git/repository.js';
 import { ifExists, writeAtomically } from '../../host/files.js';
 import { escapeXml } from '../../host/text.js';
 import {
-  type Build,
   type Inputs,
+  type PackageBuild,
   type Revision,
   buildsBetween,
   lastBuildId,
   nvrOfBuild,
 } from '../state/builds.js';
-import { type Standing, lastBuildOf, readStandings, statusOf } from '../state/standings.js';
+import {
+  type PackageStatus,
+  lastBuildOf,
+  lastBuildStatusOf,
+  readPackageStatuses,
+} from '../state/standings.js';
 import { statusCsv } from './formats.js';
 import { LOG_FILE } from './layout.js';
 
@@ -61,7 +66,7 @@ const commitCell = ({ commit, subject }: Revision) => `${shortId(commit)} ${subj
 
 const BUILD_COLUMNS = ['Built (UTC)', 'Source', 'Distgit', 'Result', 'Log'];
 
-function buildCells(build: Build | undefined): Cell[] {
+function buildCells(build: PackageBuild | undefined): Cell[] {
   if (!build) return BUILD_COLUMNS.map(() => '');
   const result = nvrOfBuild(build) ?? build.notes;
   return [
@@ -73,7 +78,7 @@ function buildCells(build: Build | undefined): Cell[] {
   ];
 }
 
-function buildsPage(config: Config, recent: readonly Build[]): string {
+function buildsPage(config: Config, recent: readonly PackageBuild[]): string {
   const rows = recent.toReversed().map((build) => ({
     status: build.status,
     cells: [build.package, build.component, build.status, ...buildCells(build)],
@@ -81,12 +86,12 @@ function buildsPage(config: Config, recent: readonly Build[]): string {
   return page(config, 'latest builds', ['Package', 'Component', 'Status', ...BUILD_COLUMNS], rows);
 }
 
-function packagesPage(config: Config, packages: readonly Standing[]): string {
-  const rows = packages.map((standing) => {
-    const { name, component, failingSince } = standing;
+function packagesPage(config: Config, packages: readonly PackageStatus[]): string {
+  const rows = packages.map((packageStatus) => {
+    const { name, component, failingSince } = packageStatus;
     const since = failingSince && { text: when(failingSince.time), href: `${failingSince.dir}/${LOG_FILE}` };
-    const status = statusOf(standing);
-    return { status, cells: [name, component, status, ...buildCells(lastBuildOf(standing)), since] };
+    const status = lastBuildStatusOf(packageStatus);
+    return { status, cells: [name, component, status, ...buildCells(lastBuildOf(packageStatus)), since] };
   });
   return page(
     config,
@@ -112,7 +117,7 @@ export async function findStaleReports(
   const last = await lastBuildId(view);
   // A machine that only dispatches builds has no repos folder.
   if (queue.length === 0 && (last === 0 || !existsSync(config.reposDir))) return [];
-  const packages = await readStandings(store, view);
+  const packages = await readPackageStatuses(store, view);
   const texts: Record<(typeof REPORT_FILES)[number], string> = {
     'report.html': buildsPage(config, await buildsBetween(view, last - RECENT_BUILDS, last)),
     'status_report.html': packagesPage(config, packages),

@@ -3,13 +3,13 @@ import { versionOf } from '../../work/item.js';
 import type { PackageList } from '../lists/definition.js';
 import { lastBuildId } from '../state/builds.js';
 import { adoptRepos, findLinksToAdopt } from './adopt.js';
-import { enrol, findListChanges } from './enrol.js';
+import { findListChanges, syncPackageList } from './enrol.js';
 import { finishPublishing, isHalfPublished } from './lock.js';
 
 /** Brings the state and the repos folder in line with each other and with the list. Call it before publishing. */
 export async function startPublishing(context: Context, list: PackageList): Promise<void> {
   await adoptRepos(context, list);
-  await enrol(context, list);
+  await syncPackageList(context, list);
   if (await isHalfPublished(context)) await finishPublishing(context);
 }
 

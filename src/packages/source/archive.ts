@@ -1,9 +1,9 @@
 import { mkdir } from 'node:fs/promises';
 import { join } from 'node:path';
 import { fillLfsFiles, submoduleFolder } from '../../git/full-tree.js';
-import { outputOf } from '../../host/process.js';
+import { runForOutput } from '../../host/process.js';
 import { withScratch } from '../../host/scratch.js';
-import type { Source } from './kind.js';
+import type { SourceTree } from './kind.js';
 
 const SETTINGS = ['-c', 'tar.umask=022', '-c', 'tar.tar.gz.command=git archive gzip'];
 const REPRODUCIBLE = ['--sort=name', '--format=gnu', '--owner=0', '--group=0', '--numeric-owner'];
@@ -12,7 +12,7 @@ const REPRODUCIBLE = ['--sort=name', '--format=gnu', '--owner=0', '--group=0', '
  * Writes a tarball, in which every file has the commit's time. `git archive` honours export-ignore and
  * export-subst, but knows one repository and no LFS, so a tree with more is put together on disk.
  */
-export async function writeArchive(source: Source, path: string, topFolder: string): Promise<void> {
+export async function writeArchive(source: SourceTree, path: string, topFolder: string): Promise<void> {
   const { context, tree } = source;
   const limits = { signal: source.buildroot.signal, timeoutMs: context.config.build.timeout };
   if (tree.every((part) => part.path === '' && part.lfsFiles.length === 0)) {
@@ -34,11 +34,11 @@ export async function writeArchive(source: Source, path: string, topFolder: stri
         [...SETTINGS, 'archive', '--format=tar', `--output=${piece}`, part.commit],
         limits,
       );
-      await outputOf('tar', ['-xpf', piece, '--no-same-owner'], { ...options, cwd: folder });
+      await runForOutput('tar', ['-xpf', piece, '--no-same-owner'], { ...options, cwd: folder });
       await fillLfsFiles(part, folder);
     }
     const stamps = [`--mtime=@${source.time}`, '--mode=u+rw,go=rX,a-s'];
     const args = ['-czf', path, ...REPRODUCIBLE, ...stamps, '--no-unquote', '--', topFolder];
-    await outputOf('tar', args, { ...options, cwd: files });
+    await runForOutput('tar', args, { ...options, cwd: files });
   });
 }

@@ -1,7 +1,7 @@
 import { copyFile, mkdir, readdir, realpath, stat } from 'node:fs/promises';
 import { existsSync } from 'node:fs';
 import { join, relative } from 'node:path';
-import { failure } from '../../builders/builder.js';
+import { buildFailure } from '../../builders/builder.js';
 import { type BuildrootOptions, withBuildroot } from '../../builders/buildroot.js';
 import type { Context } from '../../context.js';
 import { checkOutFullTree, fetchFullTree } from '../../git/full-tree.js';
@@ -23,10 +23,10 @@ async function copyDistgit(top: string, path: string, destination: string): Prom
   const isOwn = (real: string) => isInside(root, real) && !isInside(join(root, '.git'), real);
   async function copy(from: string, to: string, ancestors: string[]): Promise<void> {
     // A few links to folders can stand for any number of files.
-    if (--room < 0) throw failure(`The distgit has more than ${MAX_FILES} files`);
+    if (--room < 0) throw buildFailure(`The distgit has more than ${MAX_FILES} files`);
     const real = await realpath(from).catch(() => undefined);
     if (real === undefined || !isOwn(real) || ancestors.includes(real)) {
-      throw failure(`The distgit's ${relative(root, from)} is a link that leads to none of its files`);
+      throw buildFailure(`The distgit's ${relative(root, from)} is a link that leads to none of its files`);
     }
     if (!(await stat(real)).isDirectory()) return copyFile(real, to);
     await mkdir(to, { recursive: true });
@@ -35,7 +35,7 @@ async function copyDistgit(top: string, path: string, destination: string): Prom
     }
   }
   if (!(await ifExists(stat(join(root, path))))?.isDirectory())
-    throw failure(`The distgit has no folder ${path}`);
+    throw buildFailure(`The distgit has no folder ${path}`);
   await copy(join(root, path), destination, []);
 }
 

@@ -6,7 +6,7 @@ import type { PackageDefinition } from '../lists/definition.js';
 import type { Version } from './spelling.js';
 
 /** The tree that is built. */
-export interface Source {
+export interface SourceTree {
   context: Context;
   definition: PackageDefinition;
   repository: Repository;
@@ -35,4 +35,4 @@ export interface Release {
 }
 
 /** A kind of project. It lends a release, since making one may need a buildroot that lasts until it is written. */
-export type SourceKind = <T>(source: Source, use: (release: Release) => Promise<T>) => Promise<T>;
+export type SourceKind = <T>(source: SourceTree, use: (release: Release) => Promise<T>) => Promise<T>;

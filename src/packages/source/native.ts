@@ -1,9 +1,9 @@
 // Python projects and gems make their own releases. That runs their code, so it happens in a buildroot.
 import { join } from 'node:path';
-import { failure } from '../../builders/builder.js';
-import { type Buildroot, type Step, withBuildroot } from '../../builders/buildroot.js';
+import { buildFailure } from '../../builders/builder.js';
+import { type Buildroot, type BuildrootStep, withBuildroot } from '../../builders/buildroot.js';
 import { checkOutFullTree } from '../../git/full-tree.js';
-import type { Source, SourceKind } from './kind.js';
+import type { SourceKind, SourceTree } from './kind.js';
 import { type Version, parseVersion } from './spelling.js';
 
 // PEP 517, with the backend that is installed: there is no network to fetch one from.
@@ -44,7 +44,11 @@ interface Made {
 }
 
 /** Runs a step that, from the work tree `source`, writes the files `name` and `version`. */
-function withRelease<T>(source: Source, step: Step, use: (made: Made) => Promise<T>): Promise<T> {
+function withRelease<T>(
+  source: SourceTree,
+  step: BuildrootStep,
+  use: (made: Made) => Promise<T>,
+): Promise<T> {
   const { context, tree } = source;
   return withBuildroot(context, source.buildroot, async (buildroot) => {
     // With mock, the repos hold packages for another system than the host.
@@ -58,7 +62,9 @@ function withRelease<T>(source: Source, step: Step, use: (made: Made) => Promise
     const written = (await buildroot.read('version')).trim();
     const version = parseVersion(written);
     if (!version)
-      throw failure(`${step.what} gave ${JSON.stringify(written.slice(0, 100))}, which is not a version`);
+      throw buildFailure(
+        `${step.what} gave ${JSON.stringify(written.slice(0, 100))}, which is not a version`,
+      );
     const name = /^\w[\w.+-]{0,99}?(?=-\d[^-]*$|$)/.exec((await buildroot.read('name')).trim())?.[0];
     return use({ buildroot, version, name: name ?? source.definition.name, env });
   });
@@ -86,7 +92,7 @@ export const gemSource: SourceKind = (source, use) => {
   const gemspec =
     gemspecs.find((file) => `${source.definition.name.replace(/^rubygem-/, '')}.gemspec` === file) ??
     gemspecs[0];
-  if (gemspec === undefined) throw failure('The source has no .gemspec file at its top');
+  if (gemspec === undefined) throw buildFailure('The source has no .gemspec file at its top');
   return withRelease(
     source,
     { what: 'gem build', script: GEM, args: [gemspec] },

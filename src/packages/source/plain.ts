@@ -2,20 +2,20 @@ import { isMap } from '../../config/values.js';
 import { messageOf } from '../../errors.js';
 import { decodeText } from '../../host/text.js';
 import { writeArchive } from './archive.js';
-import type { Release, Source, SourceKind } from './kind.js';
+import type { Release, SourceKind, SourceTree } from './kind.js';
 import { NO_VERSION, type Version, parseVersion } from './spelling.js';
 import { type LastTag, lastTag } from './tags.js';
 
 const MAX_TEXT_BYTES = 1024 * 1024;
 
 /** The last part of upstream's URL. */
-function repositoryName({ definition: { upstream, name } }: Source): string {
+function repositoryName({ definition: { upstream, name } }: SourceTree): string {
   return /(\w[\w.+-]{0,99}?)(?:\/?\.git)?\/*$/.exec(upstream.url ?? upstream.name)?.[1] ?? name;
 }
 
 /** A small file that describes the source. A larger one counts as absent. */
 export async function readSourceText(
-  { repository, commit, warn }: Source,
+  { repository, commit, warn }: SourceTree,
   path: string,
 ): Promise<string | undefined> {
   const bytes = await repository.readFile(commit, path);
@@ -24,12 +24,12 @@ export async function readSourceText(
   return undefined;
 }
 
-function lastTagOf(source: Source): Promise<LastTag | undefined> {
+function findLastTag(source: SourceTree): Promise<LastTag | undefined> {
   const { repository, upstreamCommit, definition } = source;
   return lastTag(repository, upstreamCommit, [definition.name, definition.project, repositoryName(source)]);
 }
 
-function archiveOf(source: Source, name: string, version: Version): Release {
+function archiveOf(source: SourceTree, name: string, version: Version): Release {
   return {
     version,
     name,
@@ -39,9 +39,9 @@ function archiveOf(source: Source, name: string, version: Version): Release {
 }
 
 export const gitSource: SourceKind = async (source, use) =>
-  use(archiveOf(source, source.definition.name, (await lastTagOf(source))?.current ?? NO_VERSION));
+  use(archiveOf(source, source.definition.name, (await findLastTag(source))?.current ?? NO_VERSION));
 
-async function readModule(source: Source): Promise<{ name?: unknown; version?: unknown }> {
+async function readModule(source: SourceTree): Promise<{ name?: unknown; version?: unknown }> {
   const metadata = await readSourceText(source, 'metadata.json');
   try {
     const fields: unknown = JSON.parse(metadata ?? '{}');
@@ -59,7 +59,7 @@ export const puppetSource: SourceKind = async (source, use) => {
     typeof written === 'string' || typeof written === 'number' ? parseVersion(String(written)) : undefined;
   if (!declared)
     source.warn('Neither metadata.json nor Modulefile gives a version, so it is taken from the tags.');
-  const last = await lastTagOf(source);
+  const last = await findLastTag(source);
   const released =
     !declared ||
     (declared.version === last?.tagged.version && !declared.prerelease && !last.tagged.prerelease);

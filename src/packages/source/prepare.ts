@@ -1,9 +1,9 @@
 import { isUtf8 } from 'node:buffer';
 import { lstat, readFile } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
-import { BuildFailure, type SpecRequest, asFailure, failure } from '../../builders/builder.js';
+import { BuildFailure, type SpecRequest, asBuildFailure, buildFailure } from '../../builders/builder.js';
 import type { BuildrootOptions } from '../../builders/buildroot.js';
-import { note } from '../../builders/log.js';
+import { appendToLog } from '../../builders/log.js';
 import { type Relations, expandSpec, readBuildRequires, readRelations } from '../../builders/query.js';
 import { findSpec } from '../../builders/spec.js';
 import type { Context } from '../../context.js';
@@ -26,7 +26,7 @@ import {
 import type { PackageDefinition } from '../lists/definition.js';
 import { type DistgitTree, exportDistgit } from './distgit.js';
 import { downloadSources } from './downloads.js';
-import type { Source, SourceKind } from './kind.js';
+import type { SourceKind, SourceTree } from './kind.js';
 import { gemSource, pythonSource } from './native.js';
 import { gitSource, puppetSource, readSourceText } from './plain.js';
 import { preprocess } from './preprocess.js';
@@ -64,7 +64,7 @@ interface PreparedSource extends VersionRelease {
 
 const FOLDER_NAME = /^(?!\.\.?$)\P{Cc}{1,255}$/u;
 /** What names and links in a tree can cause, unlike a fault of this machine. */
-const TREE_FAULTS = new Set<string | undefined>(['ENAMETOOLONG', 'ELOOP', 'EISDIR', 'ENOTDIR']);
+const TREE_ERRORS = new Set<string | undefined>(['ENAMETOOLONG', 'ELOOP', 'EISDIR', 'ENOTDIR']);
 const KINDS = { python: pythonSource, puppet: puppetSource, gem: gemSource, git: gitSource };
 const PLACEHOLDERS: SpecChanges = {
   version: '0.0.1',
@@ -74,7 +74,7 @@ const PLACEHOLDERS: SpecChanges = {
   keepChangelog: false,
 };
 
-async function kindOf(source: Source): Promise<SourceKind> {
+async function detectKind(source: SourceTree): Promise<SourceKind> {
   const { files, definition } = source;
   if (definition.sourceType) return KINDS[definition.sourceType];
   // Some Puppet modules carry a setup.py too.
@@ -90,8 +90,8 @@ async function openSpec(context: Context, folder: string, packageName: string, o
   const name = await findSpec(folder, packageName);
   const stats = await lstat(join(folder, name));
   // Pre-processing may have copied a link from the source, which could lead to any of the host's files.
-  if (!stats.isFile()) throw failure(`${name} is not a plain file`);
-  if (stats.size > MAX_SPEC_BYTES) throw failure(`${name} is over the limit of ${MAX_SPEC_BYTES} bytes`);
+  if (!stats.isFile()) throw buildFailure(`${name} is not a plain file`);
+  if (stats.size > MAX_SPEC_BYTES) throw buildFailure(`${name} is over the limit of ${MAX_SPEC_BYTES} bytes`);
   const bytes = await readFile(join(folder, name));
   // rpm accepts only UTF-8. Old specs have Latin-1 in their authors' names.
   const text = decodeText(isUtf8(bytes) || bytes.includes(0) ? bytes : Buffer.from(bytes.toString('latin1')));
@@ -115,8 +115,8 @@ function unlessRefused(error: unknown): undefined {
 /** As an error, a tree that cannot be written out would be tried for ever, and hold up the commits after it. */
 function blameTree(error: unknown, signal: AbortSignal): never {
   signal.throwIfAborted();
-  if (TREE_FAULTS.has(codeOf(error))) throw failure(messageOf(error));
-  throw error instanceof GitError || error instanceof TransientError ? asFailure(error) : error;
+  if (TREE_ERRORS.has(codeOf(error))) throw buildFailure(messageOf(error));
+  throw error instanceof GitError || error instanceof TransientError ? asBuildFailure(error) : error;
 }
 
 /** Writes the folder that a builder takes. Throws `BuildFailure` where the package is at fault. */
@@ -131,7 +131,7 @@ export function prepareSource(context: Context, request: PrepareRequest): Promis
     const warnings: string[] = [];
     const signal = options.signal ?? context.signal;
     const warn = (message: string) => void warnings.push(message);
-    const source: Source = {
+    const source: SourceTree = {
       context,
       definition,
       repository,
@@ -148,7 +148,7 @@ export function prepareSource(context: Context, request: PrepareRequest): Promis
     await preprocess(source, folder, scratch, logFile);
     const spec = await openSpec(context, folder, definition.name, options);
 
-    const withRelease = await kindOf(source);
+    const withRelease = await detectKind(source);
     return withRelease(source, async (made) => {
       const { upstream: upstreamVersion } = made.version;
       const numbered = numberBuild(
@@ -176,7 +176,7 @@ export function prepareSource(context: Context, request: PrepareRequest): Promis
       );
       await downloadSources(source, expanded, folder);
       warnings.push(...numbered.warnings);
-      for (const warning of warnings) await note(logFile, `[ligase] warning: ${warning}`);
+      for (const warning of warnings) await appendToLog(logFile, `[ligase] warning: ${warning}`);
       return { version, release, upstreamVersion, spec: spec.name, warnings };
     });
   }).catch((error: unknown) => blameTree(error, options.signal ?? context.signal));

@@ -3,15 +3,15 @@ import { homedir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { BuildFailure } from '../../builders/builder.js';
 import { requireIsolation, secretPaths } from '../../builders/isolation.js';
-import { explainEnd, explainLogFile, note } from '../../builders/log.js';
+import { appendToLog, explainExit, explainLogFile } from '../../builders/log.js';
 import { checkOutFullTree } from '../../git/full-tree.js';
 import { signingKeyFiles } from '../../git/signing.js';
-import { runForeign } from '../../host/sandbox.js';
-import type { Source } from './kind.js';
+import { runUntrusted } from '../../host/sandbox.js';
+import type { SourceTree } from './kind.js';
 
 /** Runs `build.preprocess` in the spec's folder. The commands are the operator's, but what they read is not. */
 export async function preprocess(
-  source: Source,
+  source: SourceTree,
   folder: string,
   scratch: string,
   logFile: string,
@@ -42,9 +42,9 @@ export async function preprocess(
     ...source.buildroot.env,
   };
   for (const command of config.build.preprocess) {
-    await note(logFile, `[ligase] Running ${command}`);
+    await appendToLog(logFile, `[ligase] Running ${command}`);
     const { size } = await stat(logFile);
-    const ended = await runForeign({
+    const ended = await runUntrusted({
       argv: ['/bin/sh', '-c', command],
       cwd: folder,
       env,
@@ -56,7 +56,7 @@ export async function preprocess(
     if (ended.status === 0) continue;
     const what = 'build.preprocess';
     throw new BuildFailure(
-      explainEnd(ended, what, await explainLogFile(logFile, what, size), config.build.timeout),
+      explainExit(ended, what, await explainLogFile(logFile, what, size), config.build.timeout),
     );
   }
 }

@@ -1,15 +1,15 @@
-import { failure } from '../../builders/builder.js';
+import { buildFailure } from '../../builders/builder.js';
 import { projectIndex } from '../../config/project-index.js';
 import type { Context } from '../../context.js';
-import { remoteOf } from '../../forges/open.js';
+import { openRemote } from '../../forges/open.js';
 import { type FullTree, fetchFullTree } from '../../git/full-tree.js';
 import { isShallow } from '../../git/shallow.js';
 import { SubmoduleError } from '../../git/submodules.js';
 import { decodeText, truncate } from '../../host/text.js';
 import { inOneLine } from '../../job.js';
-import type { Source } from './kind.js';
+import type { SourceTree } from './kind.js';
 
-type Origin = Pick<Source, 'definition' | 'repository' | 'commit' | 'warn'>;
+type Origin = Pick<SourceTree, 'definition' | 'repository' | 'commit' | 'warn'>;
 
 async function warnOfSubmodules({ repository, commit, warn }: Origin): Promise<void> {
   const modules = await repository.readFile(commit, '.gitmodules');
@@ -33,12 +33,12 @@ export async function fetchSourceTree(
   const endpoints = [definition.upstream, ...(definition.replica ? [definition.replica.endpoint] : [])];
   return fetchFullTree(repository, commit, {
     baseDir: config.baseDir,
-    remotes: () => Promise.all(endpoints.map((endpoint) => remoteOf(context, endpoint))),
+    remotes: () => Promise.all(endpoints.map((endpoint) => openRemote(context, endpoint))),
     submodules,
     lfs: { mode: config.git.lfs, signal, warn },
     signal,
   }).catch((error: unknown) => {
     // As a failed build, and not an error, it does not hold up the commits after it.
-    throw error instanceof SubmoduleError ? failure(inOneLine(error)) : error;
+    throw error instanceof SubmoduleError ? buildFailure(inOneLine(error)) : error;
   });
 }

@@ -41,7 +41,7 @@ export const inputsSchema = z.object({
 });
 export type Inputs = z.infer<typeof inputsSchema>;
 
-export const buildSchema = inputsSchema
+export const packageBuildSchema = inputsSchema
   .extend({
     id: z.int().positive().describe('Counts all builds, in the order in which they were recorded.'),
     previous: z.int().positive().optional().describe("The same package's build before this one."),
@@ -64,9 +64,9 @@ export const buildSchema = inputsSchema
       .describe('It was found in the repos folder, where repos that the state lacks may link to it.'),
   })
   .describe('One attempt to build a package.');
-export type Build = z.infer<typeof buildSchema>;
+export type PackageBuild = z.infer<typeof packageBuildSchema>;
 
-export const builds = new Collection('package-builds', ['thousand', 'id'], buildSchema);
+export const builds = new Collection('package-builds', ['thousand', 'id'], packageBuildSchema);
 
 export const buildsByCommit = new Collection(
   'package-commits',
@@ -90,30 +90,34 @@ export const dayKey = (day: string) => [day.slice(0, 4), day];
 
 export const lastBuildId = (view: View) => lastNumber(view, builds.name);
 
-export const getBuild = (view: View, id: number) => view.get(builds, numberKey(id));
+export const getPackageBuild = (view: View, id: number) => view.get(builds, numberKey(id));
 
 /** NAME-VERSION-RELEASE of what a build made. */
-export const nvrOfBuild = (build: Build): string | undefined => build.rpms[0]?.source;
+export const nvrOfBuild = (build: PackageBuild): string | undefined => build.rpms[0]?.source;
 
 /** The builds after `after`, up to and with `through`, oldest first. */
-export async function buildsBetween(view: View, after: number, through: number): Promise<Build[]> {
+export async function buildsBetween(view: View, after: number, through: number): Promise<PackageBuild[]> {
   const first = Math.max(after, 0) + 1;
   const ids = Array.from({ length: Math.max(through - first + 1, 0) }, (_, at) => first + at);
-  return (await Promise.all(ids.map((id) => getBuild(view, id)))).filter((build) => build !== undefined);
+  return (await Promise.all(ids.map((id) => getPackageBuild(view, id)))).filter(
+    (build) => build !== undefined,
+  );
 }
 
 const READ_AT_ONCE = 1000;
 
 /** The whole history, oldest first, without holding it in memory. */
-export async function* everyBuild(view: View): AsyncGenerator<Build> {
+export async function* everyBuild(view: View): AsyncGenerator<PackageBuild> {
   for (let after = 0, last = await lastBuildId(view); after < last; after += READ_AT_ONCE) {
     yield* await buildsBetween(view, after, Math.min(after + READ_AT_ONCE, last));
   }
 }
 
-export async function successesOf(view: View, commit: string): Promise<Build[]> {
+export async function findSuccessfulBuilds(view: View, commit: string): Promise<PackageBuild[]> {
   const ids = (await view.get(buildsByCommit, commitKey(commit)))?.builds ?? [];
-  return (await Promise.all(ids.map((id) => getBuild(view, id)))).filter((build) => build !== undefined);
+  return (await Promise.all(ids.map((id) => getPackageBuild(view, id)))).filter(
+    (build) => build !== undefined,
+  );
 }
 
 /** How DLRN's users name a hashed repo. */
@@ -124,11 +128,13 @@ interface Hashes {
 }
 
 /** Without an extended hash it is the first success, whose folder the two hashes name, and never a rebuild. */
-export async function findBuild(
+export async function findPackageBuild(
   view: View,
   { commit, distgit, extended }: Hashes,
-): Promise<Build | undefined> {
-  const found = (await successesOf(view, commit)).filter((build) => build.distgit.commit === distgit);
+): Promise<PackageBuild | undefined> {
+  const found = (await findSuccessfulBuilds(view, commit)).filter(
+    (build) => build.distgit.commit === distgit,
+  );
   return found.find((build) => build.extendedHash === extended) ?? (extended ? undefined : found[0]);
 }
 

@@ -11,7 +11,7 @@ const targetSchema = z.object({
   build: z.int().positive(),
   dir: z.string(),
 });
-export type Target = z.infer<typeof targetSchema>;
+export type LinkTarget = z.infer<typeof targetSchema>;
 
 const linkSchema = z
   .object({
@@ -20,7 +20,7 @@ const linkSchema = z
     aggregate: z.string().optional().describe("With components, the MD5 of the targets' joined .repo files."),
   })
   .describe('Where `current`, `consistent` or a promoted name points. The symlinks follow this document.');
-export type Link = z.infer<typeof linkSchema>;
+export type RepoLink = z.infer<typeof linkSchema>;
 
 export const links = new Collection('package-links', ['name'], linkSchema);
 

@@ -2,20 +2,21 @@
 import { numberKey } from '../../state/collection.js';
 import { nextNumber } from '../../state/counters.js';
 import type { Transaction } from '../../state/transaction.js';
-import { type Build, buildDays, builds, buildsByCommit, commitKey, dayKey, dayOf } from './builds.js';
-import { type Standing, standings } from './standings.js';
+import { type PackageBuild, buildDays, builds, buildsByCommit, commitKey, dayKey, dayOf } from './builds.js';
+import { type PackageStatus, packageStatuses } from './standings.js';
 
 /** Where a package stands once `build` is its last. */
-export function standingAfter(standing: Standing, build: Build): Standing {
-  const next = { ...standing, attempts: standing.attempts + 1, rebuild: undefined };
+export function statusAfter(packageStatus: PackageStatus, build: PackageBuild): PackageStatus {
+  const next = { ...packageStatus, attempts: packageStatus.attempts + 1, rebuild: undefined };
   if (build.status === 'SUCCESS')
     return { ...next, success: build, failure: undefined, failingSince: undefined };
   const { id, time, dir } = build;
-  const failingSince = standing.failingSince ?? (build.status === 'FAILED' ? { id, time, dir } : undefined);
+  const failingSince =
+    packageStatus.failingSince ?? (build.status === 'FAILED' ? { id, time, dir } : undefined);
   return { ...next, failure: build, failingSince };
 }
 
-async function tally(transaction: Transaction, { package: name, status, time }: Build): Promise<void> {
+async function tally(transaction: Transaction, { package: name, status, time }: PackageBuild): Promise<void> {
   await transaction.update(buildDays, dayKey(dayOf(time)), (day = { tallies: [] }) => {
     let entry = day.tallies.find((one) => one.package === name);
     if (!entry) day.tallies.push((entry = { package: name, succeeded: 0, failed: 0 }));
@@ -24,12 +25,14 @@ async function tally(transaction: Transaction, { package: name, status, time }: 
   });
 }
 
-export async function recordBuild(transaction: Transaction, build: Build): Promise<void> {
+export async function recordBuild(transaction: Transaction, build: PackageBuild): Promise<void> {
   const { id, package: name, project, component } = build;
   if ((await nextNumber(transaction, builds.name)) !== id) throw new Error(`Build ${id} is out of turn`);
   await transaction.put(builds, numberKey(id), build);
-  await transaction.update(standings, [name], (standing = { name, project, component, attempts: 0 }) =>
-    standingAfter(standing, build),
+  await transaction.update(
+    packageStatuses,
+    [name],
+    (packageStatus = { name, project, component, attempts: 0 }) => statusAfter(packageStatus, build),
   );
   if (build.status !== 'RETRY') await tally(transaction, build);
   if (build.status === 'SUCCESS') {
@@ -40,7 +43,11 @@ export async function recordBuild(transaction: Transaction, build: Build): Promi
 }
 
 export async function recordRebuildWanted(transaction: Transaction, name: string): Promise<void> {
-  await transaction.update(standings, [name], (standing) => standing && { ...standing, rebuild: true });
+  await transaction.update(
+    packageStatuses,
+    [name],
+    (packageStatus) => packageStatus && { ...packageStatus, rebuild: true },
+  );
 }
 
 /** The build's folder stops being a repo; with `purged`, it goes altogether. */
@@ -51,8 +58,8 @@ export async function recordPurge(transaction: Transaction, id: number, purged: 
     (old) => old && { ...old, repo: false, purged },
   );
   if (!build) return;
-  await transaction.update(standings, [build.package], (standing) => {
-    if (standing?.success?.id === id) return { ...standing, success: build };
-    return standing?.failure?.id === id ? { ...standing, failure: build } : standing;
+  await transaction.update(packageStatuses, [build.package], (packageStatus) => {
+    if (packageStatus?.success?.id === id) return { ...packageStatus, success: build };
+    return packageStatus?.failure?.id === id ? { ...packageStatus, failure: build } : packageStatus;
   });
 }

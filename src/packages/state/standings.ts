@@ -2,16 +2,16 @@ import { z } from 'zod';
 import { Collection } from '../../state/collection.js';
 import type { Store } from '../../state/store.js';
 import type { View } from '../../state/transaction.js';
-import { type Build, buildSchema } from './builds.js';
+import { type PackageBuild, packageBuildSchema } from './builds.js';
 
-const standingSchema = z
+const packageStatusSchema = z
   .object({
     name: z.string(),
     project: z.string(),
     component: z.string().optional(),
     attempts: z.int().nonnegative().describe('How many builds it has had.'),
-    success: buildSchema.optional().describe('Its last successful build, which new repos link to.'),
-    failure: buildSchema.optional().describe('Its last build, if that did not succeed.'),
+    success: packageBuildSchema.optional().describe('Its last successful build, which new repos link to.'),
+    failure: packageBuildSchema.optional().describe('Its last build, if that did not succeed.'),
     failingSince: z
       .object({ id: z.int().positive(), time: z.int(), dir: z.string() })
       .optional()
@@ -20,41 +20,43 @@ const standingSchema = z
     retired: z.int().optional().describe('It left the package list when this was the last build of all.'),
   })
   .describe('Where one package stands. A new repo and `status` read these, and no history.');
-export type Standing = z.infer<typeof standingSchema>;
+export type PackageStatus = z.infer<typeof packageStatusSchema>;
 
-export const standings = new Collection('packages', ['name'], standingSchema);
+export const packageStatuses = new Collection('packages', ['name'], packageStatusSchema);
 
-export const lastBuildOf = (standing: Standing | undefined): Build | undefined =>
-  standing?.failure ?? standing?.success;
+export const lastBuildOf = (packageStatus: PackageStatus | undefined): PackageBuild | undefined =>
+  packageStatus?.failure ?? packageStatus?.success;
 
-export const statusOf = (standing: Standing | undefined) => lastBuildOf(standing)?.status ?? 'NO_BUILD';
+export const lastBuildStatusOf = (packageStatus: PackageStatus | undefined) =>
+  lastBuildOf(packageStatus)?.status ?? 'NO_BUILD';
 
 interface Reading {
   /** The fingerprint of them all. */
   whole: string | undefined;
-  byFingerprint: Map<string | undefined, Standing | undefined>;
+  byFingerprint: Map<string | undefined, PackageStatus | undefined>;
 }
 
 const readings = new WeakMap<Store, Reading>();
 
 async function readChanged(view: View, earlier: Reading | undefined): Promise<Reading> {
-  const whole = await view.fingerprint(standings);
+  const whole = await view.fingerprint(packageStatuses);
   if (earlier && earlier.whole === whole) return earlier;
   const entries = await Promise.all(
-    (await view.children(standings)).map(async (name) => {
-      const fingerprint = await view.fingerprint(standings, [name]);
+    (await view.children(packageStatuses)).map(async (name) => {
+      const fingerprint = await view.fingerprint(packageStatuses, [name]);
       const known = earlier?.byFingerprint.get(fingerprint);
-      return [fingerprint, known ?? (await view.get(standings, [name]))] as const;
+      return [fingerprint, known ?? (await view.get(packageStatuses, [name]))] as const;
     }),
   );
   return { whole, byFingerprint: new Map(entries) };
 }
 
 /** The listed packages, by name. Only documents that changed are read again, so treat them as frozen. */
-export async function readStandings(store: Store, view?: View): Promise<Standing[]> {
+export async function readPackageStatuses(store: Store, view?: View): Promise<PackageStatus[]> {
   const reading = await readChanged(view ?? (await store.view()), readings.get(store));
   readings.set(store, reading);
   return [...reading.byFingerprint.values()].filter(
-    (standing): standing is Standing => standing !== undefined && standing.retired === undefined,
+    (packageStatus): packageStatus is PackageStatus =>
+      packageStatus !== undefined && packageStatus.retired === undefined,
   );
 }

@@ -2,7 +2,7 @@ import { z } from 'zod';
 import { UsageError } from '../../errors.js';
 import { Collection, numberKey } from '../../state/collection.js';
 import type { Transaction, View } from '../../state/transaction.js';
-import { type Build, getBuild } from './builds.js';
+import { type PackageBuild, getPackageBuild } from './builds.js';
 import { CONSISTENT, links } from './links.js';
 
 const MAX_VOTES = 5000;
@@ -18,7 +18,7 @@ const voteSchema = z.object({
   notes: z.string(),
   user: z.string().optional(),
 });
-export type Vote = z.infer<typeof voteSchema>;
+export type CiVote = z.infer<typeof voteSchema>;
 
 const votesSchema = z.object({ votes: z.array(voteSchema) });
 
@@ -45,13 +45,17 @@ export const latestVotes = new Collection(
 
 export const aggregateKey = (hash: string) => [hash.slice(0, 2), hash];
 
-function withVote(known: { votes: Vote[] } | undefined, vote: Vote) {
+function withVote(known: { votes: CiVote[] } | undefined, vote: CiVote) {
   const votes = [...(known?.votes ?? []), vote];
   if (votes.length > MAX_VOTES) throw new UsageError(`A repo takes at most ${MAX_VOTES} votes`);
   return { votes };
 }
 
-export async function voteOnBuild(transaction: Transaction, build: Build, vote: Vote): Promise<void> {
+export async function voteOnBuild(
+  transaction: Transaction,
+  build: PackageBuild,
+  vote: CiVote,
+): Promise<void> {
   if (
     !(await transaction.get(latestVotes, [vote.job])) &&
     (await transaction.children(latestVotes)).length >= MAX_JOBS
@@ -67,7 +71,11 @@ export async function voteOnBuild(transaction: Transaction, build: Build, vote: 
 }
 
 /** False if no promotion made that aggregate. */
-export async function voteOnAggregate(transaction: Transaction, hash: string, vote: Vote): Promise<boolean> {
+export async function voteOnAggregate(
+  transaction: Transaction,
+  hash: string,
+  vote: CiVote,
+): Promise<boolean> {
   const known = await transaction.update(
     aggregateVotes,
     aggregateKey(hash),
@@ -77,7 +85,7 @@ export async function voteOnAggregate(transaction: Transaction, hash: string, vo
 }
 
 /** As in DLRN, a repo in which every package built counts as passed by the job `consistent`. */
-function consistentVote({ id, component, time }: Build): CastVote {
+function consistentVote({ id, component, time }: PackageBuild): CastVote {
   return {
     job: CONSISTENT,
     url: '',
@@ -90,7 +98,7 @@ function consistentVote({ id, component, time }: Build): CastVote {
   };
 }
 
-export async function votesOn(view: View, build: Build): Promise<Vote[]> {
+export async function votesOn(view: View, build: PackageBuild): Promise<CiVote[]> {
   const cast = (await view.get(buildVotes, numberKey(build.id)))?.votes ?? [];
   return build.consistent ? [consistentVote(build), ...cast] : cast;
 }
@@ -117,7 +125,7 @@ function chooseVote(votes: readonly CastVote[], query: VoteQuery): CastVote | un
 
 export async function lastTested(view: View, query: VoteQuery) {
   const targets = (await view.get(links, [CONSISTENT]))?.targets ?? [];
-  const consistent = await Promise.all(targets.map((target) => getBuild(view, target.build)));
+  const consistent = await Promise.all(targets.map((target) => getPackageBuild(view, target.build)));
   const vote = chooseVote(
     [
       ...(await view.list(latestVotes)).flatMap((job) => job.latest),
@@ -125,6 +133,6 @@ export async function lastTested(view: View, query: VoteQuery) {
     ],
     query,
   );
-  const build = vote && (await getBuild(view, vote.build));
+  const build = vote && (await getPackageBuild(view, vote.build));
   return vote && build && { vote, build };
 }

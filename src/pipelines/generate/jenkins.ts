@@ -19,7 +19,7 @@ const block = (head: string, ...body: string[]) => `${head} {\n${indent(body.joi
 
 function script(config: Config, pipeline: Pipeline, repository: string): string {
   const { agent, taskAgent, ref, tokenEnv } = config.pipelines.jenkins;
-  const botless = !hasBot(config);
+  const serverless = !hasBot(config);
   const onAgent = (label: string, ...body: string[]) =>
     block(
       `node(${quoted(label)})`,
@@ -35,12 +35,12 @@ function script(config: Config, pipeline: Pipeline, repository: string): string 
     ? '"$HOME/ligase"'
     : shellWord(config.baseDir);
   function trusted(secrets: string[], command: string): string {
-    const bindings = [...secrets, ...(botless ? [tokenEnv] : [])].map(
+    const bindings = [...secrets, ...(serverless ? [tokenEnv] : [])].map(
       (name) => `string(credentialsId: ${quoted(name)}, variable: ${quoted(name)})`,
     );
     return block(
       `withCredentials([${bindings.join(', ')}])`,
-      `sh ${ligase(botless ? lasting : temporary, command)}`,
+      `sh ${ligase(serverless ? lasting : temporary, command)}`,
     );
   }
 
@@ -91,7 +91,7 @@ function script(config: Config, pipeline: Pipeline, repository: string): string 
     block("stage('finish')", onAgent(agent, ...(pipeline.tasks ? [unstash] : []), finish)),
   ];
   const tick = block("stage('tick')", onAgent(agent, trusted(forgeSecrets(config), `tick ${pipeline.name}`)));
-  const unticketed = botless ? tick : "error 'Ligase starts this job, and gives it a ticket.'";
+  const unticketed = serverless ? tick : "error 'Ligase starts this job, and gives it a ticket.'";
   const body =
     pipeline.runner === 'jenkins'
       ? `${block('if (params.LIGASE_TICKET)', ...run)} ${block('else', unticketed)}`
@@ -105,8 +105,10 @@ export function jenkinsFiles(
   all: readonly Pipeline[],
   repository: string,
 ): Map<string, string> {
-  const botless = !hasBot(config);
-  const pipelines = botless ? pipelinesOn('jenkins', all) : all.filter(({ runner }) => runner === 'jenkins');
+  const serverless = !hasBot(config);
+  const pipelines = serverless
+    ? pipelinesOn('jenkins', all)
+    : all.filter(({ runner }) => runner === 'jenkins');
   const files = new Map<string, string>();
   const jobs = pipelines.map((pipeline) => {
     const name = jobName(pipeline.name);
@@ -129,7 +131,9 @@ export function jenkinsFiles(
         properties: [{ 'build-discarder': { 'num-to-keep': config.pipelines.keep } }],
         parameters: [{ string: ticket }],
         triggers:
-          botless && pipeline.timer ? [{ timed: `TZ=UTC\n${inNumbers(cronOf(pipeline.timer))}` }] : undefined,
+          serverless && pipeline.timer
+            ? [{ timed: `TZ=UTC\n${inNumbers(cronOf(pipeline.timer))}` }]
+            : undefined,
         dsl: Object.assign(new Scalar(`${name}.groovy`), { tag: '!include-raw-verbatim:' }),
       },
     };

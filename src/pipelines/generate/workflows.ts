@@ -155,10 +155,10 @@ function eventsWorkflow(setting: Setting, pipelines: readonly Pipeline[]) {
 /** Content by path. */
 export function workflowFiles(config: Config, all: readonly Pipeline[], action: string): Map<string, string> {
   const setting = { config, action };
-  const botless = !hasBot(config);
-  const pipelines = botless ? pipelinesOn('github', all) : all;
+  const serverless = !hasBot(config);
+  const pipelines = serverless ? pipelinesOn('github', all) : all;
   const workflows = new Map<string, object>(
-    botless ? [['ligase.yaml', eventsWorkflow(setting, pipelines)]] : [],
+    serverless ? [['ligase.yaml', eventsWorkflow(setting, pipelines)]] : [],
   );
   for (const pipeline of pipelines.filter(({ runner }) => runner === 'github'))
     workflows.set(workflowFile(pipeline.name), pipelineWorkflow(setting, pipeline));

@@ -2,8 +2,8 @@ import { z } from 'zod';
 import type { Config } from '../../config/config.js';
 import type { Context } from '../../context.js';
 import { LigaseError, UsageError } from '../../errors.js';
-import { githubClient } from '../../forges/github/client.js';
-import { unlessRefused } from '../../forges/github/errors.js';
+import { openGithubClient } from '../../forges/github/client.js';
+import { unlessGithubRefuses } from '../../forges/github/errors.js';
 import { type Run, ticketOf } from '../runs.js';
 import { runTitle, workflowFile, workflowForge } from './github-site.js';
 import type { Runner } from './runner.js';
@@ -24,7 +24,7 @@ function workflowRepository({ pipelines, file }: Config): string {
 export async function githubRunner(context: Context): Promise<Runner> {
   const { config } = context;
   const name = workflowRepository(config);
-  const { api, repository } = await githubClient(context, workflowForge(config), name);
+  const { api, repository } = await openGithubClient(context, workflowForge(config), name);
 
   const missing = (pipeline: string) =>
     new LigaseError(`${name} has no workflow ${workflowFile(pipeline)}`, {
@@ -42,7 +42,10 @@ export async function githubRunner(context: Context): Promise<Runner> {
     if (run.handle !== undefined) {
       const wanted = { ...repository, run_id: Number(run.handle) };
       return (
-        await unlessRefused([404], api.request('GET /repos/{owner}/{repo}/actions/runs/{run_id}', wanted))
+        await unlessGithubRefuses(
+          [404],
+          api.request('GET /repos/{owner}/{repo}/actions/runs/{run_id}', wanted),
+        )
       )?.data;
     }
     const { data } = await list(run.pipeline);
@@ -53,7 +56,7 @@ export async function githubRunner(context: Context): Promise<Runner> {
 
   return {
     async check(pipeline) {
-      if (!(await unlessRefused([404], list(pipeline)))) throw missing(pipeline);
+      if (!(await unlessGithubRefuses([404], list(pipeline)))) throw missing(pipeline);
     },
 
     async start(run) {
@@ -70,9 +73,11 @@ export async function githubRunner(context: Context): Promise<Runner> {
           inputs: { ticket: ticketOf(run) },
         });
       // An older server may refuse the parameter that it does not know.
-      const answer = await unlessRefused(
+      const answer = await unlessGithubRefuses(
         [404],
-        unlessRefused([422], dispatch({ return_run_details: true })).then((first) => first ?? dispatch({})),
+        unlessGithubRefuses([422], dispatch({ return_run_details: true })).then(
+          (first) => first ?? dispatch({}),
+        ),
       );
       if (!answer) throw missing(run.pipeline);
       const details = detailsSchema.safeParse(answer.data).data;
@@ -94,7 +99,7 @@ export async function githubRunner(context: Context): Promise<Runner> {
       const found = await find(run);
       if (!found || found.status === 'completed') return;
       const wanted = { ...repository, run_id: Number(found.id) };
-      await unlessRefused(
+      await unlessGithubRefuses(
         [404, 409],
         api.request('POST /repos/{owner}/{repo}/actions/runs/{run_id}/cancel', wanted),
       );

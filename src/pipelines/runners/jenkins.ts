@@ -3,10 +3,10 @@ import { z } from 'zod';
 import type { Context } from '../../context.js';
 import { LigaseError, TransientError, UsageError } from '../../errors.js';
 import { basicAuthorization } from '../../git/remote.js';
-import { exchange, isRetryableStatus } from '../../host/http.js';
+import { httpRequest, isRetryableStatus } from '../../host/http.js';
 import { readSecret } from '../../host/secrets.js';
 import { type Run, ticketOf } from '../runs.js';
-import type { Runner, RemoteRunRef } from './runner.js';
+import type { RemoteRunRef, Runner } from './runner.js';
 
 export const jobName = (pipeline: string): string => `ligase-${pipeline}`;
 
@@ -41,7 +41,7 @@ export function jenkinsRunner({ config, signal }: Context): Runner {
   /** `undefined` for 404. Addresses in answers are never followed, so the token goes nowhere else. */
   async function call(method: 'GET' | 'POST', path: string, form?: Record<string, string>) {
     const request = { method, headers: { authorization }, body: form ? new URLSearchParams(form) : null };
-    const { status, headers, body } = await exchange(`${url}/${path}`, request, {
+    const { status, headers, body } = await httpRequest(`${url}/${path}`, request, {
       timeoutMs: TIMEOUT_MS,
       signal,
     });

@@ -13,15 +13,15 @@ import { taskOf } from '../../packages/plan.js';
 import { startPublishing } from '../../packages/publish/start.js';
 import { publishResult } from '../../packages/publish/publish.js';
 import { type DueBuild, requestSchema } from '../../packages/request.js';
-import { type Build, nvrOfBuild } from '../../packages/state/builds.js';
+import { type PackageBuild, nvrOfBuild } from '../../packages/state/builds.js';
 import { finishBuilds, packageWork } from '../../packages/work.js';
 import { runUntilIdle } from '../../work/pass.js';
-import { type Task, readOwnScopes } from '../runs.js';
+import { type PipelineTask, readOwnScopes } from '../runs.js';
 import { type TaskKind, noResult } from './kinds.js';
 
 const MAX_TASKS = 200;
 
-const requestOf = (task: Task) => requestSchema.parse(task.input);
+const requestOf = (task: PipelineTask) => requestSchema.parse(task.input);
 
 function definitionOf(packages: readonly PackageDefinition[], request: DueBuild): PackageDefinition {
   const definition = packages.find(({ name }) => name === request.package);
@@ -30,7 +30,7 @@ function definitionOf(packages: readonly PackageDefinition[], request: DueBuild)
   return definition;
 }
 
-async function problemsOf({ config }: Context, builds: readonly Build[]): Promise<Problem[]> {
+async function readBuildProblems({ config }: Context, builds: readonly PackageBuild[]): Promise<Problem[]> {
   return Promise.all(
     builds.flatMap((build) => (build.status === 'SUCCESS' ? [] : problemOfBuild(config, build))),
   );
@@ -47,7 +47,7 @@ export const buildTasks: TaskKind = {
     const requests = tasks.map(requestOf);
     const queues: Queues = new Map(requests.map((request) => [request.package, [request]]));
     const order = queues.size > 1 ? await orderQueues(context, packages, queues, false) : undefined;
-    const picked: (Task | undefined)[] = [];
+    const picked: (PipelineTask | undefined)[] = [];
     let room = MAX_TASKS;
     for (const request of requests) {
       const waits =
@@ -92,7 +92,7 @@ export const buildTasks: TaskKind = {
         const build = await publishResult(context, definitionOf(list.packages, request), request, folder);
         if (!build) continue;
         context.log.info(`${task.label}: ${build.status}, ${nvrOfBuild(build) ?? build.notes}`);
-        problems.push(...(await problemsOf(context, [build])));
+        problems.push(...(await readBuildProblems(context, [build])));
       } catch (error) {
         problems.push(problemOf(task.label, error));
       }

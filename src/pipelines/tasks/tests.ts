@@ -17,7 +17,7 @@ import { failuresOf } from '../../recombine/testing/work.js';
 import { RecombinationWork } from '../../recombine/work.js';
 import type { View } from '../../state/transaction.js';
 import { runUntilIdle } from '../../work/pass.js';
-import type { Task } from '../runs.js';
+import type { PipelineTask } from '../runs.js';
 import { type TaskKind, noResult } from './kinds.js';
 
 /** One test, by its name, of one revision of a recombination. It covers the dependents' tests of that name. */
@@ -29,7 +29,7 @@ const inputSchema = z.object({
   test: z.string(),
 });
 
-async function recordOf(view: View, task: Task): Promise<Reviewed | undefined> {
+async function findRecord(view: View, task: PipelineTask): Promise<Reviewed | undefined> {
   const { project, recombination, revision, rechecks } = inputSchema.parse(task.input);
   const record = await view.get(recombinations, [project, recombination]);
   const same = isReviewed(record) && record.review.revision === revision && record.rechecks === rechecks;
@@ -37,7 +37,7 @@ async function recordOf(view: View, task: Task): Promise<Reviewed | undefined> {
 }
 
 /** Each file of a task, by its place in a tests tree and its place in the task's folder. */
-function filesOf({ config }: Context, tree: TestTree, task: Task, folder: string) {
+function filesOf({ config }: Context, tree: TestTree, task: PipelineTask, folder: string) {
   const { test: name } = inputSchema.parse(task.input);
   return suiteOf(config, tree.project)
     .filter((test) => test.name === name && commandOf(test))
@@ -56,20 +56,27 @@ async function copyPlainFile(from: string, to: string): Promise<boolean> {
 }
 
 /** Builds the tree to vote on from the state, and takes from each task only the files that it was to make. */
-function vote(context: Context, name: string, record: Reviewed, results: { task: Task; folder: string }[]) {
+function vote(
+  context: Context,
+  name: string,
+  record: Reviewed,
+  results: { task: PipelineTask; folder: string }[],
+) {
   const { config } = context;
   return withScratch(config.baseDir, async (scratch) => {
     const project = replicatedProject(config, name);
     const tree = new TestTree(scratch, project, record.review.id);
     await tree.writeVars(stampOf(record), suiteOf(config, project));
-    const lost = new Set<Task>();
+    const lost = new Set<PipelineTask>();
     for (const { task, folder } of results) {
       for (const { inTree, inFolder, needed } of filesOf(context, tree, task, folder))
         if (!(await copyPlainFile(inFolder, inTree)) && needed) lost.add(task);
     }
-    const ballot = await withReplication(context, project, (replication) => voteOnTree(replication, tree));
-    if (ballot.vote === 'waiting') return [...lost].map(noResult);
-    return failuresOf(`${name} ${tree.id}`, ballot.outcomes);
+    const voteResult = await withReplication(context, project, (replication) =>
+      voteOnTree(replication, tree),
+    );
+    if (voteResult.vote === 'waiting') return [...lost].map(noResult);
+    return failuresOf(`${name} ${tree.id}`, voteResult.outcomes);
   });
 }
 
@@ -79,7 +86,7 @@ export const testTasks: TaskKind = {
   workHere: (context, selection) =>
     runUntilIdle(context, new RecombinationWork(context.config, selection, { tests: true })),
 
-  isWanted: async (view, task) => (await recordOf(view, task)) !== undefined,
+  isWanted: async (view, task) => (await findRecord(view, task)) !== undefined,
 
   // A vote needs all the tests of its recombination, so they stay together. An outside suite's are no task.
   pick({ config }, tasks) {
@@ -96,7 +103,7 @@ export const testTasks: TaskKind = {
   async perform(context, task, folder) {
     const { config, store, log } = context;
     const { project, test } = inputSchema.parse(task.input);
-    const record = await recordOf(await store.view(), task);
+    const record = await findRecord(await store.view(), task);
     if (!record) {
       log.info(`${task.label} is no longer wanted`);
       return [];
@@ -120,7 +127,7 @@ export const testTasks: TaskKind = {
     const view = await context.store.view();
     const groups = new Map<string, { project: string; record: Reviewed; own: (typeof results)[number][] }>();
     for (const result of results) {
-      const record = await recordOf(view, result.task);
+      const record = await findRecord(view, result.task);
       if (!record) continue;
       const { project } = inputSchema.parse(result.task.input);
       const key = `${project} ${record.name}`;

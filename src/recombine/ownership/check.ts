@@ -1,13 +1,13 @@
 // One replica has one state: whether this project may change the branches that it follows. Only reads.
 import type { WatchedBranch } from '../../config/sections/project.js';
 import { LigaseError } from '../../errors.js';
-import { remoteOf } from '../../forges/open.js';
+import { openRemote } from '../../forges/open.js';
 import { type Heads, listHeads } from '../../git/transport.js';
 import type { Replication } from '../replication.js';
 import { watchedBranches } from '../watched.js';
 import { findLigaseWork, findOtherName, readKnownBranches } from './evidence.js';
 import { type ProjectIdentity, findProjectById, identities, readProjectId } from './identity.js';
-import { type BranchOwner, type ReplicaMark, fetchMark } from './mark.js';
+import { type BranchOwner, type OwnershipMarker, fetchMarker } from './mark.js';
 
 /** Who else manages a branch. */
 export type OtherManager = { branch: string } & (
@@ -21,7 +21,7 @@ export interface Ownership {
   /** Undefined for a new project. */
   id: string | undefined;
   stored: ProjectIdentity | undefined;
-  mark: ReplicaMark | undefined;
+  marker: OwnershipMarker | undefined;
   watched: WatchedBranch[];
   others: OtherManager[];
 }
@@ -30,21 +30,21 @@ export class NotOwnerError extends LigaseError {}
 
 export async function readOwnership(replication: Replication): Promise<Ownership> {
   const { context, project, forge } = replication;
-  const mark = await fetchMark(replication);
+  const marker = await fetchMarker(replication);
   // After the mark, since an id is stored before it is pushed.
   const view = await context.store.view();
   const original = project.branches
     ? undefined
-    : await listHeads(await remoteOf(context, project.original), context.signal);
+    : await listHeads(await openRemote(context, project.original), context.signal);
   const watched = await watchedBranches(view, project, {}, original);
   const id = await readProjectId(view, project.name);
-  const owners = new Map(mark?.owners?.map((owner) => [owner.branch, owner]));
+  const owners = new Map(marker?.owners?.map((owner) => [owner.branch, owner]));
   let known: Set<string> | undefined;
   let heads: Heads | undefined;
 
   async function findOther(followed: WatchedBranch): Promise<OtherManager | undefined> {
     const branch = followed.replica;
-    if (mark && !mark.owners) return { branch, kind: 'unreadable', ref: mark.ref };
+    if (marker && !marker.owners) return { branch, kind: 'unreadable', ref: marker.ref };
     const owner = owners.get(branch);
     if (owner) {
       if (owner.id === id) return undefined;
@@ -65,7 +65,7 @@ export async function readOwnership(replication: Replication): Promise<Ownership
     const other = await findOther(followed);
     if (other) others.push(other);
   }
-  return { id, stored: await view.get(identities, [project.name]), mark, watched, others };
+  return { id, stored: await view.get(identities, [project.name]), marker, watched, others };
 }
 
 export function describeOwner({ project, since, state }: BranchOwner): string {

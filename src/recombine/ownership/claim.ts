@@ -8,7 +8,7 @@ import { truncate } from '../../host/text.js';
 import type { Replication } from '../replication.js';
 import { type Ownership, checkOwnership, readOwnership } from './check.js';
 import { type ProjectIdentity, addressOf, identities, randomId } from './identity.js';
-import { MARK_REFS, type BranchOwner, fetchMark, pushMark } from './mark.js';
+import { type BranchOwner, MARKER_REFS, fetchMarker, pushMarker } from './mark.js';
 
 /** How often a ref may be busy, with the mark unchanged, before that counts as a refusal. */
 const MAX_BUSY = 3;
@@ -23,7 +23,7 @@ function stateLocationOf({ context: { config }, project }: Replication): BranchO
 /** The mark's entries once `id` has every followed branch; undefined if they are so already. */
 function ownersAfter(replication: Replication, before: Ownership, id: string): BranchOwner[] | undefined {
   const project = replication.project.name;
-  const old = before.mark?.owners ?? [];
+  const old = before.marker?.owners ?? [];
   const owners = new Map(
     old.map((owner) => [owner.branch, owner.id === before.id ? { ...owner, id, project } : owner]),
   );
@@ -46,16 +46,16 @@ async function pushTo(
 ): Promise<PushResult> {
   for (let attempt = 1; ; attempt++) {
     try {
-      await pushMark(replication, ref, from, owners);
+      await pushMarker(replication, ref, from, owners);
       if (from !== undefined) return 'marked';
       // A host may take a ref and never show it, and a rival may have made the other ref.
-      const mark = await fetchMark(replication);
-      if (!mark) return { refusal: `The host took ${ref}, but does not show it` };
-      return mark.ref === ref ? 'marked' : 'raced';
+      const marker = await fetchMarker(replication);
+      if (!marker) return { refusal: `The host took ${ref}, but does not show it` };
+      return marker.ref === ref ? 'marked' : 'raced';
     } catch (error) {
       if (!(error instanceof GitError || error instanceof StaleRefError)) throw error;
       // Hosts word a lost race in many ways, so the mark itself has to tell.
-      if ((await fetchMark(replication))?.commit !== from) return 'raced';
+      if ((await fetchMarker(replication))?.commit !== from) return 'raced';
       if (error instanceof GitError || attempt === MAX_BUSY) return { refusal: error.message };
       await sleep(100 * attempt, undefined, { signal: replication.context.signal });
     }
@@ -64,12 +64,12 @@ async function pushTo(
 
 async function pushOwners(
   replication: Replication,
-  { mark }: Ownership,
+  { marker }: Ownership,
   owners: BranchOwner[],
 ): Promise<PushResult> {
   let result: PushResult = 'raced';
-  for (const ref of mark ? [mark.ref] : MARK_REFS) {
-    result = await pushTo(replication, ref, mark?.commit, owners);
+  for (const ref of marker ? [marker.ref] : MARKER_REFS) {
+    result = await pushTo(replication, ref, marker?.commit, owners);
     if (typeof result === 'string') break;
   }
   return result;
@@ -105,7 +105,7 @@ export async function claimReplica(
     const now = await (takeOver ? readOwnership : checkOwnership)(replication);
     // Only a copy of this state can have the same id, and a new one is what stops it.
     const renew =
-      takeOver && !first && now.others.length === 0 && now.mark?.owners?.some(({ id }) => id === now.id);
+      takeOver && !first && now.others.length === 0 && now.marker?.owners?.some(({ id }) => id === now.id);
     first ??= now;
     const id = renew || now.id === undefined ? randomId() : now.id;
     const owners = ownersAfter(replication, now, id);
@@ -120,9 +120,9 @@ export async function claimReplica(
     }
 
     const reason = truncate(result.refusal, 1000);
-    if (takeOver && now.mark) {
+    if (takeOver && now.marker) {
       await saveIdentity(replication, { ...stored, id: now.id ?? id });
-      throw new LigaseError(`The host refused to change ${now.mark.ref}. ${reason}`, {
+      throw new LigaseError(`The host refused to change ${now.marker.ref}. ${reason}`, {
         next: 'Let the bot push to that ref, or delete it, and run the command again.',
       });
     }

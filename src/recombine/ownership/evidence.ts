@@ -3,14 +3,14 @@ import { projectIndex } from '../../config/project-index.js';
 import { branchesOf } from '../../config/layout.js';
 import type { WatchedBranch } from '../../config/sections/project.js';
 import type { Review } from '../../forges/forge.js';
-import { remoteOf } from '../../forges/open.js';
+import { openRemote } from '../../forges/open.js';
 import { GitError } from '../../git/errors.js';
 import { shortId } from '../../git/repository.js';
 import { type Heads, fetchRefs, headRef, listHeads, trackHeads } from '../../git/transport.js';
-import { lastLanding, landings } from '../../state/landings.js';
+import { landings, lastLanding } from '../../state/landings.js';
 import type { View } from '../../state/transaction.js';
 import { isBackupOf, targetBranch } from '../names.js';
-import { recombinations, standings } from '../records.js';
+import { branchStatuses, recombinations } from '../records.js';
 import type { Replication } from '../replication.js';
 import { addressOf, identities } from './identity.js';
 import { isTemporaryOf } from './mark.js';
@@ -20,7 +20,7 @@ const COMMITTER = '<ligase@ligase.invalid>';
 /** The branches of a replica on which the state has worked under this name. */
 export async function readKnownBranches(view: View, project: string): Promise<Set<string>> {
   return new Set([
-    ...(await view.children(standings, [project])),
+    ...(await view.children(branchStatuses, [project])),
     ...(await view.children(landings, [project])),
     ...(await view.list(recombinations, [project])).map(({ branch }) => branch),
     ...((await view.get(identities, [project]))?.unmarked?.branches ?? []),
@@ -36,13 +36,16 @@ export async function findOtherName(
 ): Promise<string | undefined> {
   const address = addressOf(project.replica);
   const shipped = heads.get(branchesOf(project.replica.layout, branch).shipped);
-  for (const name of new Set([...(await view.children(standings)), ...(await view.children(identities))])) {
+  for (const name of new Set([
+    ...(await view.children(branchStatuses)),
+    ...(await view.children(identities)),
+  ])) {
     const configured = projectIndex(context.config).byName.get(name)?.replica;
     if (name === project.name || (configured && addressOf(configured) !== address)) continue;
     const unmarked = (await view.get(identities, [name]))?.unmarked;
     if (unmarked?.replica === address && unmarked.branches.includes(branch)) return name;
-    const standing = await view.get(standings, [name, branch]);
-    if (!standing) continue;
+    const branchStatus = await view.get(branchStatuses, [name, branch]);
+    if (!branchStatus) continue;
     const open = await view.list(recombinations, [name]);
     if (configured || open.some((record) => record.branch === branch && heads.has(record.name))) return name;
     // Any new replica of that upstream may be at the same commit, but it has shipped nothing.
@@ -92,7 +95,7 @@ export async function findLigaseWork(
   // Upstream may itself be a fork that Ligase keeps, so its commits prove nothing.
   let upstream = base;
   if (base !== undefined && project.replica.layout === 'single-branch') {
-    const remote = await remoteOf(context, project.original);
+    const remote = await openRemote(context, project.original);
     upstream = (await listHeads(remote, signal)).get(original) ?? base;
     if (upstream !== base)
       await trackHeads(clone, remote, 'original', new Map([[original, upstream]]), { tags: true, signal });

@@ -8,10 +8,10 @@ import { headRef, pushAtomically } from '../../git/transport.js';
 import type { Replication } from '../replication.js';
 
 /** Only where the host takes nothing but branches, as Gerrit does with the bot's usual rights. */
-export const MARK_BRANCH = 'ligase-owner';
+export const MARKER_BRANCH = 'ligase-owner';
 
 /** In order of preference. Clones and web pages do not show the first, and it starts no workflow. */
-export const MARK_REFS = ['refs/ligase/owner', headRef(MARK_BRANCH)];
+export const MARKER_REFS = ['refs/ligase/owner', headRef(MARKER_BRANCH)];
 
 const FILE = 'owner.json';
 const FETCH_TIMEOUT_MS = 2 * 60_000;
@@ -31,7 +31,7 @@ export type BranchOwner = z.infer<typeof ownerSchema>;
 
 const fileSchema = z.object({ owners: z.array(ownerSchema) });
 
-export interface ReplicaMark {
+export interface OwnershipMarker {
   ref: string;
   commit: string;
   /** Undefined if the mark cannot be understood. */
@@ -49,7 +49,7 @@ function parseOwners(content: Buffer | undefined): BranchOwner[] | undefined {
 const tracking = (ref: string) => ref.replace('refs/', 'refs/marks/');
 
 /** Not `fetchRefs`, which deepens a shallow clone: that fails where no ref matches. */
-async function fetchMarkRefs({ context: { signal }, forge, clone }: Replication): Promise<void> {
+async function fetchMarkerRefs({ context: { signal }, forge, clone }: Replication): Promise<void> {
   const remote = await forge.remote();
   const args = [
     'fetch',
@@ -61,7 +61,7 @@ async function fetchMarkRefs({ context: { signal }, forge, clone }: Replication)
     '--',
     remote.url,
     // A pattern may match nothing, and unlike `ls-remote` it spares the host from listing every ref.
-    ...MARK_REFS.map((ref) => `+${ref}*:${tracking(ref)}*`),
+    ...MARKER_REFS.map((ref) => `+${ref}*:${tracking(ref)}*`),
   ];
   const fetch = () => clone.git(args, { remote, signal, timeoutMs: FETCH_TIMEOUT_MS });
   await withRemoteFormat(clone, remote, async () => {
@@ -75,10 +75,10 @@ async function fetchMarkRefs({ context: { signal }, forge, clone }: Replication)
 }
 
 /** One round trip. */
-export async function fetchMark(replication: Replication): Promise<ReplicaMark | undefined> {
+export async function fetchMarker(replication: Replication): Promise<OwnershipMarker | undefined> {
   const { clone } = replication;
-  await fetchMarkRefs(replication);
-  for (const ref of MARK_REFS) {
+  await fetchMarkerRefs(replication);
+  for (const ref of MARKER_REFS) {
     const commit = await clone.resolve(tracking(ref));
     if (commit) return { ref, commit, owners: parseOwners(await clone.readFile(commit, FILE)) };
   }
@@ -86,7 +86,7 @@ export async function fetchMark(replication: Replication): Promise<ReplicaMark |
 }
 
 /** Compare-and-swap. Throws `StaleRefError` unless `ref` is at `from`, where `undefined` means absent. */
-export async function pushMark(
+export async function pushMarker(
   { context, forge, clone }: Replication,
   ref: string,
   from: string | undefined,

@@ -2,10 +2,10 @@
 import type { Context } from '../../context.js';
 import { mapLimited } from '../../host/concurrency.js';
 import { type Diagnosis, type Problem, type Selection, problemOf } from '../../job.js';
-import { faults, standings } from '../records.js';
+import { branchStatuses, projectErrors } from '../records.js';
 import { type Replicated, replicatedProjects, withReplication } from '../replication.js';
 import { NotOwnerError, checkOwnership } from './check.js';
-import { MARK_BRANCH, MARK_REFS } from './mark.js';
+import { MARKER_BRANCH, MARKER_REFS } from './mark.js';
 
 const PROJECTS_AT_ONCE = 8;
 /** `status` has to answer also when a host does not. */
@@ -15,7 +15,7 @@ const STATUS_TIMEOUT_MS = 5000;
 export async function checkNewProjects(context: Context, selection: Selection): Promise<Problem[]> {
   if (selection.noFetch) return [];
   const view = await context.store.view();
-  const seen = new Set([...(await view.children(standings)), ...(await view.children(faults))]);
+  const seen = new Set([...(await view.children(branchStatuses)), ...(await view.children(projectErrors))]);
   const unseen = replicatedProjects(context.config, selection).filter(({ name }) => !seen.has(name));
   // Each costs a clone and a fetch, and a few are enough to show a wrong state. `run` and `doctor` ask about all.
   const step = selection.projects ? 1 : Math.ceil(unseen.length / PROJECTS_AT_ONCE);
@@ -36,16 +36,16 @@ export async function checkNewProjects(context: Context, selection: Selection): 
 async function diagnoseOwner(context: Context, project: Replicated): Promise<Diagnosis[]> {
   const subject = `${project.name} owner`;
   try {
-    const { mark, stored, watched } = await withReplication(context, project, checkOwnership);
+    const { marker, stored, watched } = await withReplication(context, project, checkOwnership);
     if (stored?.unmarked) {
       const message = `the host refused the mark, so another state may not notice that this one manages the replica. ${stored.unmarked.reason}`;
-      const next = `Let the bot push ${mark?.ref ?? `${MARK_REFS[0] ?? ''} or the branch ${MARK_BRANCH}`}. The next pass that has work tries again.`;
+      const next = `Let the bot push ${marker?.ref ?? `${MARKER_REFS[0] ?? ''} or the branch ${MARKER_BRANCH}`}. The next pass that has work tries again.`;
       return [{ subject, level: 'warning', message, next }];
     }
     const marked =
-      mark && watched.every(({ replica }) => mark.owners?.some(({ branch }) => branch === replica));
+      marker && watched.every(({ replica }) => marker.owners?.some(({ branch }) => branch === replica));
     const message = marked
-      ? `this state manages the replica, as ${mark.ref} says`
+      ? `this state manages the replica, as ${marker.ref} says`
       : 'nobody else is seen to manage the replica; the next pass that has work marks it';
     return [{ subject, level: 'ok', message }];
   } catch (error) {

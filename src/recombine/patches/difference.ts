@@ -8,7 +8,7 @@ export type EditsByPath = Map<string, string[]>;
 const CONTENT = 'content';
 
 /** Braces and blank lines stand everywhere, so they tell nothing about who changed what. */
-export const isTelling = (line: string): boolean => /[\p{L}\p{N}]/u.test(line);
+export const isSignificant = (line: string): boolean => /[\p{L}\p{N}]/u.test(line);
 
 export function editsOf({ path, oldPath, before, after, hunks }: FileDiff): string[] {
   if (!after) return ['deleted'];
@@ -31,7 +31,7 @@ export function differenceOf(files: readonly FileDiff[]): EditsByPath {
   return new Map(
     withOldNames(files).map((file) => {
       const edits = editsOf(file);
-      return [file.path, edits.some(isTelling) ? edits.filter(isTelling) : edits];
+      return [file.path, edits.some(isSignificant) ? edits.filter(isSignificant) : edits];
     }),
   );
 }

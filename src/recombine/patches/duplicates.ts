@@ -8,12 +8,13 @@ import { type Duplicate, briefSubject } from '../records.js';
 import type { Snapshot } from './departed.js';
 import { asPatch, commitsAbove, isMerge } from './history.js';
 import { readCarried } from './live.js';
-import { lastTouching, tellingLines } from './undone.js';
+import { lastTouching, significantLines } from './undone.js';
 
 /** Fewer lines than this are often alike by chance in another file. */
 const DISTINCT_LINES = 3;
 
-const addedIn = (files: readonly FileDiff[]) => files.flatMap(({ hunks }) => tellingLines(hunks, 'added'));
+const addedIn = (files: readonly FileDiff[]) =>
+  files.flatMap(({ hunks }) => significantLines(hunks, 'added'));
 
 /** The file in which upstream added all these lines, which the fork added to `paths`. */
 function fileWith(lines: readonly string[], paths: readonly string[], upstream: Map<string, Set<string>>) {
@@ -67,7 +68,7 @@ export async function findDuplicates(
       )
     ).flat(),
     ...diffs.carried.filter(({ path, hunks }) =>
-      hunks.some((hunk) => fileWith(tellingLines([hunk], 'added'), [path], lines)),
+      hunks.some((hunk) => fileWith(significantLines([hunk], 'added'), [path], lines)),
     ),
   ];
   if (suspects.length === 0) return [];

@@ -11,7 +11,7 @@ import { fetchCommits } from '../transfer.js';
 import type { Snapshot } from './departed.js';
 import { type Patch, asPatch, commitsAbove, identityOf, isMerge } from './history.js';
 import { changesNothing, pickOnto, withLaterNames } from './taken.js';
-import { type Stretch, findUndone, lastTouching } from './undone.js';
+import { type HistoryRange, findUndone, lastTouching } from './undone.js';
 
 export interface Following {
   replication: Replication;
@@ -47,7 +47,7 @@ async function readNames(clone: Repository, patch: Patch, tree: string): Promise
 export async function followAbsorbed(
   following: Following,
   record: DroppedPatch,
-  stretch: Stretch,
+  stretch: HistoryRange,
 ): Promise<DroppedPatch> {
   const { replication, now, at } = following;
   const { clone } = replication;

@@ -58,7 +58,7 @@ export async function contributing(clone: Repository, commits: readonly Commit[]
 
 /** The upstream commit that `head` stands on. */
 export async function readHome(clone: Repository, head: string, upstream: readonly string[]) {
-  const id = await clone.ask(['merge-base', head, ...upstream]);
+  const id = await clone.query(['merge-base', head, ...upstream]);
   return id === undefined ? undefined : readCommit(clone, id);
 }
 

@@ -6,7 +6,7 @@ import { pathsOf } from '../../git/merge.js';
 import type { Repository } from '../../git/repository.js';
 import type { Backup } from '../backups.js';
 import { backupBranch, isSingle } from '../names.js';
-import type { Observation, Position } from '../plan.js';
+import type { BranchObservation, Position } from '../plan.js';
 import { forkPoint } from '../position.js';
 import { type DroppedPatch, type Intent, type Reviewed, droppedPatches } from '../records.js';
 import type { Replication } from '../replication.js';
@@ -17,10 +17,10 @@ import { findDuplicates } from './duplicates.js';
 import { type Following, followAbsorbed, followLost } from './follow.js';
 import { identityOf } from './history.js';
 import { upstreamNames } from './live.js';
-import type { Stretch } from './undone.js';
+import type { HistoryRange } from './undone.js';
 
 export interface PlannedLanding {
-  seen: Observation;
+  seen: BranchObservation;
   chain: readonly Reviewed[];
   from: Position;
   backups: readonly Backup[];
@@ -28,7 +28,7 @@ export interface PlannedLanding {
 
 /** The patches that its recombinations name, each with the branch that keeps it. */
 export function namedRemovals(
-  { branches }: Observation,
+  { branches }: BranchObservation,
   chain: readonly Reviewed[],
   at: string,
 ): DroppedPatch[] {
@@ -87,7 +87,7 @@ async function findHolder({ clone }: Replication, { seen, chain, backups }: Plan
 
 const isAbsorbed = ({ reason }: DroppedPatch) => reason === 'absorbed';
 
-async function readStretch(clone: Repository, before: string, after: string): Promise<Stretch> {
+async function readHistoryRange(clone: Repository, before: string, after: string): Promise<HistoryRange> {
   const [files = []] = await diffTrees(clone, [[before, after]], { renames: true });
   return { before, after, files };
 }
@@ -157,7 +157,7 @@ async function followLeaving(
   const { clone } = following.replication;
   if (!leaving.some(isAbsorbed)) return leaving;
   const before = earlier.at(-1)?.shipped ?? (await readCommit(clone, patches)).tree;
-  const whole = await readStretch(clone, before, after.fork.tree);
+  const whole = await readHistoryRange(clone, before, after.fork.tree);
   // Where a rule took a side, the landing says so.
   const ruled = new Set(pathsOf(settled.filter(({ by }) => overwritesOurs(by))));
   const stretch = { ...whole, files: whole.files.filter(({ path }) => !ruled.has(path)) };
@@ -193,7 +193,7 @@ export async function inspectLanding(
 
   const open = known.filter(({ commit, closed }) => !closed && !leaving.some((one) => one.commit === commit));
   const since = carried.length > 0 || open.some(isAbsorbed) ? last?.before.upstream : undefined;
-  const stretch = await readStretch(clone, (since ?? after.upstream).tree, after.upstream.tree);
+  const stretch = await readHistoryRange(clone, (since ?? after.upstream).tree, after.upstream.tree);
   for (const record of open) {
     const next = await (isAbsorbed(record)
       ? followAbsorbed(following, record, stretch)

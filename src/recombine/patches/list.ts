@@ -34,7 +34,7 @@ export interface PatchList {
 }
 
 /** How many of the newest commits are read where nobody has asked for the whole list. */
-export const GLANCE = 1000;
+export const RECENT_COMMITS = 1000;
 
 /** The live patches of `head`, oldest first. They are `complete` unless a limit left older ones out. */
 export async function carriedPatches(
@@ -90,7 +90,7 @@ export const describeCarried = ({ commit, subject, merge }: CarriedPatch): strin
   `${shortId(commit)} "${subject}"${merge ? ', a merge with changes of its own' : ''}`;
 
 /** What became of a patch, in a word. */
-export const fateOf = (patch: DroppedPatch): string =>
+export const patchStateOf = (patch: DroppedPatch): string =>
   patch.closed?.how ?? (patch.reason === 'absorbed' ? 'absorbed' : isLoss(patch) ? 'lost' : 'replaced');
 
 export function describePatches({
@@ -106,7 +106,7 @@ export function describePatches({
     ...carried.map((patch) => row('carried', describeCarried(patch))),
     ...duplicates.map((duplicate) => row('warning', describeDuplicate(duplicate))),
     ...dropped.flatMap((patch) => [
-      row(fateOf(patch), describeRemoval(patch)),
+      row(patchStateOf(patch), describeRemoval(patch)),
       ...(patch.reason === 'absorbed' || patch.closed
         ? []
         : [row('', `To restore it on ${patchesBranch}: ${patch.restore}`)]),

@@ -2,34 +2,37 @@
 import { type FileDiff, type Hunk, type TreePair, changedFiles, diffTrees } from '../../git/diff.js';
 import { type MergeResult, pathsOf } from '../../git/merge.js';
 import type { Repository } from '../../git/repository.js';
-import { isTelling } from './difference.js';
+import { isSignificant } from './difference.js';
 import type { Patch } from './history.js';
 import { changesNothing, pickOnto } from './taken.js';
 
 /** A stretch of history, by the trees at its ends. */
-export interface Stretch {
+export interface HistoryRange {
   before: string;
   after: string;
   files: readonly FileDiff[];
 }
 
-export const tellingLines = (hunks: readonly Hunk[], side: keyof Hunk): string[] =>
-  hunks.flatMap((hunk) => hunk[side].filter(isTelling).map((line) => line.trim()));
+export const significantLines = (hunks: readonly Hunk[], side: keyof Hunk): string[] =>
+  hunks.flatMap((hunk) => hunk[side].filter(isSignificant).map((line) => line.trim()));
 
 const allIn = (lines: readonly string[], others: ReadonlySet<string>) =>
   lines.length > 0 && lines.every((line) => others.has(line));
 
 const linesIn = (files: readonly FileDiff[], side: keyof Hunk) =>
-  new Set(files.flatMap(({ hunks }) => tellingLines(hunks, side)));
+  new Set(files.flatMap(({ hunks }) => significantLines(hunks, side)));
 
 /** Upstream's hunk puts back what ours replaced, or removes at least half of what ours added with nothing in its place. */
 function reverses(theirs: Hunk, ours: Hunk, shipped: ReadonlySet<string>): boolean {
-  const [added, removed] = [tellingLines([ours], 'added'), new Set(tellingLines([theirs], 'removed'))];
+  const [added, removed] = [
+    significantLines([ours], 'added'),
+    new Set(significantLines([theirs], 'removed')),
+  ];
   const gone = added.filter((line) => removed.has(line)).length;
   if (gone > 0 && 2 * gone >= added.length && theirs.removed.length - theirs.added.length >= gone)
     return true;
   // Upstream may have changed our lines further in between.
-  const putsBack = allIn(tellingLines([ours], 'removed'), new Set(tellingLines([theirs], 'added')));
+  const putsBack = allIn(significantLines([ours], 'removed'), new Set(significantLines([theirs], 'added')));
   return putsBack && (allIn(added, removed) || !allIn(added, shipped));
 }
 
@@ -54,7 +57,7 @@ async function readChanges(clone: Repository, { patch, taken }: Absorbed): Promi
   const added = linesIn(own, 'added');
   const deletes = own.some(({ hunks }) => hunks.some((hunk) => hunk.added.length === 0));
   const isAlike = (hunk: Hunk) =>
-    hunk.added.length === 0 ? deletes : allIn(tellingLines([hunk], 'added'), added);
+    hunk.added.length === 0 ? deletes : allIn(significantLines([hunk], 'added'), added);
   const alike = upstream.map((file) => ({ ...file, hunks: file.hunks.filter(isAlike) }));
   return [...own, ...alike.filter(({ hunks }) => hunks.length > 0)];
 }
@@ -63,7 +66,7 @@ async function readChanges(clone: Repository, { patch, taken }: Absorbed): Promi
 export async function findUndone(
   clone: Repository,
   absorbed: Absorbed,
-  { before, after, files }: Stretch,
+  { before, after, files }: HistoryRange,
   shipped: string,
 ): Promise<string[]> {
   const { patch, paths } = absorbed;
@@ -78,9 +81,9 @@ export async function findUndone(
   const own = await readChanges(clone, absorbed);
   const [added, removed] = [linesIn(files, 'added'), linesIn(files, 'removed')];
   const wasMoved = (hunk: Hunk) =>
-    hunk.added.some(isTelling)
-      ? allIn(tellingLines([hunk], 'added'), added)
-      : allIn(tellingLines([hunk], 'removed'), removed);
+    hunk.added.some(isSignificant)
+      ? allIn(significantLines([hunk], 'added'), added)
+      : allIn(significantLines([hunk], 'removed'), removed);
 
   async function isUndone(file: FileDiff): Promise<boolean> {
     const same = own.filter(({ path, oldPath }) =>

@@ -6,7 +6,7 @@ import { shortId } from '../../git/repository.js';
 import { shellWord } from '../../host/text.js';
 import { commitsAbove, isMerge, removalOf } from '../patches/history.js';
 import { readCarried } from '../patches/live.js';
-import type { Observation } from '../plan.js';
+import type { BranchObservation } from '../plan.js';
 import { forkPoint, shipsItself, withdrawnBase } from '../position.js';
 import type { Removal } from '../records.js';
 import type { Replication } from '../replication.js';
@@ -24,7 +24,7 @@ export interface Rejoining {
 
 async function transplant(
   replication: Replication,
-  seen: Observation,
+  seen: BranchObservation,
   ids: { patches: string; home: string },
   choices: string[],
 ) {
@@ -49,13 +49,13 @@ async function transplant(
 /** B-patches, with B's own commits in it. */
 async function carryOn(
   { clone }: Replication,
-  { branch, branches }: Observation,
+  { branch, branches }: BranchObservation,
   own: string,
   patches: string | undefined,
 ) {
   if (patches === undefined || (await clone.isAncestor(patches, own))) return own;
   if (await clone.isAncestor(own, patches)) return patches;
-  const related = (await clone.ask(['merge-base', patches, own])) !== undefined;
+  const related = (await clone.query(['merge-base', patches, own])) !== undefined;
   const merged = related ? await mergeCommit(clone, patches, own) : undefined;
   if (merged !== undefined) return merged;
   const flags = `--no-rebase${related ? '' : ' --allow-unrelated-histories'}`;
@@ -64,7 +64,12 @@ async function carryOn(
   });
 }
 
-async function nameCarried(replication: Replication, { branches }: Observation, own: Commit, base: string) {
+async function nameCarried(
+  replication: Replication,
+  { branches }: BranchObservation,
+  own: Commit,
+  base: string,
+) {
   const { live } = await readCarried(replication.clone, own, [base], { log: replication.context.log });
   return nameCommits(`${branches.patches} carries these commits of ${branches.followed} from now on:`, live);
 }
@@ -72,7 +77,7 @@ async function nameCarried(replication: Replication, { branches }: Observation, 
 /** B shares no commit with the original, and never did. */
 async function joinUnrelated(
   replication: Replication,
-  seen: Observation,
+  seen: BranchObservation,
   head: string,
   own: Commit,
 ): Promise<Rejoining> {
@@ -81,7 +86,7 @@ async function joinUnrelated(
   const origin = await findOrigin(clone, own, head);
   if (origin !== undefined) {
     const message = `Join upstream's history at ${shortId(origin)}\n\nNo file changes.\n`;
-    const onOwn = patches !== undefined && (await clone.ask(['merge-base', patches, own.id])) !== undefined;
+    const onOwn = patches !== undefined && (await clone.query(['merge-base', patches, own.id])) !== undefined;
     const tip = await readCommit(clone, onOwn ? await carryOn(replication, seen, own.id, patches) : own.id);
     const joined = await writeCommit(clone, {
       tree: tip.tree,
@@ -104,7 +109,7 @@ async function joinUnrelated(
   const lost = live
     .filter((patch) => !isMerge(patch))
     .map((patch) => removalOf(patch, head, { reason: 'unrelated' }));
-  const home = patches && (await clone.ask(['merge-base', own.id, patches]));
+  const home = patches && (await clone.query(['merge-base', own.id, patches]));
   if (!patches || !home) return { base: head, patches, removed: lost, notes: [] };
   const moved = await transplant(replication, seen, { patches, home }, [head]);
   return { ...moved, base: head, removed: [...lost, ...moved.removed] };
@@ -113,25 +118,26 @@ async function joinUnrelated(
 /** `own` is where B is, and `head` is the original's. */
 export async function rejoin(
   replication: Replication,
-  seen: Observation,
+  seen: BranchObservation,
   head: string,
   own: Commit,
 ): Promise<Rejoining> {
   const { clone } = replication;
   const { branch, branches, heads } = seen;
-  const known = seen.standing?.base && (await clone.resolve(seen.standing.base));
+  const known = seen.branchStatus?.base && (await clone.resolve(seen.branchStatus.base));
   const fork = await forkPoint(clone, head, own.id);
   if (fork === undefined && !known) return joinUnrelated(replication, seen, head, own);
 
   let patches =
-    heads.get(branches.patches) ?? (seen.standing?.patches && (await clone.resolve(seen.standing.patches)));
+    heads.get(branches.patches) ??
+    (seen.branchStatus?.patches && (await clone.resolve(seen.branchStatus.patches)));
   const notes: string[] = [];
   // Commits that a person put on B were never upstream's: on B-patches, they are patches.
   const strays = await commitsAbove(clone, own.id, [head, ...(known ? [known] : [])]);
   if (
     strays.length > 0 &&
     shipsItself(seen, heads, branch) &&
-    (await clone.ask(['merge-base', own.id, known || head]))
+    (await clone.query(['merge-base', own.id, known || head]))
   ) {
     patches = await carryOn(replication, seen, own.id, patches);
     notes.push(...(await nameCarried(replication, seen, own, known || head)));

@@ -4,7 +4,7 @@ import { LigaseError, UsageError } from '../../errors.js';
 import { readCommit } from '../../git/commits.js';
 import { shellWord } from '../../host/text.js';
 import { observeOne } from '../observe.js';
-import type { Observation } from '../plan.js';
+import type { BranchObservation } from '../plan.js';
 import { replicatedProject, withReplication } from '../replication.js';
 import { fetchBranch } from '../transfer.js';
 import { conflictTask, historyTask } from './tasks.js';
@@ -20,11 +20,11 @@ interface Resolution {
   next: string[];
 }
 
-function findConflict({ records, standing }: Observation, patches: string) {
+function findConflict({ records, branchStatus }: BranchObservation, patches: string) {
   const waiting = [...records.values()].filter(
     ({ obstacle, mutation }) => obstacle && obstacle.goneAt === undefined && !mutation,
   );
-  const place = ({ name }: { name: string }) => standing?.queue.indexOf(name) ?? -1;
+  const place = ({ name }: { name: string }) => branchStatus?.queue.indexOf(name) ?? -1;
   return waiting.sort(
     (a, b) => Number(b.patches === patches) - Number(a.patches === patches) || place(a) - place(b),
   )[0];

@@ -8,10 +8,10 @@ import { backupBranch, isSingle } from '../names.js';
 import { observeOne } from '../observe.js';
 import { readCarried } from '../patches/live.js';
 import { recordPatches } from '../patches/notices.js';
-import type { Observation } from '../plan.js';
+import type { BranchObservation } from '../plan.js';
 import { forkPoint, withdrawnBase } from '../position.js';
-import { type Removal, standings } from '../records.js';
-import { type Replication, exclusively, replicatedProject, withReplication } from '../replication.js';
+import { type Removal, branchStatuses } from '../records.js';
+import { type Replication, replicatedProject, withOwnedReplica, withReplication } from '../replication.js';
 import { retire } from '../steps/retire.js';
 import { type BothHeads, fetchBranch, moveBranches } from '../transfer.js';
 import { rejoin } from './rejoin.js';
@@ -20,7 +20,7 @@ import { nameCommits } from './transplant.js';
 /** Moves branches, each with a backup of where it was. The patches that leave are on record before they do. */
 async function reset(
   replication: Replication,
-  seen: Observation,
+  seen: BranchObservation,
   places: [branch: string, to: string | null][],
   removed: readonly Removal[] = [],
 ): Promise<string[]> {
@@ -56,7 +56,7 @@ async function reset(
 /** A single branch is never moved back, so what upstream withdrew stays on it as the fork's own. */
 async function keepWithdrawn(
   replication: Replication,
-  seen: Observation,
+  seen: BranchObservation,
   head: string,
   own: string,
 ): Promise<string[]> {
@@ -65,12 +65,12 @@ async function keepWithdrawn(
     `Keep on ${project.name} ${seen.branch} what upstream withdrew`,
     (transaction) =>
       transaction.update(
-        standings,
+        branchStatuses,
         [project.name, seen.branch],
-        (standing) => standing && { ...standing, base: undefined },
+        (branchStatus) => branchStatus && { ...branchStatus, base: undefined },
       ),
   );
-  const known = new Set(await clone.listCommits([seen.standing?.base ?? head, `^${head}`]));
+  const known = new Set(await clone.listCommits([seen.branchStatus?.base ?? head, `^${head}`]));
   const { live } = await readCarried(clone, await readCommit(clone, own), [head], { log: context.log });
   const heading = `Upstream withdrew these commits. ${seen.branch} carries them as patches from now on:`;
   return [
@@ -82,7 +82,11 @@ async function keepWithdrawn(
   ];
 }
 
-async function restart(replication: Replication, heads: BothHeads, seen: Observation): Promise<string[]> {
+async function restart(
+  replication: Replication,
+  heads: BothHeads,
+  seen: BranchObservation,
+): Promise<string[]> {
   const { context, project, clone } = replication;
   const { branch, branches } = seen;
   const head = heads.original.get(seen.original);
@@ -90,7 +94,7 @@ async function restart(replication: Replication, heads: BothHeads, seen: Observa
   if (head === undefined && !project.branches) {
     await retire(replication, seen, [...seen.records.values()]);
     await context.store.transact(`Stop following ${project.name} ${branch}`, (transaction) =>
-      transaction.delete(standings, [project.name, branch]),
+      transaction.delete(branchStatuses, [project.name, branch]),
     );
     return [`${branch} is no longer followed.`];
   }
@@ -120,7 +124,7 @@ async function restart(replication: Replication, heads: BothHeads, seen: Observa
     throw new LigaseError(`${branch} cannot be resumed: ${seen.position.stop.message}`, seen.position.stop);
 
   const last = seen.lastLanding;
-  if (!seen.standing?.stop || isSingle(branches) || seen.heads.get(branches.shipped) === last?.commit)
+  if (!seen.branchStatus?.stop || isSingle(branches) || seen.heads.get(branches.shipped) === last?.commit)
     return [`${branch} is not stopped.`];
   const tag =
     last && ((await clone.resolve(last.commit)) ?? (await mergeCommit(clone, last.base, last.patches)));
@@ -130,7 +134,7 @@ async function restart(replication: Replication, heads: BothHeads, seen: Observa
 /** Undoes what stopped a branch, erasing nothing. Returns what it did, and each change that leaves or comes. */
 export function resume(context: Context, projectName: string, branch: string | undefined): Promise<string[]> {
   return withReplication(context, replicatedProject(context.config, projectName), (replication) =>
-    exclusively(replication, async (leased) => {
+    withOwnedReplica(replication, async (leased) => {
       const { heads, seen } = await observeOne(leased, branch);
       return restart(leased, heads, seen);
     }),

@@ -9,7 +9,7 @@ import { isSingle } from '../names.js';
 import { differenceOf, missingFrom } from '../patches/difference.js';
 import { isMerge } from '../patches/history.js';
 import { type Carried, readCarried } from '../patches/live.js';
-import type { Observation } from '../plan.js';
+import type { BranchObservation } from '../plan.js';
 import { forkPoint, withdrawnBase } from '../position.js';
 import type { Replication } from '../replication.js';
 import { RuleFailure } from '../rules/commands.js';
@@ -23,7 +23,7 @@ import { nameCommits, nameWithdrawn, planTransplant, transplantMessage } from '.
 import type { PendingMerge } from './work-tree.js';
 
 /** What to do in the work tree. Without `merge`, it is a rebase. */
-export interface Task {
+export interface RepairTask {
   upstream: string;
   merge?: PendingMerge | undefined;
   notes: string[];
@@ -60,10 +60,10 @@ async function canRebase(
 
 export async function conflictTask(
   replication: Replication,
-  seen: Observation,
+  seen: BranchObservation,
   ours: Commit,
   base: string,
-): Promise<Task> {
+): Promise<RepairTask> {
   const { project, clone } = replication;
   const sides = { ours, theirs: await readCommit(clone, base) };
   const merge = await mergeSides(replication, sides);
@@ -99,10 +99,10 @@ export async function conflictTask(
 /** For a branch that has stopped because its history and the original's do not fit together. */
 export async function historyTask(
   replication: Replication,
-  seen: Observation,
+  seen: BranchObservation,
   ours: Commit,
   head: string,
-): Promise<Task | undefined> {
+): Promise<RepairTask | undefined> {
   const {
     context: { config },
     project,

@@ -7,7 +7,7 @@ import { type Conflict, pathsOf } from '../../git/merge.js';
 import { shortId } from '../../git/repository.js';
 import type { Replication } from '../replication.js';
 
-export interface Setting {
+export interface WorkTreeOptions {
   folder: string;
   branch: string;
   head: string;
@@ -21,7 +21,10 @@ export interface PendingMerge {
   message: string;
 }
 
-async function checkOut({ context, forge, clone }: Replication, { folder, branch, head, upstream }: Setting) {
+async function checkOut(
+  { context, forge, clone }: Replication,
+  { folder, branch, head, upstream }: WorkTreeOptions,
+) {
   const here = { cwd: folder, signal: context.signal };
   await clone.checkout(head, folder, context.signal);
   await git(['remote', 'add', 'origin', (await forge.remote()).url], here);
@@ -46,7 +49,7 @@ function indexLines({ path, base, ours, theirs }: Conflict, none: string): strin
 /** Returns the files in conflict. */
 export async function startMerge(
   replication: Replication,
-  setting: Setting,
+  setting: WorkTreeOptions,
   { tree, open, message }: PendingMerge,
 ) {
   const here = await checkOut(replication, setting);
@@ -60,7 +63,7 @@ export async function startMerge(
 }
 
 /** Returns the files in conflict. */
-export async function startRebase(replication: Replication, setting: Setting): Promise<string[]> {
+export async function startRebase(replication: Replication, setting: WorkTreeOptions): Promise<string[]> {
   const here = await checkOut(replication, setting);
   await detach(here);
   const known = (await tryGit(['var', 'GIT_COMMITTER_IDENT'], here)).status === 0;

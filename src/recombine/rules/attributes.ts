@@ -100,5 +100,5 @@ export async function readMergeAttributes(
 
 /** A tree only names a driver. Its command is the one in the git configuration of the user who runs Ligase. */
 export function readDriver(clone: Repository, name: string): Promise<string | undefined> {
-  return clone.ask(['config', '--get', `merge.${name}.driver`]);
+  return clone.query(['config', '--get', `merge.${name}.driver`]);
 }

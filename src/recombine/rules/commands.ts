@@ -7,7 +7,7 @@ import { git } from '../../git/command.js';
 import { writeCommit } from '../../git/commits.js';
 import { SUBMODULE_MODE } from '../../git/diff.js';
 import { ifExists, readTail } from '../../host/files.js';
-import { runForeign } from '../../host/sandbox.js';
+import { runUntrusted } from '../../host/sandbox.js';
 import { withScratch } from '../../host/scratch.js';
 import { redact } from '../../host/secrets.js';
 import type { Replication } from '../replication.js';
@@ -47,7 +47,7 @@ async function runConfined({ config, signal }: Context, scratch: string, argv: [
   for (const name of config.tests.passEnv) if (process.env[name] !== undefined) env[name] = process.env[name];
   const confinement = await testConfinement(withIsolation(config), defaultTestsDir(config), box);
   const timeoutMs = config.tests.timeout;
-  const result = await runForeign({
+  const result = await runUntrusted({
     argv,
     cwd: join(box, 'work'),
     env,

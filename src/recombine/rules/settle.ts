@@ -81,7 +81,7 @@ async function laterSubmodule(
     : undefined;
 }
 
-/** Tries the file's attribute, then the rules in order. A rule's `run` is left to `runCommands`. */
+/** Tries the file's attribute, then the rules in order. A rule's `run` is left to `runRuleCommands`. */
 export async function settleFiles(
   replication: Replication,
   sides: Sides,
@@ -122,7 +122,7 @@ export async function settleFiles(
 }
 
 /** Runs each command of the rules that were used, once, in the order of the rules. */
-export async function runCommands(
+export async function runRuleCommands(
   replication: Replication,
   { ours, theirs }: Sides,
   settlement: Settlement,

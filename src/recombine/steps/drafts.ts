@@ -4,16 +4,16 @@ import type { ReviewDraft } from '../../forges/forge.js';
 import { type Commit, type CommitDraft, readCommit, writeCommits } from '../../git/commits.js';
 import { reviewMessage } from '../message.js';
 import { targetBranch } from '../names.js';
-import type { Observation } from '../plan.js';
-import type { Recombination, Result } from '../records.js';
+import type { BranchObservation } from '../plan.js';
+import type { Recombination, RecombinationResult } from '../records.js';
 import type { Replication } from '../replication.js';
 import { describeRecombination, resultNotes } from '../wording.js';
 
-export type Combined = Recombination & { result: Result };
+export type Combined = Recombination & { result: RecombinationResult };
 
 async function readTopic(
   { clone, project }: Replication,
-  seen: Observation,
+  seen: BranchObservation,
   record: Recombination,
   base: Commit,
 ) {
@@ -29,7 +29,7 @@ async function readTopic(
 /** The review's commit is yet to be written, unless it is the merge for a single branch. */
 async function draftReview(
   replication: Replication,
-  seen: Observation,
+  seen: BranchObservation,
   record: Combined,
 ): Promise<{ review: ReviewDraft; squashed?: CommitDraft }> {
   const { clone } = replication;
@@ -64,7 +64,7 @@ async function draftReview(
 
 export async function draftReviews(
   replication: Replication,
-  seen: Observation,
+  seen: BranchObservation,
   records: readonly Combined[],
 ): Promise<ReviewDraft[]> {
   const drafts = await Promise.all(records.map((record) => draftReview(replication, seen, record)));

@@ -3,8 +3,8 @@ import { count } from '../../host/text.js';
 import { type Landing, appendLandings } from '../../state/landings.js';
 import { namedRemovals } from '../patches/inspect.js';
 import { recordPatches } from '../patches/notices.js';
-import type { Observation } from '../plan.js';
-import { type Intent, type Reviewed, attemptsOf, fewFiles, intents, standings } from '../records.js';
+import type { BranchObservation } from '../plan.js';
+import { type Intent, type Reviewed, attemptsOf, branchStatuses, fewFiles, intents } from '../records.js';
 import type { Replication } from '../replication.js';
 import { saveRecombination } from '../save.js';
 import { moveBranches } from '../transfer.js';
@@ -14,7 +14,12 @@ import { describeSettled, describeUnsigned } from '../wording.js';
 const LOGGED_FILES = 20;
 
 /** One for each recombination that passed. What a rule settled in a superseded one ships with the next. */
-function landingsOf(chain: readonly Reviewed[], seen: Observation, at: string, ahead: string | undefined) {
+function landingsOf(
+  chain: readonly Reviewed[],
+  seen: BranchObservation,
+  at: string,
+  ahead: string | undefined,
+) {
   const landings: Omit<Landing, 'number'>[] = [];
   let settled: NonNullable<Landing['settled']> = [];
   for (const record of chain) {
@@ -45,17 +50,17 @@ function landingsOf(chain: readonly Reviewed[], seen: Observation, at: string, a
 }
 
 /** Such as "120 of 646", while a branch catches up. */
-function progressOf({ position, standing }: Observation, { kind, base }: Reviewed): string {
+function progressOf({ position, branchStatus }: BranchObservation, { kind, base }: Reviewed): string {
   if ('stop' in position || kind !== 'original' || !position.interval.includes(base)) return '';
-  const total = Math.max(standing?.catchingUp ?? 0, position.interval.length);
+  const total = Math.max(branchStatus?.catchingUp ?? 0, position.interval.length);
   const left = position.interval.length - position.interval.indexOf(base) - 1;
   return total > 1 ? ` (${total - left} of ${total} upstream commits)` : '';
 }
 
 /** Makes the moves that are left of an intended landing, and records it. Only then is it built. */
-export async function finish(
+export async function finishLanding(
   replication: Replication,
-  seen: Observation,
+  seen: BranchObservation,
   chain: readonly Reviewed[],
   moves: Intent['moves'],
 ): Promise<void> {
@@ -82,7 +87,11 @@ export async function finish(
       await appendLandings(transaction, ...key, landingsOf(chain, seen, at, intent.ahead));
       // A branch that is deleted is put back where this says.
       const reached = { base: last.result.base ?? last.base, patches: last.result.patches };
-      await transaction.update(standings, key, (standing) => standing && { ...standing, ...reached });
+      await transaction.update(
+        branchStatuses,
+        key,
+        (branchStatus) => branchStatus && { ...branchStatus, ...reached },
+      );
       for (const record of chain)
         await saveRecombination(context, transaction, project.name, { ...record, landed: true });
       // An intent of an earlier release leaves the rest to its recombinations.

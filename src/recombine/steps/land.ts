@@ -5,18 +5,18 @@ import type { Lease } from '../../state/leases.js';
 import { type Backup, pushBackups } from '../backups.js';
 import { isSingle } from '../names.js';
 import { inspectLanding } from '../patches/inspect.js';
-import type { Observation, Position } from '../plan.js';
+import type { BranchObservation, Position } from '../plan.js';
 import { NO_DIRECTIVES, type Reviewed, attemptsOf, directives, intents, recombinations } from '../records.js';
 import type { Replication } from '../replication.js';
 import { fetchTargets } from '../transfer.js';
-import { finish } from './finish.js';
+import { finishLanding } from './finish.js';
 
 const EARLIER_INTENTS = 10;
 
 /** Every head that this landing, or somebody's forced push before it, would leave unreachable. */
 async function findBackups(
   { clone }: Replication,
-  seen: Observation,
+  seen: BranchObservation,
   chain: readonly Reviewed[],
   from: Position,
 ): Promise<Backup[]> {
@@ -37,7 +37,7 @@ async function findBackups(
   return kept;
 }
 
-function movesOf({ branches, heads }: Observation, from: Position, { base, result }: Reviewed) {
+function movesOf({ branches, heads }: BranchObservation, from: Position, { base, result }: Reviewed) {
   const patches = { branch: branches.patches, from: from.patches, to: result.patches };
   if (isSingle(branches)) return [patches];
   return [
@@ -51,7 +51,7 @@ function movesOf({ branches, heads }: Observation, from: Position, { base, resul
 export async function land(
   replication: Replication,
   lease: Lease,
-  seen: Observation,
+  seen: BranchObservation,
   chain: readonly Reviewed[],
   from: Position,
 ): Promise<void> {
@@ -92,5 +92,5 @@ export async function land(
       });
     },
   );
-  await finish(replication, seen, chain, moves);
+  await finishLanding(replication, seen, chain, moves);
 }

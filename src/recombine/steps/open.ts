@@ -2,7 +2,7 @@ import { readCommit } from '../../git/commits.js';
 import { headRef } from '../../git/transport.js';
 import { count } from '../../host/text.js';
 import { isBackupOf, isSingle, targetBranch } from '../names.js';
-import type { Observation, Position, Wanted } from '../plan.js';
+import type { BranchObservation, Position, Wanted } from '../plan.js';
 import { conflictPolicyOf } from '../policy.js';
 import { type Recombination, briefSubject, isReviewed } from '../records.js';
 import type { Replication } from '../replication.js';
@@ -10,18 +10,18 @@ import { saveRecombination } from '../save.js';
 import { horizonOf } from '../slots.js';
 import { copyLfsObjects, fetchCommits, fetchTargets } from '../transfer.js';
 import { chainMerges } from '../trees/chain.js';
-import { type Outcome, combine } from '../trees/combine.js';
+import { type CombineOutcome, combine } from '../trees/combine.js';
 import { mutate } from '../trees/mutate.js';
-import { STATUS_NAME, describeObstacle, isLoss } from '../wording.js';
+import { STATUS_NAME, describeMergeProblem, isLoss } from '../wording.js';
 import { type Combined, draftReviews } from './drafts.js';
 import { retire } from './retire.js';
 
-type Made = Wanted & Outcome;
+type Made = Wanted & CombineOutcome;
 
 /** Where one of these moves the patches, the plan for those after it is out of date, so they follow it. */
 async function makeQueue(
   replication: Replication,
-  seen: Observation,
+  seen: BranchObservation,
   from: Position,
   queue: readonly Wanted[],
 ): Promise<Made[]> {
@@ -51,7 +51,7 @@ async function makeQueue(
 
 async function makeMutations(
   replication: Replication,
-  seen: Observation,
+  seen: BranchObservation,
   from: Position,
   mutations: readonly Wanted[],
 ): Promise<Made[]> {
@@ -86,7 +86,7 @@ async function makeMutations(
 
 async function toRecord(
   { clone, project }: Replication,
-  seen: Observation,
+  seen: BranchObservation,
   from: Position,
   made: Made,
 ): Promise<Recombination> {
@@ -121,7 +121,7 @@ async function toRecord(
 /** Makes the wanted recombinations, or replaces outdated ones, and puts them up for review. */
 export async function open(
   replication: Replication,
-  seen: Observation,
+  seen: BranchObservation,
   { wanted, from }: { wanted: readonly Wanted[]; from: Position },
 ): Promise<void> {
   const { context, project, forge, clone } = replication;
@@ -153,7 +153,7 @@ export async function open(
   for (const { mutation, obstacle } of records) {
     if (!mutation) continue;
     const summary = obstacle
-      ? `Cannot be recombined: ${describeObstacle(obstacle)}`
+      ? `Cannot be recombined: ${describeMergeProblem(obstacle)}`
       : 'Waiting for the tests';
     await forge.report(mutation, STATUS_NAME, {
       outcome: obstacle ? 'failed' : 'pending',

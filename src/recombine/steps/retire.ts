@@ -1,8 +1,8 @@
 import { headRef, pushAll } from '../../git/transport.js';
 import { count } from '../../host/text.js';
 import { targetBranch } from '../names.js';
-import type { Observation } from '../plan.js';
-import { type Recombination, isReviewed, standings } from '../records.js';
+import type { BranchObservation } from '../plan.js';
+import { type Recombination, branchStatuses, isReviewed } from '../records.js';
 import type { Replication } from '../replication.js';
 import { deleteRecombination } from '../save.js';
 import { fetchTargets } from '../transfer.js';
@@ -10,7 +10,7 @@ import { fetchTargets } from '../transfer.js';
 /** Closes recombinations. Their records go last, so that a pass that is cut short is taken up again. */
 export async function retire(
   replication: Replication,
-  seen: Pick<Observation, 'heads'>,
+  seen: Pick<BranchObservation, 'heads'>,
   records: readonly Recombination[],
 ): Promise<void> {
   if (records.length === 0) return;
@@ -58,10 +58,13 @@ export async function retire(
       const closed = new Set(records.map(({ name }) => name));
       for (const branch of new Set(records.map((record) => record.branch))) {
         await transaction.update(
-          standings,
+          branchStatuses,
           [project.name, branch],
-          (standing) =>
-            standing && { ...standing, queue: standing.queue.filter((name) => !closed.has(name)) },
+          (branchStatus) =>
+            branchStatus && {
+              ...branchStatus,
+              queue: branchStatus.queue.filter((name) => !closed.has(name)),
+            },
         );
       }
     },

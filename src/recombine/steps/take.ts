@@ -2,12 +2,12 @@ import { shortId } from '../../git/repository.js';
 import { pushAll } from '../../git/transport.js';
 import { someOf } from '../../host/text.js';
 import type { Lease } from '../../state/leases.js';
-import type { Observation, Step } from '../plan.js';
-import { recombinations, standings } from '../records.js';
+import type { BranchObservation, BranchStep } from '../plan.js';
+import { branchStatuses, recombinations } from '../records.js';
 import type { Replication } from '../replication.js';
 import { saveRecombination } from '../save.js';
 import { STATUS_NAME, describeRecombination } from '../wording.js';
-import { finish } from './finish.js';
+import { finishLanding } from './finish.js';
 import { land } from './land.js';
 import { open } from './open.js';
 import { retire } from './retire.js';
@@ -15,19 +15,19 @@ import { type BothHeads, fetchBranch, fetchTargets, moveBranches } from '../tran
 
 async function note(
   { context, project, forge }: Replication,
-  seen: Observation,
-  step: Step & { do: 'note' },
+  seen: BranchObservation,
+  step: BranchStep & { do: 'note' },
 ): Promise<void> {
-  const { standing, changed } = step;
-  for (const proposal of standing.unconsented) {
-    if (seen.standing?.unconsented.some(({ revision }) => revision === proposal.revision)) continue;
+  const { branchStatus, changed } = step;
+  for (const proposal of branchStatus.unconsented) {
+    if (seen.branchStatus?.unconsented.some(({ revision }) => revision === proposal.revision)) continue;
     const summary = "Waiting for a maintainer's consent";
     const text =
       'A maintainer can comment "/ligase ok-to-test" to test this revision, or approve it to test and land it.';
     await forge.report(proposal, STATUS_NAME, { outcome: 'pending', summary, details: [{ text }] });
   }
   await context.store.defer(`Note how ${project.name} ${seen.branch} stands`, async (transaction) => {
-    await transaction.put(standings, [project.name, seen.branch], standing);
+    await transaction.put(branchStatuses, [project.name, seen.branch], branchStatus);
     for (const { name, verdict } of changed) {
       const record = await transaction.get(recombinations, [project.name, name]);
       if (record) await saveRecombination(context, transaction, project.name, { ...record, verdict });
@@ -35,12 +35,12 @@ async function note(
   });
 }
 
-export async function takeStep(
+export async function runBranchStep(
   replication: Replication,
   lease: Lease,
   heads: BothHeads,
-  seen: Observation,
-  step: Step,
+  seen: BranchObservation,
+  step: BranchStep,
 ): Promise<void> {
   const { context, project, forge, clone } = replication;
   const fetch = () => fetchBranch(replication, { original: seen.original, replica: seen.branch }, heads);
@@ -61,7 +61,7 @@ export async function takeStep(
       return land(replication, lease, seen, step.chain, step.from);
     case 'finish':
       if (step.left.length > 0) await fetchTargets(replication, step.chain);
-      return finish(replication, seen, step.chain, step.left);
+      return finishLanding(replication, seen, step.chain, step.left);
     case 'retire':
       return retire(replication, seen, step.records);
     case 'settle':
@@ -79,7 +79,7 @@ export async function takeStep(
 }
 
 /** What a step would do, one line for each thing. */
-export function describeStep(step: Step): string[] {
+export function describeStep(step: BranchStep): string[] {
   switch (step.do) {
     case 'create':
       return step.branches.map(({ branch, commit }) => `create ${branch} at ${shortId(commit)}`);
@@ -99,6 +99,6 @@ export function describeStep(step: Step): string[] {
     case 'push tags':
       return step.tags.map(({ name }) => `push the tag ${name}`);
     case 'note':
-      return step.standing.stop ? [`stop: ${step.standing.stop.message}`] : [];
+      return step.branchStatus.stop ? [`stop: ${step.branchStatus.stop.message}`] : [];
   }
 }

@@ -10,8 +10,8 @@ import type { Context } from '../../context.js';
 import { shortId } from '../../git/repository.js';
 import { settleAll } from '../../host/concurrency.js';
 import { isInside, writeAtomically } from '../../host/files.js';
-import { outputOf } from '../../host/process.js';
-import { runForeign } from '../../host/sandbox.js';
+import { runForOutput } from '../../host/process.js';
+import { runUntrusted } from '../../host/sandbox.js';
 import { withScratch } from '../../host/scratch.js';
 import { runGate } from './gate.js';
 import { testConfinement } from './isolation.js';
@@ -63,7 +63,7 @@ async function execute(
     join(scratch, 'results.xml'),
   ];
   // Each command gets a copy, so that tests which run at once do not disturb each other.
-  await outputOf('cp', ['-a', '--reflink=auto', '--', tree.code(test.project), work]);
+  await runForOutput('cp', ['-a', '--reflink=auto', '--', tree.code(test.project), work]);
   await Promise.all([mkdir(home), mkdir(tmp), rm(tree.log(test), { force: true })]);
   const before = await reportsIn(work, command);
 
@@ -84,7 +84,7 @@ async function execute(
   const confinement = await testConfinement(config, tree.base, scratch);
   const run = { cwd: work, env, confinement, logFile: tree.log(test), timeoutMs, signal };
   // With -e, a command of several lines fails at its first failing line, not only by its last.
-  const { status, timedOut } = await runForeign({ ...run, argv: ['sh', '-ec', command.run] });
+  const { status, timedOut } = await runUntrusted({ ...run, argv: ['sh', '-ec', command.run] });
 
   const written = [...(await reportsIn(work, command))]
     .filter(([path, changed]) => before.get(path) !== changed)

@@ -4,7 +4,7 @@ import { type Config, secretFiles } from '../../config/config.js';
 import { UsageError } from '../../errors.js';
 import { signingKeyFiles } from '../../git/signing.js';
 import { isInside } from '../../host/files.js';
-import { type Confinement, confinementRefusal, credentialPaths } from '../../host/sandbox.js';
+import { type Confinement, checkConfinement, credentialPaths } from '../../host/sandbox.js';
 
 /** Toolchains that version managers keep in the home folder, such as ~/.pyenv for ~/.pyenv/shims. */
 function toolchainsAtHome(): string[] {
@@ -25,10 +25,10 @@ export async function testConfinement(
 ): Promise<Confinement | undefined> {
   const { isolation, expose } = config.tests;
   if (isolation === 'none') return undefined;
-  const refusal = await confinementRefusal();
-  if (refusal !== undefined && isolation === 'masked') return undefined;
-  if (refusal !== undefined) {
-    throw new UsageError(`Tests cannot be isolated: ${refusal}`, {
+  const problem = await checkConfinement();
+  if (problem !== undefined && isolation === 'masked') return undefined;
+  if (problem !== undefined) {
+    throw new UsageError(`Tests cannot be isolated: ${problem}`, {
       next: 'Fix that, or set `tests.isolation: none`.',
     });
   }

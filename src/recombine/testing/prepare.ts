@@ -7,16 +7,16 @@ import { type Config, type Project, projectsAsWritten } from '../../config/confi
 import { branchesOf } from '../../config/layout.js';
 import type { Context } from '../../context.js';
 import { LigaseError } from '../../errors.js';
-import { remoteOf } from '../../forges/open.js';
+import { openRemote } from '../../forges/open.js';
 import { tryGit } from '../../git/command.js';
 import { checkOutFullTree, fetchFullTree } from '../../git/full-tree.js';
 import { type Repository, withClone } from '../../git/repository.js';
-import { defaultBranchOf, listHeads, trackHeads } from '../../git/transport.js';
+import { fetchDefaultBranch, listHeads, trackHeads } from '../../git/transport.js';
 import { createAtomically, ifExists, removeTree, writeAtomically } from '../../host/files.js';
 import { redact } from '../../host/secrets.js';
 import type { Selection } from '../../job.js';
 import { lfsPolicyOf } from '../lfs.js';
-import { type Reviewed, isReviewed, recombinations, standings } from '../records.js';
+import { type Reviewed, branchStatuses, isReviewed, recombinations } from '../records.js';
 import type { Replication } from '../replication.js';
 import { isVetoed, testVerdict } from '../verdict.js';
 import { watchedBranches } from '../watched.js';
@@ -32,9 +32,9 @@ export async function untested(
   if (suiteOf(context.config, project).length === 0) return [];
   const view = await context.store.view();
   const watched = await watchedBranches(view, project, selection);
-  const stood = await view.list(standings, [project.name]);
+  const statuses = await view.list(branchStatuses, [project.name]);
   const going = watched.filter(
-    ({ replica }) => !stood.some(({ branch, stop }) => stop && branch === replica),
+    ({ replica }) => !statuses.some(({ branch, stop }) => stop && branch === replica),
   );
   const records = (await view.list(recombinations, [project.name]))
     .filter(isReviewed)
@@ -46,7 +46,7 @@ export async function untested(
   const reviews = new Map(
     (await forge.reviews(records.map(({ name }) => name))).map((review) => [review.branch, review]),
   );
-  const order = stood.flatMap(({ queue }) => queue);
+  const order = statuses.flatMap(({ queue }) => queue);
   return records
     .filter((record) => {
       const review = reviews.get(record.name);
@@ -70,7 +70,7 @@ async function checkOut(
   const endpoints = [project.original, ...(project.replica ? [project.replica] : [])];
   const tree = await fetchFullTree(clone, commit, {
     baseDir: config.baseDir,
-    remotes: () => Promise.all(endpoints.map((endpoint) => remoteOf(context, endpoint))),
+    remotes: () => Promise.all(endpoints.map((endpoint) => openRemote(context, endpoint))),
     submodules: project.submodules,
     lfs: lfsPolicyOf(context, project.name),
     signal,
@@ -102,9 +102,13 @@ async function checkOutDependent(
     { side: 'original', endpoint: project.original, wanted: watched.original },
   ];
   for (const { side, endpoint, wanted } of sides) {
-    const remote = await remoteOf(context, endpoint);
+    const remote = await openRemote(context, endpoint);
     const heads = await listHeads(remote, context.signal);
-    const name = heads.has(wanted) ? wanted : side === 'original' ? await defaultBranchOf(remote) : undefined;
+    const name = heads.has(wanted)
+      ? wanted
+      : side === 'original'
+        ? await fetchDefaultBranch(remote)
+        : undefined;
     const commit = name === undefined ? undefined : heads.get(name);
     if (name === undefined || commit === undefined) continue;
     return withClone(context.config.baseDir, project.name, async (clone) => {
@@ -137,7 +141,7 @@ async function checkOutTarget(replication: Replication, record: Reviewed, folder
   const { context, project, clone } = replication;
   await fetchTargets(replication, [record]);
   // A new clone has only what the replica holds, and some projects read their version from upstream's tags.
-  const original = (await (await context.store.view()).get(standings, [project.name, record.branch]))
+  const original = (await (await context.store.view()).get(branchStatuses, [project.name, record.branch]))
     ?.original;
   if (!(await clone.resolve(`refs/remotes/original/${original ?? record.branch}`)))
     await fetchTags(replication);

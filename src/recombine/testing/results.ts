@@ -55,7 +55,9 @@ export async function readResults(paths: readonly string[], guessed = false): Pr
   return cases;
 }
 
-export function judge(cases: readonly TestCase[]): Pick<TestOutcome, 'passed' | 'summary' | 'failures'> {
+export function summarizeCases(
+  cases: readonly TestCase[],
+): Pick<TestOutcome, 'passed' | 'summary' | 'failures'> {
   const failed = cases.filter(({ result }) => result === 'failed');
   const ran = cases.filter(({ result }) => result !== 'skipped').length;
   return {

@@ -11,7 +11,7 @@ import { runTree } from './execute.js';
 import { prepareTree, untested, writeProjectVars } from './prepare.js';
 import { commandOf, suiteOf } from './suite.js';
 import { TestTree } from './tree.js';
-import { type Ballot, readOutcomes, voteOnTree } from './vote.js';
+import { type VoteResult, readOutcomes, voteOnTree } from './vote.js';
 
 export interface TestingOptions extends Selection {
   /** The tests' base directory. */
@@ -33,7 +33,7 @@ export async function prepareTests(context: Context, options: TestingOptions) {
   const prepared: Prepared[] = [];
   const problems: Problem[] = [];
   await writeProjectVars(context.config, options.dir);
-  const faults = await eachProject(context, options, async (replication) => {
+  const errors = await eachProject(context, options, async (replication) => {
     const { project } = replication;
     const tests = suiteOf(context.config, project).map((test) => ({
       project: test.project.name,
@@ -50,7 +50,7 @@ export async function prepareTests(context: Context, options: TestingOptions) {
       );
     }
   });
-  return { prepared, problems: [...faults, ...problems] };
+  return { prepared, problems: [...errors, ...problems] };
 }
 
 async function selectedTrees(
@@ -91,17 +91,17 @@ export async function runTests(context: Context, options: TestingOptions & { tes
 }
 
 export async function voteRecombinations(context: Context, options: TestingOptions) {
-  const ballots: Ballot[] = [];
+  const ballots: VoteResult[] = [];
   const problems: Problem[] = [];
   const trees = await selectedTrees(context, options);
   const projects = [...new Set(trees.map((tree) => tree.project.name))];
-  const faults = await eachProject(context, { projects }, async (replication) => {
+  const errors = await eachProject(context, { projects }, async (replication) => {
     for (const tree of trees.filter(({ project }) => project.name === replication.project.name)) {
       const subject = `${tree.project.name} ${tree.id}`;
       try {
-        const ballot = await voteOnTree(replication, tree);
-        ballots.push(ballot);
-        for (const outcome of ballot.outcomes.filter(({ passed }) => !passed)) {
+        const voteResult = await voteOnTree(replication, tree);
+        ballots.push(voteResult);
+        for (const outcome of voteResult.outcomes.filter(({ passed }) => !passed)) {
           problems.push({ subject, message: describeOutcome(outcome), detail: outcome.failures.join('\n') });
         }
       } catch (error) {
@@ -109,5 +109,5 @@ export async function voteRecombinations(context: Context, options: TestingOptio
       }
     }
   });
-  return { ballots, problems: [...faults, ...problems] };
+  return { ballots, problems: [...errors, ...problems] };
 }

@@ -42,7 +42,7 @@ export function stampOf({ name, review, base, result, rechecks, branch }: Review
 }
 
 /** Whether results with this stamp still count for the recombination. */
-export function bearsStamp(record: Recombination | undefined, stamp: Stamp): record is Reviewed {
+export function matchesRevision(record: Recombination | undefined, stamp: Stamp): record is Reviewed {
   return isReviewed(record) && !record.landed && isDeepStrictEqual(stampOf(record), stamp);
 }
 

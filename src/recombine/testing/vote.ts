@@ -8,11 +8,11 @@ import { type Reviewed, type TestOutcome, recombinations } from '../records.js';
 import type { Replication } from '../replication.js';
 import { saveRecombination } from '../save.js';
 import { STATUS_NAME, describeRecombination, testReport } from '../wording.js';
-import { judge, readResults } from './results.js';
+import { readResults, summarizeCases } from './results.js';
 import { type Test, suiteOf } from './suite.js';
-import { type TestTree, bearsStamp } from './tree.js';
+import { type TestTree, matchesRevision } from './tree.js';
 
-export interface Ballot {
+export interface VoteResult {
   project: string;
   id: string;
   /** `waiting` lacks results; `outdated` has results for a revision that is no longer under review. */
@@ -29,7 +29,7 @@ export async function readOutcomes(config: Config, tree: TestTree) {
     if (files.length === 0) continue;
     found.push({
       test,
-      outcome: { test: test.name, project: test.project.name, ...judge(await readResults(files)) },
+      outcome: { test: test.name, project: test.project.name, ...summarizeCases(await readResults(files)) },
     });
   }
   const passed = found.every(({ outcome }) => outcome.passed);
@@ -47,10 +47,10 @@ async function keepLog({ context, project }: Replication, tree: TestTree, record
 }
 
 /** Votes on the revision that a tree was prepared for, once one test has failed or all have passed. */
-export async function voteOnTree(replication: Replication, tree: TestTree): Promise<Ballot> {
+export async function voteOnTree(replication: Replication, tree: TestTree): Promise<VoteResult> {
   const { context, project, forge } = replication;
   const { config, store } = context;
-  const ballot = (vote: Ballot['vote'], outcomes: TestOutcome[] = []) => ({
+  const voteResult = (vote: VoteResult['vote'], outcomes: TestOutcome[] = []) => ({
     project: project.name,
     id: tree.id,
     vote,
@@ -59,11 +59,11 @@ export async function voteOnTree(replication: Replication, tree: TestTree): Prom
   const stamp = await tree.readStamp();
   const key = [project.name, stamp.recombination_name];
   const record = await (await store.view()).get(recombinations, key);
-  if (!bearsStamp(record, stamp)) return ballot('outdated');
+  if (!matchesRevision(record, stamp)) return voteResult('outdated');
 
   const { found, passed, decided } = await readOutcomes(config, tree);
   if (!decided)
-    return ballot(
+    return voteResult(
       'waiting',
       found.map(({ outcome }) => outcome),
     );
@@ -76,7 +76,7 @@ export async function voteOnTree(replication: Replication, tree: TestTree): Prom
   const message = `Record the tests of ${project.name} ${tree.id}: ${passed ? 'passed' : 'failed'}`;
   async function save(transaction: Transaction): Promise<boolean> {
     const stored = await transaction.get(recombinations, key);
-    if (!bearsStamp(stored, stamp)) return false;
+    if (!matchesRevision(stored, stamp)) return false;
     const undecided = ['pending', 'approved', 'failed'].includes(stored.verdict) && !stored.override;
     const verdict = undecided ? (passed ? 'approved' : 'failed') : stored.verdict;
     await saveRecombination(context, transaction, project.name, { ...stored, outcomes, verdict });
@@ -85,11 +85,11 @@ export async function voteOnTree(replication: Replication, tree: TestTree): Prom
   }
   // A vote outside the state waits for the record, so that it never lacks its evidence.
   if (!(await (forge.voteIn ? store.defer(message, save) : store.transact(message, save))))
-    return ballot('outdated');
+    return voteResult('outdated');
 
   // The vote comes last: until it is cast the recombination counts as untested, and this is done again.
   if (record.mutation) await forge.report(record.mutation, STATUS_NAME, report);
   if (!forge.voteIn) await forge.vote(review, report);
   context.log.info(`${project.name} ${record.branch}: ${describeRecombination(record)} ${report.outcome}`);
-  return ballot(passed ? 'passed' : 'failed', outcomes);
+  return voteResult(passed ? 'passed' : 'failed', outcomes);
 }

@@ -11,7 +11,7 @@ import { runTree, testWorkers } from './execute.js';
 import { afterBase, baseFirst } from './order.js';
 import { prepareTree, untested, writeProjectVars } from './prepare.js';
 import { commandOf, suiteOf } from './suite.js';
-import { TestTree, bearsStamp, defaultTestsDir, removeTestFolder, stampOf } from './tree.js';
+import { TestTree, defaultTestsDir, matchesRevision, removeTestFolder, stampOf } from './tree.js';
 import { readOutcomes, voteOnTree } from './vote.js';
 
 const PROJECTS_AT_ONCE = { name: 'projects under test', size: 8 };
@@ -48,7 +48,7 @@ async function testHere(replication: Replication, record: Reviewed): Promise<Tes
   const { context, project } = replication;
   // Another worker may have finished it since it was listed.
   const now = await (await context.store.view()).get(recombinations, [project.name, record.name]);
-  if (!bearsStamp(now, stampOf(record)) || (now.outcomes && !record.outcomes)) return [];
+  if (!matchesRevision(now, stampOf(record)) || (now.outcomes && !record.outcomes)) return [];
   const tree = await prepare(replication, record);
   await runTree(context, tree);
   const { vote, outcomes } = await voteOnTree(replication, tree);

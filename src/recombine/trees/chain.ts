@@ -6,7 +6,7 @@ import { progress } from '../../host/progress.js';
 import type { WatchedBranch } from '../../config/sections/project.js';
 import { originalName } from '../names.js';
 import type { Replication } from '../replication.js';
-import type { Outcome } from './combine.js';
+import type { CombineOutcome } from './combine.js';
 import { mergeMessage } from './messages.js';
 import { type MergePolicy, mergeSides, settleMerge } from './settle-merge.js';
 
@@ -17,10 +17,10 @@ export async function chainMerges(
   bases: readonly { id: string; tag?: string | undefined }[],
   head: string,
   policy: MergePolicy,
-): Promise<(Outcome & { patches: string })[]> {
+): Promise<(CombineOutcome & { patches: string })[]> {
   const { context, project, clone } = replication;
   const report = progress(context.log, `${project.name} ${watched.replica}: merging`, bases.length);
-  const outcomes: (Outcome & { patches: string })[] = [];
+  const outcomes: (CombineOutcome & { patches: string })[] = [];
   let patches = head;
   for (const { id, tag } of bases) {
     report(outcomes.length);

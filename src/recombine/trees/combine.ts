@@ -5,14 +5,15 @@ import { mergeDraft, mergeTrees } from '../../git/merge.js';
 import { type Repository, shortId } from '../../git/repository.js';
 import { findAbsorbed } from '../patches/departed.js';
 import { readHome } from '../patches/history.js';
-import type { Obstacle, Result } from '../records.js';
+import type { MergeProblem, RecombinationResult } from '../records.js';
 import type { Replication } from '../replication.js';
 import { type PlainMerge, type Sides, withAttributes } from '../rules/settle.js';
 import { mergeMessage } from './messages.js';
 import { rebaseTo } from './replay.js';
 import { type MergePolicy, settleMerge } from './settle-merge.js';
 
-export type Outcome = { result: Result; obstacle?: undefined } | { result?: undefined; obstacle: Obstacle };
+export type CombineOutcome =
+  { result: RecombinationResult; obstacle?: undefined } | { result?: undefined; obstacle: MergeProblem };
 
 /** A clean merge whose commit, if it needs one, is yet to be written. */
 interface Plain {
@@ -41,7 +42,7 @@ async function rework(
   sides: Sides,
   merge: PlainMerge,
   policy: MergePolicy,
-): Promise<Outcome | undefined> {
+): Promise<CombineOutcome | undefined> {
   const { clone } = replication;
   const { ours, theirs } = sides;
   const merged = await settleMerge(replication, sides, merge, policy);
@@ -79,7 +80,7 @@ async function mergeWhilePlain(
   bases: readonly Commit[],
   ours: Commit,
   policy: MergePolicy,
-): Promise<{ plain: Plain[]; reworked?: Outcome }> {
+): Promise<{ plain: Plain[]; reworked?: CombineOutcome }> {
   const { clone } = replication;
   const range = [bases.at(-1)?.id ?? '', `^${ours.id}`];
   const [merges, home, notInPatches, afterPatches] = await Promise.all([
@@ -121,10 +122,10 @@ export async function combine(
   baseIds: readonly string[],
   firstPatches: string,
   policy: MergePolicy,
-): Promise<(Outcome & { patches: string })[]> {
+): Promise<(CombineOutcome & { patches: string })[]> {
   const { clone } = replication;
   const bases = await readCommits(clone, baseIds);
-  const outcomes: (Outcome & { patches: string })[] = [];
+  const outcomes: (CombineOutcome & { patches: string })[] = [];
   let patches = firstPatches;
   while (outcomes.length < bases.length) {
     const head = await readCommit(clone, patches);

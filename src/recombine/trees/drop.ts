@@ -50,7 +50,7 @@ export async function hasMergeWithOwnChanges(
     .slice(-CHECKED_MERGES)
     .reverse()) {
     const [first = '', second = ''] = merge.parents;
-    if ((await clone.ask(['merge-base', first, second])) === undefined) return true;
+    if ((await clone.query(['merge-base', first, second])) === undefined) return true;
     const [plain] = await mergeTrees(clone, [[first, second]]);
     if (plain?.tree !== merge.tree) return true;
   }

@@ -6,7 +6,7 @@ import { commitsAbove, isMerge, patchSeries } from '../patches/history.js';
 import { forkPoint } from '../position.js';
 import { fewFiles } from '../records.js';
 import type { Replication } from '../replication.js';
-import { type Outcome, combine } from './combine.js';
+import { type CombineOutcome, combine } from './combine.js';
 import { mergeMessage } from './messages.js';
 import { replay, writeReplay } from './replay.js';
 import { type MergePolicy, mergeSides, settleMerge } from './settle-merge.js';
@@ -23,7 +23,7 @@ interface MutationSetting {
 /** No patch is dropped, and no rule takes a side, for the sake of a proposal. */
 const REFUSE: MergePolicy = { onConflict: 'refuse', rules: [], interval: [] };
 
-const obstacle = (message: string, files?: string[]): Outcome => ({
+const mergeProblem = (message: string, files?: string[]): CombineOutcome => ({
   obstacle: { message, files: fewFiles(files), patches: [] },
 });
 
@@ -33,28 +33,28 @@ async function prepare(
   proposal: Proposal,
   head: Commit,
   setting: MutationSetting,
-): Promise<string | Outcome> {
+): Promise<string | CombineOutcome> {
   const { clone } = replication;
   const { revision, branch } = proposal;
-  if ((await clone.ask(['merge-base', head.id, revision])) === undefined)
-    return obstacle(`it shares no history with ${branch}`);
+  if ((await clone.query(['merge-base', head.id, revision])) === undefined)
+    return mergeProblem(`it shares no history with ${branch}`);
   const present = [head.id, setting.upstream ?? setting.base];
   const known = [...present, ...setting.formerPatches];
   const own = await patchSeries(clone, revision, known);
   const parent = own.find((patch) => patch.id !== revision);
   if (proposal.tipOnly && parent)
-    return obstacle(`it depends on ${shortId(parent.id)}, which is not on ${branch}`);
+    return mergeProblem(`it depends on ${shortId(parent.id)}, which is not on ${branch}`);
   if ((await patchSeries(clone, revision, present)).length === own.length) return revision;
 
   if ((await commitsAbove(clone, revision, known)).some(isMerge))
-    return obstacle(`it holds a merge and patches that have left ${branch}`);
+    return mergeProblem(`it holds a merge and patches that have left ${branch}`);
   const rebased = await replay(replication, own, head.tree);
   if (rebased.failed.length > 0)
-    return obstacle(`it conflicts with ${branch}`, [
+    return mergeProblem(`it conflicts with ${branch}`, [
       ...new Set(rebased.failed.flatMap(({ files }) => files)),
     ]);
   return rebased.kept.length === 0
-    ? obstacle(`it changes nothing on ${branch}`)
+    ? mergeProblem(`it changes nothing on ${branch}`)
     : writeReplay(replication, rebased, head);
 }
 
@@ -63,14 +63,14 @@ export async function mutate(
   replication: Replication,
   proposal: Proposal,
   setting: MutationSetting,
-): Promise<Outcome> {
+): Promise<CombineOutcome> {
   const { clone } = replication;
   const ours = await readCommit(clone, setting.patches);
   const prepared = await prepare(replication, proposal, ours, setting);
   if (typeof prepared !== 'string') return prepared;
   const sides = { ours, theirs: await readCommit(clone, prepared) };
   const merged = await settleMerge(replication, sides, await mergeSides(replication, sides), REFUSE);
-  if (merged.obstacle) return obstacle(`it conflicts with ${proposal.branch}`, merged.obstacle.files);
+  if (merged.obstacle) return mergeProblem(`it conflicts with ${proposal.branch}`, merged.obstacle.files);
 
   const { tree } = merged;
   const draft = mergeDraft(ours, sides.theirs, tree);
@@ -93,5 +93,5 @@ export async function mutate(
   const applied = (await clone.isAncestor(ours.id, prepared)) ? prepared : await writeCommit(clone, draft);
   const [outcome] = await combine(replication, [setting.base], applied, REFUSE);
   if (outcome?.result) return { result: { ...outcome.result, settled: outcome.result.settled ?? settled } };
-  return obstacle(`it conflicts with upstream's ${shortId(setting.base)}`, outcome?.obstacle.files);
+  return mergeProblem(`it conflicts with upstream's ${shortId(setting.base)}`, outcome?.obstacle.files);
 }

@@ -5,7 +5,7 @@ import { type Repository, shortId } from '../../git/repository.js';
 import { printable, truncate } from '../../host/text.js';
 import { removalOf } from '../patches/history.js';
 import { type Carried, readCarried } from '../patches/live.js';
-import { type Obstacle, type Removal, fewFiles } from '../records.js';
+import { type MergeProblem, type Removal, fewFiles } from '../records.js';
 import type { Replication } from '../replication.js';
 import type { Settlement, Sides } from '../rules/settle.js';
 import { suggestRules } from '../rules/suggest.js';
@@ -114,7 +114,7 @@ export async function describeConflict(
   sides: Sides,
   { tree, open }: Settlement,
   carried: Carried,
-): Promise<Omit<Obstacle, 'message'>> {
+): Promise<Omit<MergeProblem, 'message'>> {
   const marked = await Promise.all(open.map(({ path }) => markedLines(clone, sides, tree, path)));
   const hunks = open.slice(0, SHOWN_FILES).flatMap((conflict, at) => {
     const lines = marked[at] ?? [];

@@ -4,10 +4,16 @@ import { readCommit, writeCommit } from '../../git/commits.js';
 import { type MergeResult, mergeTrees, pathsOf } from '../../git/merge.js';
 import { shortId } from '../../git/repository.js';
 import type { Settled } from '../../state/landings.js';
-import { type Obstacle, type Removal, fewFiles } from '../records.js';
+import { type MergeProblem, type Removal, fewFiles } from '../records.js';
 import type { Replication } from '../replication.js';
 import { RuleFailure } from '../rules/commands.js';
-import { type PlainMerge, type Sides, runCommands, settleFiles, withAttributes } from '../rules/settle.js';
+import {
+  type PlainMerge,
+  type Sides,
+  runRuleCommands,
+  settleFiles,
+  withAttributes,
+} from '../rules/settle.js';
 import { settleAbsorbed } from './absorb.js';
 import { dropConflicting, hasMergeWithOwnChanges } from './drop.js';
 import { findConflictGone } from './later.js';
@@ -31,7 +37,7 @@ export interface Merged {
   obstacle?: undefined;
 }
 
-type Attempt = Merged | { obstacle: Obstacle };
+type Attempt = Merged | { obstacle: MergeProblem };
 
 export async function mergeSides({ clone }: Replication, sides: Sides): Promise<PlainMerge> {
   const [merge] = await mergeTrees(clone, [[sides.ours.id, sides.theirs.id]]);
@@ -84,7 +90,7 @@ async function attempt(
     ? await settleAbsorbed(clone, sides, byRules, carried)
     : { ...byRules, absorbed: [] };
   if (!carried || settlement.open.length === 0) {
-    const { tree, settled } = await runCommands(replication, sides, settlement, policy.rules);
+    const { tree, settled } = await runRuleCommands(replication, sides, settlement, policy.rules);
     return {
       sides,
       tree,

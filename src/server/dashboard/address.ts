@@ -23,7 +23,7 @@ export const encodePath = (path: string): string => path.split('/').map(encodeUR
 export const rootFrom = (path: string): string => '../'.repeat(path.split('/').length - 1) || './';
 
 /** How one page links to the rest: on the server, or in an export. */
-export interface Site {
+export interface DashboardSite {
   /** Whether a server answers, so that pages can update, search and go back in history. */
   live: boolean;
   href(address: Address): string;

@@ -1,16 +1,16 @@
 import { count, printable, truncate } from '../../host/text.js';
 import { allBuilds } from '../../modules/lookup.js';
-import { type Mark, type Tone, dateOf } from '../../trace/marks.js';
-import { latestModules, readConcerns } from './concerns.js';
+import { type StatusLabel, type Tone, dateOf } from '../../trace/marks.js';
+import { latestModules, readProblems } from './concerns.js';
 import {
-  MODULE_MARKS,
+  MODULE_LABELS,
   ageOf,
-  branchMark,
+  branchLabel,
   byUrgency,
   lagOf,
-  packageMark,
+  packageLabel,
   readConsistent,
-  tagMark,
+  tagLabel,
 } from './marks.js';
 import { type PageRequest, markupOf } from './page.js';
 import { readPackages, readProjects, readTags } from './reader.js';
@@ -18,7 +18,7 @@ import { readPackages, readProjects, readTags } from './reader.js';
 const COLOURS: Record<Tone, string> = { good: '#237a45', bad: '#bf3327', wait: '#93620a', idle: '#666f7b' };
 
 /** Undefined for a thing that does not exist. */
-async function markOf(request: PageRequest): Promise<Mark | undefined> {
+async function readStatusLabel(request: PageRequest): Promise<StatusLabel | undefined> {
   const {
     context,
     view,
@@ -28,7 +28,7 @@ async function markOf(request: PageRequest): Promise<Mark | undefined> {
   const part = rest.join('/');
   switch (kind) {
     case 'status': {
-      const amount = (await readConcerns(request)).length;
+      const amount = (await readProblems(request)).length;
       return amount === 0 ? ['good', 'all is well'] : ['bad', count(amount, 'problem')];
     }
     case 'consistent': {
@@ -37,22 +37,22 @@ async function markOf(request: PageRequest): Promise<Mark | undefined> {
     }
     case 'branches': {
       const project = (await readProjects(request)).find((one) => one.project.name === name);
-      const status = project?.branches.find(({ branch }) => branch === part);
-      if (!status) return undefined;
-      const [tone, word] = branchMark(status);
-      return [tone, status.fault || status.standing?.stop ? word : lagOf(status) || word];
+      const report = project?.branches.find(({ branch }) => branch === part);
+      if (!report) return undefined;
+      const [tone, word] = branchLabel(report);
+      return [tone, report.fault || report.standing?.stop ? word : lagOf(report) || word];
     }
     case 'packages':
-      return (await readPackages(request)).filter((one) => one.name === name).map(packageMark)[0];
+      return (await readPackages(request)).filter((one) => one.name === name).map(packageLabel)[0];
     case 'tags':
-      return (await readTags(request)).filter((tag) => tag.name === name).map(tagMark)[0];
+      return (await readTags(request)).filter((tag) => tag.name === name).map(tagLabel)[0];
     case 'modules': {
       const builds = latestModules(await allBuilds(context.store, view)).filter(
         (one) => one.name === name && one.stream === part,
       );
       return byUrgency(
-        builds.map(({ state }) => MODULE_MARKS[state]),
-        (mark) => mark,
+        builds.map(({ state }) => MODULE_LABELS[state]),
+        (label) => label,
       )[0];
     }
     default:
@@ -66,7 +66,7 @@ function widthOf(text: string): number {
   return Math.round(6.6 * text.length - 3 * amount(/[ fijlrt.:/-]/g) + 3 * amount(/[mwMW]|[^ -ɏ]/g));
 }
 
-function draw(label: string, [tone, word]: Mark): string {
+function draw(label: string, [tone, word]: StatusLabel): string {
   const [left, right] = [widthOf(label) + 12, widthOf(word) + 12];
   const text = (content: string, x: number, width: number) => (
     <text x={x + 6} y={14} textLength={width - 12} lengthAdjust="spacingAndGlyphs">
@@ -94,10 +94,10 @@ function draw(label: string, [tone, word]: Mark): string {
 
 export async function badge(request: PageRequest): Promise<{ svg: string; known: boolean }> {
   const [kind = '', name, ...rest] = request.names;
-  const mark = await markOf(request);
+  const statusLabel = await readStatusLabel(request);
   const subject =
     name === undefined ? kind : [name, rest.join('/')].filter(Boolean).join(kind === 'modules' ? ':' : ' ');
   // XML has no way to write these two, or control characters.
   const label = truncate(printable(subject).replace(/[\uFFFE\uFFFF]/g, ''), 60);
-  return { svg: draw(label, mark ?? ['idle', 'unknown']), known: mark !== undefined };
+  return { svg: draw(label, statusLabel ?? ['idle', 'unknown']), known: statusLabel !== undefined };
 }

@@ -3,7 +3,7 @@ import { type Problem, problemOf } from '../../job.js';
 import { allBuilds } from '../../modules/lookup.js';
 import { type ModuleBuild, moduleBuilds, moduleSubmissions } from '../../modules/records.js';
 import { problemsOfBuilds } from '../../modules/status.js';
-import { standings } from '../../packages/state/standings.js';
+import { packageStatuses } from '../../packages/state/standings.js';
 import { JOB_NAMES, type JobName, jobs } from '../../pipelines/jobs.js';
 import { describeRun } from '../../pipelines/runs.js';
 import { events } from '../../repos/events.js';
@@ -12,9 +12,9 @@ import { repoQueue } from '../../repos/requests.js';
 import type { Collection } from '../../state/collection.js';
 import { type Address, at } from './address.js';
 import { failedRuns } from './failed-runs.js';
-import { type Reading, fingerprintOf, readProjects } from './reader.js';
+import { type Reading, readFingerprint, readProjects } from './reader.js';
 
-export interface Concern extends Problem {
+export interface LinkedProblem extends Problem {
   address?: Address | undefined;
 }
 
@@ -26,8 +26,12 @@ export function latestModules(builds: readonly ModuleBuild[]): ModuleBuild[] {
 }
 
 /** A job's own problems. With `inputs`, it is asked again only when one of those collections has changed. */
-async function ofJob(reading: Reading, name: JobName, inputs?: Collection<unknown>[]): Promise<Problem[]> {
-  const version = inputs ? await fingerprintOf(reading.view, inputs) : reading.version;
+async function readJobProblems(
+  reading: Reading,
+  name: JobName,
+  inputs?: Collection<unknown>[],
+): Promise<Problem[]> {
+  const version = inputs ? await readFingerprint(reading.view, inputs) : reading.version;
   return reading.remember(`job ${name}`, version, async () => {
     const job = await jobs[name]();
     return (await job.status(reading.context, {})).problems;
@@ -35,7 +39,7 @@ async function ofJob(reading: Reading, name: JobName, inputs?: Collection<unknow
 }
 
 /** Where the dashboard knows more than a job's `status` says, or gets it more cheaply. */
-const SOURCES: Partial<Record<JobName, (reading: Reading) => Promise<Concern[]>>> = {
+const SOURCES: Partial<Record<JobName, (reading: Reading) => Promise<LinkedProblem[]>>> = {
   async recombine(reading) {
     return (await readProjects(reading)).flatMap(({ fault, branches }) => [
       ...(fault ? [fault] : []),
@@ -46,7 +50,7 @@ const SOURCES: Partial<Record<JobName, (reading: Reading) => Promise<Concern[]>>
   },
 
   async packages(reading) {
-    return (await ofJob(reading, 'packages', [standings])).map((one) => ({
+    return (await readJobProblems(reading, 'packages', [packageStatuses])).map((one) => ({
       ...one,
       address: at('packages', one.subject),
     }));
@@ -61,12 +65,12 @@ const SOURCES: Partial<Record<JobName, (reading: Reading) => Promise<Concern[]>>
       ...problem,
       address: at('modules', failed[index]?.id ?? ''),
     }));
-    const others = await ofJob(reading, 'modules', [moduleBuilds, moduleSubmissions]);
+    const others = await readJobProblems(reading, 'modules', [moduleBuilds, moduleSubmissions]);
     return [...own, ...others.filter(({ subject }) => !own.some((one) => one.subject === subject))];
   },
 
   async repos(reading) {
-    return (await ofJob(reading, 'repos', [events, repos, repoQueue])).map((problem) => {
+    return (await readJobProblems(reading, 'repos', [events, repos, repoQueue])).map((problem) => {
       const tag = /^tag (\S+)$/.exec(problem.subject)?.[1];
       return { ...problem, address: tag === undefined ? undefined : at('tags', tag) };
     });
@@ -86,11 +90,11 @@ const SOURCES: Partial<Record<JobName, (reading: Reading) => Promise<Concern[]>>
 };
 
 /** Those that may pass by themselves come last. A job whose state cannot be read is itself a concern. */
-export function readConcerns(reading: Reading): Promise<Concern[]> {
+export function readProblems(reading: Reading): Promise<LinkedProblem[]> {
   return reading.remember('concerns', reading.version, async () => {
     const lists = await Promise.all(
       JOB_NAMES.map((name) =>
-        (SOURCES[name]?.(reading) ?? ofJob(reading, name)).catch((error: unknown) => [
+        (SOURCES[name]?.(reading) ?? readJobProblems(reading, name)).catch((error: unknown) => [
           { ...problemOf(name, error), detail: undefined },
         ]),
       ),

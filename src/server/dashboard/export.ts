@@ -11,7 +11,7 @@ import { redact } from '../../host/secrets.js';
 import { type Problem, problemOf } from '../../job.js';
 import {
   type Address,
-  type Site,
+  type DashboardSite,
   at,
   encodePath,
   isPublished,
@@ -20,7 +20,7 @@ import {
   rootFrom,
 } from './address.js';
 import { openReader } from './reader.js';
-import { render, renderAsset, renderFault } from './render.js';
+import { renderAsset, renderError, renderPage } from './render.js';
 
 /** Lists the files of an export, which are all that the next one may remove. */
 const MANIFEST = '.ligase-dashboard';
@@ -78,16 +78,16 @@ export async function exportDashboard(context: Context, target: string, { logs =
     const site = siteAt(file);
     files.set(file, async () => {
       try {
-        return (renderAsset(address) ?? (await render(reading, address, site))).text;
+        return (renderAsset(address) ?? (await renderPage(reading, address, site))).text;
       } catch (error) {
         problems.push(problemOf(file, error));
-        return renderFault(config, address, site).text;
+        return renderError(config, address, site).text;
       }
     });
     return file;
   }
 
-  function siteAt(page: string): Site {
+  function siteAt(page: string): DashboardSite {
     const link = (file: string) => rootFrom(page) + encodePath(file);
     return {
       live: false,

@@ -1,6 +1,6 @@
 import { isConditional } from '../../pipelines/definition.js';
 import { loadPipelines } from '../../pipelines/load.js';
-import { missingPart, overlaps } from '../../pipelines/plan.js';
+import { missingPart, targetsOverlap } from '../../pipelines/plan.js';
 import { type Run, stalls } from '../../pipelines/runs.js';
 import { type Reading, readPackages, readProjects, readRuns } from './reader.js';
 
@@ -13,7 +13,7 @@ async function isToldElsewhere(reading: Reading, run: Run): Promise<boolean> {
   const projects = await readProjects(reading);
   if (projects.some(({ project, fault }) => fault && project.name === subject)) return true;
   const stalled = (await reading.view.get(stalls, [run.pipeline]))?.work ?? [];
-  if (stalled.some((work) => overlaps(run, work))) return false;
+  if (stalled.some((work) => targetsOverlap(run, work))) return false;
   return (
     subject.startsWith('module ') ||
     projects.some(({ project }) => subject.startsWith(`${project.name} `)) ||
@@ -31,7 +31,7 @@ export async function failedRuns(reading: Reading): Promise<Run[]> {
   for (const pipeline of pipelines) {
     const own = ended.filter((run) => run.pipeline === pipeline.name);
     for (const run of own) {
-      if (run.status !== 'failed' || own.find((other) => overlaps(other, run)) !== run) continue;
+      if (run.status !== 'failed' || own.find((other) => targetsOverlap(other, run)) !== run) continue;
       if (missingPart(config, pipelines, run)) continue;
       if (!isConditional(pipeline) || !(await isToldElsewhere(reading, run))) failed.push(run);
     }

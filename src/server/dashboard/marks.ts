@@ -2,27 +2,27 @@
 import { count } from '../../host/text.js';
 import type { Problem } from '../../job.js';
 import type { ModuleState } from '../../modules/records.js';
-import { type Build, getBuild } from '../../packages/state/builds.js';
+import { type PackageBuild, getPackageBuild } from '../../packages/state/builds.js';
 import { CONSISTENT, CURRENT, links } from '../../packages/state/links.js';
-import { type Standing, statusOf } from '../../packages/state/standings.js';
+import { type PackageStatus, lastBuildStatusOf } from '../../packages/state/standings.js';
 import type { Run } from '../../pipelines/runs.js';
-import { type BranchStatus, describeLag } from '../../recombine/status.js';
+import { type BranchReport, describeLag } from '../../recombine/status.js';
 import type { RepoState } from '../../repos/repo.js';
-import type { Standing as TagStanding } from '../../repos/standing.js';
+import type { TagStatus } from '../../repos/standing.js';
 import type { View } from '../../state/transaction.js';
-import { BUILD_STATES, type Mark, type Tone } from '../../trace/marks.js';
+import { BUILD_LABELS, type StatusLabel, type Tone } from '../../trace/marks.js';
 
 const URGENCY: Record<Tone, number> = { bad: 0, wait: 1, idle: 2, good: 3 };
 
 /** What needs a look comes first. Equals keep their order. */
-export const byUrgency = <T>(things: readonly T[], markOf: (thing: T) => Mark): T[] =>
-  things.toSorted((a, b) => URGENCY[markOf(a)[0]] - URGENCY[markOf(b)[0]]);
+export const byUrgency = <T>(things: readonly T[], labelOf: (thing: T) => StatusLabel): T[] =>
+  things.toSorted((a, b) => URGENCY[labelOf(a)[0]] - URGENCY[labelOf(b)[0]]);
 
-export function branchMark({
+export function branchLabel({
   standing,
   problems,
   fault,
-}: BranchStatus & { fault: Problem | undefined }): Mark {
+}: BranchReport & { fault: Problem | undefined }): StatusLabel {
   // The lag is as of the last pass that finished, so it is no ground to call the branch up to date.
   if (fault) return [fault.transient ? 'wait' : 'bad', 'last pass failed'];
   if (!standing) return ['idle', 'not followed yet'];
@@ -32,18 +32,19 @@ export function branchMark({
   return standing.locked ? ['idle', 'locked'] : ['wait', 'catching up'];
 }
 
-export const lagOf = (status: BranchStatus): string => (status.standing?.lag ? describeLag(status) : '');
+export const lagOf = (report: BranchReport): string => (report.standing?.lag ? describeLag(report) : '');
 
-export const packageMark = (standing: Standing): Mark => BUILD_STATES[statusOf(standing)];
+export const packageLabel = (packageStatus: PackageStatus): StatusLabel =>
+  BUILD_LABELS[lastBuildStatusOf(packageStatus)];
 
-export function tagMark({ fault, repo, current, auto }: TagStanding): Mark {
+export function tagLabel({ fault, repo, current, auto }: TagStatus): StatusLabel {
   if (fault !== null) return ['bad', 'failed'];
   if (repo === null) return ['idle', 'no repo'];
   // Unless it is kept current, a repo is behind until somebody wants a newer one.
   return current ? ['good', 'current'] : [auto ? 'wait' : 'idle', 'behind'];
 }
 
-export const REPO_MARKS: Record<RepoState, Mark> = {
+export const REPO_LABELS: Record<RepoState, StatusLabel> = {
   INIT: ['wait', 'being made'],
   READY: ['good', 'ready'],
   EXPIRED: ['idle', 'expired'],
@@ -51,7 +52,7 @@ export const REPO_MARKS: Record<RepoState, Mark> = {
   PROBLEM: ['bad', 'failed'],
 };
 
-export const MODULE_MARKS: Record<ModuleState, Mark> = {
+export const MODULE_LABELS: Record<ModuleState, StatusLabel> = {
   init: ['idle', 'submitted'],
   wait: ['idle', 'waiting'],
   build: ['wait', 'building'],
@@ -60,7 +61,7 @@ export const MODULE_MARKS: Record<ModuleState, Mark> = {
   failed: ['bad', 'failed'],
 };
 
-export const RUN_MARKS: Record<Run['status'], Mark> = {
+export const RUN_LABELS: Record<Run['status'], StatusLabel> = {
   pending: ['idle', 'pending'],
   running: ['wait', 'running'],
   passed: ['good', 'passed'],
@@ -70,9 +71,9 @@ export const RUN_MARKS: Record<Run['status'], Mark> = {
 };
 
 /** The oldest build that a link points at: with components, it has one for each. */
-export async function oldestTarget(view: View, name: string): Promise<Build | undefined> {
+export async function oldestTarget(view: View, name: string): Promise<PackageBuild | undefined> {
   const ids = (await view.get(links, [name]))?.targets.map(({ build }) => build) ?? [];
-  return ids.length === 0 ? undefined : getBuild(view, Math.min(...ids));
+  return ids.length === 0 ? undefined : getPackageBuild(view, Math.min(...ids));
 }
 
 /** An old `consistent` is well for as long as `current` has not moved on without it. */

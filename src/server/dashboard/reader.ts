@@ -1,28 +1,24 @@
 import type { Context } from '../../context.js';
 import { type Problem, problemOf } from '../../job.js';
-import {
-  type Standing,
-  readStandings,
-  standings as packageStandings,
-} from '../../packages/state/standings.js';
+import { type PackageStatus, packageStatuses, readPackageStatuses } from '../../packages/state/standings.js';
 import { type Run, activeRuns, endedRuns, latestRuns } from '../../pipelines/runs.js';
 import {
+  branchStatuses,
   droppedPatches,
   duplicatePatches,
-  faults,
+  projectErrors,
   recombinations,
-  standings,
 } from '../../recombine/records.js';
 import { type Replicated, replicatedProjects } from '../../recombine/replication.js';
-import { type BranchStatus, branchStatuses } from '../../recombine/status.js';
+import { type BranchReport, readBranchReports } from '../../recombine/status.js';
 import { events } from '../../repos/events.js';
 import { repos } from '../../repos/repo.js';
-import { type Standing as TagStanding, standingOf } from '../../repos/standing.js';
+import { type TagStatus, readTagStatus } from '../../repos/standing.js';
 import { allTags } from '../../repos/tags.js';
 import type { Collection, Key } from '../../state/collection.js';
 import { landings } from '../../state/landings.js';
 import type { View } from '../../state/transaction.js';
-import { branchMark, byUrgency, packageMark } from './marks.js';
+import { branchLabel, byUrgency, packageLabel } from './marks.js';
 import { RecentStore } from './recent-store.js';
 
 /** Pages also show ages and the ends of logs, which change while the state does not. */
@@ -60,7 +56,7 @@ export function openReader(source: Context): () => Promise<Reading> {
   };
 }
 
-export async function fingerprintOf(
+export async function readFingerprint(
   view: View,
   collections: Collection<unknown>[],
   key?: Key,
@@ -68,7 +64,7 @@ export async function fingerprintOf(
   return (await Promise.all(collections.map((collection) => view.fingerprint(collection, key)))).join();
 }
 
-export type Branch = BranchStatus & Pick<ProjectStatus, 'fault'>;
+export type Branch = BranchReport & Pick<ProjectStatus, 'fault'>;
 
 interface ProjectStatus {
   project: Replicated;
@@ -77,22 +73,22 @@ interface ProjectStatus {
   fault: Problem | undefined;
 }
 
-const OF_PROJECT = [standings, recombinations, landings, droppedPatches, duplicatePatches];
+const OF_PROJECT = [branchStatuses, recombinations, landings, droppedPatches, duplicatePatches];
 
 async function readProject(reading: Reading, project: Replicated): Promise<ProjectStatus> {
   const { context, view } = reading;
   const { name } = project;
-  const version = await fingerprintOf(view, [...OF_PROJECT, faults], [name]);
+  const version = await readFingerprint(view, [...OF_PROJECT, projectErrors], [name]);
   return reading.remember(`project ${name}`, version, async () => {
-    const noted = await view.get(faults, [name]);
+    const noted = await view.get(projectErrors, [name]);
     const fault = noted && { subject: name, ...noted };
-    const branches = await branchStatuses(context.config, view, project);
+    const branches = await readBranchReports(context.config, view, project);
     return { project, branches: branches.map((branch) => ({ ...branch, fault })), fault };
   });
 }
 
 export async function readProjects(reading: Reading): Promise<ProjectStatus[]> {
-  const version = await fingerprintOf(reading.view, [...OF_PROJECT, faults]);
+  const version = await readFingerprint(reading.view, [...OF_PROJECT, projectErrors]);
   return reading.remember('projects', version, () =>
     Promise.all(
       replicatedProjects(reading.context.config, {}).map((project) =>
@@ -106,36 +102,36 @@ export async function readProjects(reading: Reading): Promise<ProjectStatus[]> {
   );
 }
 
-export async function readTags(reading: Reading): Promise<TagStanding[]> {
+export async function readTags(reading: Reading): Promise<TagStatus[]> {
   const { view } = reading;
-  return reading.remember('tags', await fingerprintOf(view, [events, repos]), async () =>
-    Promise.all((await allTags(view)).map((tag) => standingOf(view, tag))),
+  return reading.remember('tags', await readFingerprint(view, [events, repos]), async () =>
+    Promise.all((await allTags(view)).map((tag) => readTagStatus(view, tag))),
   );
 }
 
 export async function readBranches(reading: Reading): Promise<Branch[]> {
   const branches = (await readProjects(reading)).flatMap((project) => project.branches);
-  return byUrgency(branches, branchMark);
+  return byUrgency(branches, branchLabel);
 }
 
 /** The packages in the state, and those of the configuration that no pass has seen yet. */
-export async function readPackages(reading: Reading): Promise<Standing[]> {
+export async function readPackages(reading: Reading): Promise<PackageStatus[]> {
   const { context, view } = reading;
-  return reading.remember('packages', await fingerprintOf(view, [packageStandings]), async () => {
-    const known = await readStandings(context.store, view);
+  return reading.remember('packages', await readFingerprint(view, [packageStatuses]), async () => {
+    const known = await readPackageStatuses(context.store, view);
     const names = new Set(known.map(({ name }) => name));
     const unseen = context.config.projects.flatMap(({ name: project, package: settings }) => {
       const name = settings?.name ?? project;
       return settings && !names.has(name) ? { name, project, attempts: 0 } : [];
     });
-    return byUrgency<Standing>([...known, ...unseen], packageMark);
+    return byUrgency<PackageStatus>([...known, ...unseen], packageLabel);
   });
 }
 
 /** Every run that the state keeps, the newest first. */
 export async function readRuns(reading: Reading): Promise<Run[]> {
   const { view } = reading;
-  return reading.remember('runs', await fingerprintOf(view, [activeRuns, endedRuns]), () =>
+  return reading.remember('runs', await readFingerprint(view, [activeRuns, endedRuns]), () =>
     latestRuns(view, Infinity),
   );
 }

@@ -33,26 +33,26 @@ export class RecentStore extends Store {
 
   /** Moves on to the newest state that can be had at once, and returns its commit. */
   async refresh(): Promise<string | undefined> {
-    if (!this.#seen || this.#context.config.state.url === undefined) await this.#look();
-    else if (Date.now() - this.#askedAt >= REST_MS) await this.#glance(this.#seen.at);
+    if (!this.#seen || this.#context.config.state.url === undefined) await this.#readHead();
+    else if (Date.now() - this.#askedAt >= REST_MS) await this.#readRecentHead(this.#seen.at);
     return this.#seen?.head;
   }
 
-  async #glance(seenAt: number): Promise<void> {
+  async #readRecentHead(seenAt: number): Promise<void> {
     if (this.#looking) {
       this.staleSince = seenAt;
       return;
     }
-    const look = this.#look().catch((error: unknown) => {
+    const read = this.#readHead().catch((error: unknown) => {
       if (!this.staleSince) this.#context.log.warn(`Cannot read the state: ${messageOf(error)}`);
       this.staleSince = seenAt;
     });
     const old = Date.now() - seenAt > OLD_MS;
-    const patience = sleep(PATIENCE_MS[old ? 'old' : 'recent'], 'late', { ref: false });
-    if ((await Promise.race([look, patience])) === 'late' && old) this.staleSince = seenAt;
+    const timeout = sleep(PATIENCE_MS[old ? 'old' : 'recent'], 'late', { ref: false });
+    if ((await Promise.race([read, timeout])) === 'late' && old) this.staleSince = seenAt;
   }
 
-  #look(): Promise<void> {
+  #readHead(): Promise<void> {
     this.#looking ??= (async () => {
       this.#askedAt = Date.now();
       this.#seen = { head: await (await this.#context.store.branch()).head(), at: Date.now() };

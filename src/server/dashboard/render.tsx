@@ -1,10 +1,10 @@
 // From an address to its content, for the server and the export alike.
 import type { Config } from '../../config/config.js';
 import { UsageError } from '../../errors.js';
-import type { Address, Site } from './address.js';
+import type { Address, DashboardSite } from './address.js';
 import { ASSETS } from './assets.js';
 import { badge } from './badges.js';
-import { readConcerns } from './concerns.js';
+import { readProblems } from './concerns.js';
 import { type Page, type PageRequest, found, markupOf } from './page.js';
 import { branchesPage } from './pages/branches.js';
 import { modulesPage } from './pages/modules.js';
@@ -14,7 +14,7 @@ import { runsPage } from './pages/runs.js';
 import { tagsPage } from './pages/tags.js';
 import { buildPage, tracePage } from './pages/trace.js';
 import { Frame } from './parts/frame.js';
-import { Around } from './parts/around.js';
+import { PageContext } from './parts/around.js';
 import { Empty, Heading } from './parts/layout.js';
 import type { Reading } from './reader.js';
 
@@ -33,17 +33,22 @@ const PAGES = new Map<string, (request: PageRequest) => Promise<Page>>([
 /** The first parts of the dashboard's paths. */
 export const SECTIONS = [...PAGES.keys(), 'badges', 'assets'].filter(Boolean);
 
-export interface Content {
+export interface RenderedPage {
   status: 200 | 404 | 500;
   type: string;
   text: string;
 }
 
-function html(config: Config, address: Address, site: Site, frame: Parameters<typeof Frame>[0]): Content {
+function html(
+  config: Config,
+  address: Address,
+  site: DashboardSite,
+  frame: Parameters<typeof Frame>[0],
+): RenderedPage {
   const page = (
-    <Around.Provider value={{ site, address, config }}>
+    <PageContext.Provider value={{ site, address, config }}>
       <Frame {...frame} />
-    </Around.Provider>
+    </PageContext.Provider>
   );
   return {
     status: frame.page.status ?? 200,
@@ -64,21 +69,25 @@ const notice = (status: 404 | 500, title: string, text: string): Page => ({
 });
 
 /** It needs no state. The cause stays out of it, since anyone may be reading. */
-export function renderFault(config: Config, address: Address, site: Site): Content {
+export function renderError(config: Config, address: Address, site: DashboardSite): RenderedPage {
   const page = notice(
     500,
     'This page cannot be shown',
     'The log has the cause, and ligase doctor may say more.',
   );
-  return html(config, address, site, { page, concerns: 0, staleSince: undefined });
+  return html(config, address, site, { page, problemCount: 0, staleSince: undefined });
 }
 
-export function renderAsset({ path: [section, ...name] }: Address): Content | undefined {
+export function renderAsset({ path: [section, ...name] }: Address): RenderedPage | undefined {
   const asset = section === 'assets' ? ASSETS.get(name.join('/')) : undefined;
   return asset && { status: 200, ...asset };
 }
 
-export async function render(reading: Reading, address: Address, site: Site): Promise<Content> {
+export async function renderPage(
+  reading: Reading,
+  address: Address,
+  site: DashboardSite,
+): Promise<RenderedPage> {
   const [section = '', ...names] = address.path;
   const request = { ...reading, names, query: address.query ?? {}, live: site.live };
   if (section === 'badges') {
@@ -92,6 +101,6 @@ export async function render(reading: Reading, address: Address, site: Site): Pr
     if (!(error instanceof UsageError)) throw error;
     page = notice(404, 'Not found', `${error.message}.`);
   }
-  const concerns = (await readConcerns(reading)).length;
-  return html(reading.context.config, address, site, { page, concerns, staleSince: reading.staleSince });
+  const problemCount = (await readProblems(reading)).length;
+  return html(reading.context.config, address, site, { page, problemCount, staleSince: reading.staleSince });
 }

@@ -4,10 +4,17 @@ import { type Context as HttpContext, Hono } from 'hono';
 import type { Config } from '../../config/config.js';
 import type { Context } from '../../context.js';
 import { problemOf } from '../../job.js';
-import { type Address, type Site, encodePath, isPublished, parametersOf, rootFrom } from './address.js';
+import {
+  type Address,
+  type DashboardSite,
+  encodePath,
+  isPublished,
+  parametersOf,
+  rootFrom,
+} from './address.js';
 import { contentPolicy } from './parts/frame.js';
 import { openReader } from './reader.js';
-import { type Content, SECTIONS, render, renderAsset, renderFault } from './render.js';
+import { type RenderedPage, SECTIONS, renderAsset, renderError, renderPage } from './render.js';
 
 const MAX_URL = 4096;
 
@@ -21,7 +28,7 @@ function addressOf({ pathname, searchParams }: URL): Address | undefined {
   }
 }
 
-function siteAt({ baseDir }: Config, { pathname }: URL): Site {
+function siteAt({ baseDir }: Config, { pathname }: URL): DashboardSite {
   const root = rootFrom(pathname.slice(1));
   return {
     live: true,
@@ -42,7 +49,7 @@ const HEADERS = {
   'cache-control': 'no-cache',
 };
 
-const send = (c: HttpContext, { status, type, text }: Content, headers = {}) =>
+const send = (c: HttpContext, { status, type, text }: RenderedPage, headers = {}) =>
   c.body(text, status, { ...HEADERS, 'content-type': type, ...headers });
 
 export function dashboardRoutes(context: Context) {
@@ -65,11 +72,11 @@ export function dashboardRoutes(context: Context) {
       // A proxy that compresses weakens the tag.
       if (c.req.header('if-none-match')?.replace(/^W\//, '') === etag)
         return c.body(null, 304, { ...HEADERS, etag });
-      return send(c, await render(reading, address, site), { etag });
+      return send(c, await renderPage(reading, address, site), { etag });
     } catch (error) {
       const { message, detail } = problemOf('', error);
       log.warn(`A page of the dashboard failed: ${detail ?? message}`);
-      return send(c, renderFault(config, address, site));
+      return send(c, renderError(config, address, site));
     }
   });
 }

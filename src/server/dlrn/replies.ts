@@ -1,11 +1,11 @@
 // DLRN's replies, field for field. What is absent is null, never left out.
 import type { Config } from '../../config/config.js';
-import { repoHashOf, urlOf } from '../../packages/publish/layout.js';
-import type { Build } from '../../packages/state/builds.js';
+import { publishedUrl, repoHashOf } from '../../packages/publish/layout.js';
+import type { PackageBuild } from '../../packages/state/builds.js';
 import type { Promotion } from '../../packages/state/links.js';
-import type { Vote } from '../../packages/state/votes.js';
+import type { CiVote } from '../../packages/state/votes.js';
 
-export function buildReply(build: Build | undefined) {
+export function buildReply(build: PackageBuild | undefined) {
   return {
     commit_hash: build?.source.commit ?? null,
     distro_hash: build?.distgit.commit ?? null,
@@ -14,19 +14,19 @@ export function buildReply(build: Build | undefined) {
   };
 }
 
-export function briefVoteReply({ time, job, success, inProgress, user }: Vote) {
+export function briefVoteReply({ time, job, success, inProgress, user }: CiVote) {
   return { timestamp: time, job_id: job, success, in_progress: inProgress, user: user ?? null };
 }
 
-export function voteReply(vote: Vote) {
+export function voteReply(vote: CiVote) {
   return { ...briefVoteReply(vote), url: vote.url, notes: vote.notes };
 }
 
-export function promotionReply(config: Config, promotion: Promotion, build: Build | undefined) {
+export function promotionReply(config: Config, promotion: Promotion, build: PackageBuild | undefined) {
   return {
     ...buildReply(build),
     repo_hash: build ? repoHashOf(build) : null,
-    repo_url: urlOf(config, promotion.dir),
+    repo_url: publishedUrl(config, promotion.dir),
     promote_name: promotion.name,
     aggregate_hash: promotion.aggregate ?? null,
     timestamp: promotion.time,

@@ -109,7 +109,7 @@ function withoutBlanks(value: unknown): unknown {
   return Object.fromEntries(Object.entries(value).filter(([key, entry]) => !blank(key, entry)));
 }
 
-async function bodyOf(exchange: Exchange): Promise<string> {
+async function readBody(exchange: Exchange): Promise<string> {
   const { method, raw } = exchange.req;
   // A Request has no body on GET, which is where older clients put their parameters.
   const stream = method === 'GET' ? (exchange.env as Partial<HttpBindings> | undefined)?.incoming : raw.body;
@@ -132,7 +132,7 @@ export async function read<T>(exchange: Exchange, schema: z.ZodType<T>): Promise
     throw refuse(415, 'Unsupported Media Type, use JSON');
   }
   let given: unknown = isWrite ? {} : exchange.req.query();
-  const body = isWrite || !exchange.req.url.includes('?') ? await bodyOf(exchange) : '';
+  const body = isWrite || !exchange.req.url.includes('?') ? await readBody(exchange) : '';
   try {
     if (body.trim()) given = JSON.parse(body);
   } catch {
@@ -142,8 +142,8 @@ export async function read<T>(exchange: Exchange, schema: z.ZodType<T>): Promise
     error: (issue) => (issue.input === undefined ? 'is missing' : undefined),
   });
   if (result.success) return result.data;
-  const faults = result.error.issues
+  const problems = result.error.issues
     .slice(0, 10)
     .map(({ path, message }) => `${path.join('.')} ${message}`.trim());
-  throw refuse(400, faults.join('; '));
+  throw refuse(400, problems.join('; '));
 }

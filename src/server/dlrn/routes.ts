@@ -8,11 +8,17 @@ import { problemOf } from '../../job.js';
 import { ImportRefusedError } from '../../packages/import.js';
 import { updateMirror } from '../../packages/publish/mirror.js';
 import { LinkNameError, PurgedError, promote } from '../../packages/publish/promote.js';
-import { recheck } from '../../packages/recheck.js';
-import { type Build, countBuilds, findBuild, getBuild, lastBuildId } from '../../packages/state/builds.js';
+import { recheckPackage } from '../../packages/recheck.js';
+import {
+  type PackageBuild,
+  countBuilds,
+  findPackageBuild,
+  getPackageBuild,
+  lastBuildId,
+} from '../../packages/state/builds.js';
 import { type Promotion, findPromotions } from '../../packages/state/links.js';
-import { readStandings } from '../../packages/state/standings.js';
-import { type Vote, aggregateKey, aggregateVotes, lastTested } from '../../packages/state/votes.js';
+import { readPackageStatuses } from '../../packages/state/standings.js';
+import { type CiVote, aggregateKey, aggregateVotes, lastTested } from '../../packages/state/votes.js';
 import { voteOnAggregate, voteOnBuild, votesOn } from '../../packages/state/votes.js';
 import type { View } from '../../state/transaction.js';
 import { authenticate } from '../auth.js';
@@ -23,11 +29,11 @@ import { hashesIn, read, refuse } from './requests.js';
 
 const now = () => Math.floor(Date.now() / 1000);
 
-const having = (success: boolean | undefined) => (vote: Vote) => vote.success === (success ?? vote.success);
+const having = (success: boolean | undefined) => (vote: CiVote) => vote.success === (success ?? vote.success);
 
-async function buildNamed(view: View, hashes: requests.RequestHashes): Promise<Build> {
+async function buildNamed(view: View, hashes: requests.RequestHashes): Promise<PackageBuild> {
   const { commit_hash: commit, distro_hash: distgit, extended_hash: extended } = hashes;
-  const build = await findBuild(view, { commit, distgit, extended });
+  const build = await findPackageBuild(view, { commit, distgit, extended });
   if (build) return build;
   throw refuse(400, `commit_hash+distro_hash+extended_hash combination not found for ${commit}_${distgit}`);
 }
@@ -82,12 +88,13 @@ function addReads(api: Hono, { config, store }: Context): void {
       aggregate === (request.aggregate_hash ?? aggregate) &&
       component === (request.component ?? component);
     const found = (await findPromotions(view, matches, request.offset + request.limit)).slice(request.offset);
-    const reply = async (one: Promotion) => promotionReply(config, one, await getBuild(view, one.build));
+    const reply = async (one: Promotion) =>
+      promotionReply(config, one, await getPackageBuild(view, one.build));
     return c.json(await Promise.all(found.map(reply)));
   });
 
   api.get('/components', async (c) => {
-    const built = (await readStandings(store)).filter(({ attempts }) => attempts > 0);
+    const built = (await readPackageStatuses(store)).filter(({ attempts }) => attempts > 0);
     return c.json({ components: [...new Set(built.flatMap(({ component }) => component ?? []))].sort() });
   });
 
@@ -110,13 +117,13 @@ function addWrites(api: Hono, context: Context, background: Background): void {
 
   async function promoteAll(wanted: z.infer<typeof requests.promoteBatchRequest>, user: string) {
     const view = await store.view();
-    const wishes = await Promise.all(
+    const requests = await Promise.all(
       wanted.map(async (one) => ({ name: one.promote_name, build: await buildNamed(view, one) })),
     );
-    const made = await promote(context, wishes, user);
+    const made = await promote(context, requests, user);
     // The promotion stands either way, and the next pass fixes the mirror.
     await updateMirror(context).catch((error: unknown) => context.log.warn(messageOf(error)));
-    return made.map((promotion, at) => promotionReply(config, promotion, wishes[at]?.build)).at(-1) ?? {};
+    return made.map((promotion, at) => promotionReply(config, promotion, requests[at]?.build)).at(-1) ?? {};
   }
 
   write('/promote', requests.promoteRequest, (request, user) => promoteAll([request], user));
@@ -155,7 +162,7 @@ function addWrites(api: Hono, context: Context, background: Background): void {
   });
 
   write('/recheck_package', requests.recheckRequest, async ({ package_name: name }) => {
-    const outcome = await recheck(context, name);
+    const outcome = await recheckPackage(context, name);
     if (outcome === 'unbuilt') throw refuse(400, `Cannot recheck ${name}: it has no build`);
     if (outcome === 'succeeded') throw refuse(409, `Cannot recheck ${name}: its last build succeeded`);
     return { result: 'ok' };

@@ -1,19 +1,34 @@
 import { z } from 'zod';
-import { type Build, asOf, epochOf, findBuild, readBuild } from '../../repos/builds.js';
-import { contentOf } from '../../repos/content.js';
+import {
+  type RegisteredBuild,
+  asOf,
+  epochOf,
+  findRegisteredBuild,
+  readRegisteredBuild,
+} from '../../repos/builds.js';
+import { readTagContent } from '../../repos/content.js';
 import { kojiTime, timestamp } from '../../repos/describe.js';
-import { inheritanceOf } from '../../repos/tags.js';
+import { readInheritance } from '../../repos/tags.js';
 import { nvrOf, parseNvr } from '../../rpm/rpm.js';
 import type { View } from '../../state/transaction.js';
-import { type Method, flag, integer, lookUpTag, method, orFault, requireTag, tagInfo } from './method.js';
+import {
+  type Method,
+  kojiFlag,
+  kojiInteger,
+  lookUpTag,
+  method,
+  orFault,
+  requireTag,
+  tagInfo,
+} from './method.js';
 
 const COMPLETE = 1;
 
 const text = z.string().optional();
 const selection = {
   tag: tagInfo,
-  event: integer.optional(),
-  inherit: flag,
+  event: kojiInteger.optional(),
+  inherit: kojiFlag,
   prefix: text,
   latest: z.union([z.boolean(), z.int()]).optional(),
   package: text,
@@ -21,9 +36,9 @@ const selection = {
   rpmsigs: z.literal(false).optional(),
   owner: text,
   type: text,
-  strict: flag,
-  extra: flag,
-  draft: flag,
+  strict: kojiFlag,
+  extra: kojiFlag,
+  draft: kojiFlag,
 };
 type Selection = z.infer<z.ZodObject<typeof selection>>;
 
@@ -32,7 +47,7 @@ function pick<Name extends keyof typeof selection>(...names: Name[]) {
   return Object.fromEntries(names.map((name) => [name, selection[name]])) as Pick<typeof selection, Name>;
 }
 
-function describeBuild(build: Build) {
+function describeBuild(build: RegisteredBuild) {
   const { id, nvr, at, owner, maven } = build;
   const parts = parseNvr(nvr);
   return {
@@ -66,18 +81,18 @@ async function select(view: View, args: Selection) {
   const { event, inherit = false, prefix = '', owner, type, strict = true, draft } = args;
   const tag = await (strict ? requireTag : lookUpTag)(view, args.tag, event);
   if (!tag || draft) return [];
-  const chain = await inheritanceOf(view, tag.name, event);
+  const chain = await readInheritance(view, tag.name, event);
   const latest = Number(args.latest) || Infinity;
-  const { builds } = await contentOf(view, tag.name, { event, inherit, latest, package: args.package });
+  const { builds } = await readTagContent(view, tag.name, { event, inherit, latest, package: args.package });
   const named = builds.filter(({ name }) => name.toLowerCase().startsWith(prefix.toLowerCase()));
   const rows = await Promise.all(
     named.map(async ({ tag: holder, entry }) => {
       const depth = chain.findIndex(({ name }) => name === holder);
       const listing = { tag_id: chain[depth]?.id, tag_name: holder, create_event: entry.since };
-      return { build: await readBuild(view, entry.nvr), depth, listing };
+      return { build: await readRegisteredBuild(view, entry.nvr), depth, listing };
     }),
   );
-  const ofType = ({ rpms, maven }: Build) =>
+  const ofType = ({ rpms, maven }: RegisteredBuild) =>
     !type || (type === 'maven' ? maven : type === 'rpm' && rpms.length > 0);
   return rows
     .filter(({ build }) => ofType(build) && (owner ?? build.owner) === build.owner)
@@ -159,10 +174,14 @@ export const buildMethods: Record<string, Method> = {
         z.string(),
         z.object({ name: z.string(), version: z.string(), release: z.string() }).transform(nvrOf),
       ]),
-      strict: flag,
+      strict: kojiFlag,
     },
     async ({ buildInfo, strict }, { view }) => {
-      const build = orFault(await findBuild(view, buildInfo), strict, `No such build: ${buildInfo}`);
+      const build = orFault(
+        await findRegisteredBuild(view, buildInfo),
+        strict,
+        `No such build: ${buildInfo}`,
+      );
       return build && describeBuild(build);
     },
   ),

@@ -6,11 +6,11 @@ import type { View } from '../../state/transaction.js';
 import { signIn } from '../auth.js';
 import type { Background } from '../background-calls.js';
 import { buildMethods } from './build-methods.js';
-import { type Method, flag, method } from './method.js';
+import { type Method, kojiFlag, method } from './method.js';
 import { repoMethods } from './repo-methods.js';
 import { Sessions } from './sessions.js';
 import { tagMethods } from './tag-methods.js';
-import { type Call, Encoded, Fault, FaultCode, decodeCall, encodeResponse } from './xmlrpc.js';
+import { Encoded, Fault, FaultCode, type XmlRpcCall, decodeCall, encodeResponse } from './xmlrpc.js';
 
 /** The first release of Koji with repo requests, which its client checks for. */
 const KOJI_VERSION = '1.35.0';
@@ -35,8 +35,8 @@ export class Hub {
           user: z.string(),
           password: z.string(),
           opts: z.unknown().optional(),
-          renew: flag,
-          exclusive: flag,
+          renew: kojiFlag,
+          exclusive: kojiFlag,
         },
         ({ user: name, password }) => {
           const user = signIn(this.#context.config, name, password);
@@ -77,7 +77,7 @@ export class Hub {
     );
   }
 
-  #call({ methodName, params }: Call, headers: Headers, view: View): unknown {
+  #call({ methodName, params }: XmlRpcCall, headers: Headers, view: View): unknown {
     const run = this.#methods.get(methodName);
     if (!run) throw new Fault(FaultCode.generic, `Invalid method: ${methodName}`);
     return run(params, {

@@ -1,14 +1,14 @@
 import { z } from 'zod';
 import { isMap } from '../../config/values.js';
 import type { Context } from '../../context.js';
-import { tagNameOf, findTag, type Tag } from '../../repos/tags.js';
+import { type Tag, findTag, findTagName } from '../../repos/tags.js';
 import type { View } from '../../state/transaction.js';
 import type { User } from '../auth.js';
 import type { Background } from '../background-calls.js';
 import { Fault, FaultCode } from './xmlrpc.js';
 
 /** What a method is given beside its arguments. */
-export interface Caller {
+export interface KojiCaller {
   context: Context;
   background: Background;
   view: View;
@@ -17,12 +17,12 @@ export interface Caller {
   user(): User;
 }
 
-export type Method = (params: readonly unknown[], caller: Caller) => unknown;
+export type Method = (params: readonly unknown[], caller: KojiCaller) => unknown;
 
 /** A Python function: arguments come in the order of `shape`, or by name in a last struct. None is absence. */
 export function method<Shape extends z.ZodRawShape>(
   shape: Shape,
-  body: (args: z.infer<z.ZodObject<Shape>>, caller: Caller) => unknown,
+  body: (args: z.infer<z.ZodObject<Shape>>, caller: KojiCaller) => unknown,
 ): Method {
   const names = Object.keys(shape);
   const schema = z.strictObject(shape);
@@ -42,12 +42,12 @@ export function method<Shape extends z.ZodRawShape>(
 }
 
 /** Koji converts what it can: `koji repoinfo` sends ids as text. */
-export const integer = z.preprocess(
+export const kojiInteger = z.preprocess(
   (value) => (typeof value === 'string' && /^-?\d+$/.test(value) ? Number(value) : value),
   z.int(),
 );
 
-export const flag = z.union([z.boolean(), z.number()]).transform(Boolean).optional();
+export const kojiFlag = z.union([z.boolean(), z.number()]).transform(Boolean).optional();
 
 /** A name, an id, or a struct with either. */
 export const tagInfo = z.union([
@@ -58,7 +58,7 @@ export const tagInfo = z.union([
 ]);
 
 export async function lookUpTag(view: View, info: string | number, event?: number): Promise<Tag | undefined> {
-  const name = typeof info === 'number' ? await tagNameOf(view, info) : info;
+  const name = typeof info === 'number' ? await findTagName(view, info) : info;
   return name === undefined ? undefined : findTag(view, name, event);
 }
 

@@ -2,7 +2,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { z } from 'zod';
 import { isMap } from '../../config/values.js';
-import { flag } from './method.js';
+import { kojiFlag } from './method.js';
 import { Fault, FaultCode } from './xmlrpc.js';
 
 type Row = Record<string, unknown>;
@@ -18,7 +18,7 @@ export const queryShape = {
       order: z.string().max(200).nullish(),
       limit: z.int().nonnegative().nullish(),
       offset: z.int().nonnegative().nullish(),
-      countOnly: flag,
+      countOnly: kojiFlag,
     })
     .default({}),
 };

@@ -8,12 +8,21 @@ import { REPO_STATES, type Repo, bestRepo, findRepo, listRepos, repos } from '..
 import { findRequest, readQueue, repoRequests } from '../../repos/requests.js';
 import { readTag } from '../../repos/tags.js';
 import type { View } from '../../state/transaction.js';
-import { type Caller, type Method, flag, integer, method, orFault, requireTag, tagInfo } from './method.js';
+import {
+  type KojiCaller,
+  type Method,
+  kojiFlag,
+  kojiInteger,
+  method,
+  orFault,
+  requireTag,
+  tagInfo,
+} from './method.js';
 import { mayMeet, queryShape, runQuery } from './query.js';
 import { Fault, FaultCode } from './xmlrpc.js';
 
 const repoOptions = z
-  .partialRecord(optionsSchema.keyof(), flag.nullable())
+  .partialRecord(optionsSchema.keyof(), kojiFlag.nullable())
   .transform((given): SomeOptions =>
     Object.fromEntries(Object.entries(given).filter(([, value]) => value !== null)),
   )
@@ -22,18 +31,18 @@ const repoOptions = z
 const describe = (view: View, repo: Repo | undefined) => repo && describeRepo(view, repo);
 
 /** A client that is told of a repo fetches it next, and another machine may have made it. */
-async function provideFiles({ context, background, view }: Caller, repo: Repo): Promise<void> {
+async function provideFiles({ context, background, view }: KojiCaller, repo: Repo): Promise<void> {
   if (!(await hasFiles(context.config, view, repo))) await background.call({ name: 'ensureFiles', repo });
 }
 
 const request = method(
   {
     tag: tagInfo,
-    min_event: z.union([z.literal('last'), integer]).optional(),
-    at_event: integer.optional(),
+    min_event: z.union([z.literal('last'), kojiInteger]).optional(),
+    at_event: kojiInteger.optional(),
     opts: repoOptions,
-    priority: integer.default(0),
-    force: flag,
+    priority: kojiInteger.default(0),
+    force: kojiFlag,
   },
   async ({ tag, min_event: minEvent, at_event: atEvent, opts: options, priority, force }, caller) => {
     const { context } = caller;
@@ -42,22 +51,22 @@ const request = method(
       throw new Fault(FaultCode.notAllowed, 'only admins may create high-priority requests');
     }
     const { name } = await requireTag(caller.view, tag);
-    const ask = { tag: name, minEvent, atEvent, options, priority, force, owner: user.name };
-    const answer = await requestRepo(context, ask).catch((error: unknown) => {
+    const params = { tag: name, minEvent, atEvent, options, priority, force, owner: user.name };
+    const result = await requestRepo(context, params).catch((error: unknown) => {
       throw error instanceof UsageError ? new Fault(FaultCode.parameter, error.message) : error;
     });
-    if (answer.repo) await provideFiles(caller, answer.repo);
+    if (result.repo) await provideFiles(caller, result.repo);
     else caller.background.wake({ name: 'repos' });
     const view = await context.store.view();
     return {
-      repo: await describe(view, answer.repo),
-      request: answer.request && (await describeRequest(view, answer.request)),
-      duplicate: answer.duplicate,
+      repo: await describe(view, result.repo),
+      request: result.request && (await describeRequest(view, result.request)),
+      duplicate: result.duplicate,
     };
   },
 );
 
-const checkRequest = method({ req_id: integer }, async ({ req_id: id }, caller) => {
+const checkRequest = method({ req_id: kojiInteger }, async ({ req_id: id }, caller) => {
   const { background, view } = caller;
   const found = orFault(await findRequest(view, id), true, 'No such request');
   const repo = found.repo === undefined ? undefined : await findRepo(view, found.repo);
@@ -70,10 +79,10 @@ const checkRequest = method({ req_id: integer }, async ({ req_id: id }, caller) 
 const getRepo = method(
   {
     tag: tagInfo,
-    state: integer.optional(),
-    event: integer.optional(),
-    dist: flag,
-    min_event: integer.default(0),
+    state: kojiInteger.optional(),
+    event: kojiInteger.optional(),
+    dist: kojiFlag,
+    min_event: kojiInteger.default(0),
   },
   async (
     { tag, state = REPO_STATES.indexOf('READY'), event, dist = false, min_event: minEvent },
@@ -96,7 +105,7 @@ export const repoMethods: Record<string, Method> = {
   getRepo,
 
   'repo.get': method(
-    { tag: tagInfo, min_event: integer.optional(), at_event: integer.optional(), opts: repoOptions },
+    { tag: tagInfo, min_event: kojiInteger.optional(), at_event: kojiInteger.optional(), opts: repoOptions },
     async ({ tag, min_event: minEvent, at_event: atEvent, opts: options }, { view }) =>
       describe(
         view,
@@ -104,7 +113,7 @@ export const repoMethods: Record<string, Method> = {
       ),
   ),
 
-  repoInfo: method({ repo_id: integer, strict: flag }, async ({ repo_id: id, strict }, { view }) =>
+  repoInfo: method({ repo_id: kojiInteger, strict: kojiFlag }, async ({ repo_id: id, strict }, { view }) =>
     describe(view, orFault(await findRepo(view, id), strict, `No such repo: ${id}`)),
   ),
 

@@ -1,10 +1,19 @@
 import { z } from 'zod';
 import { timestamp } from '../../repos/describe.js';
 import { events, lastEvent, lastEventBefore } from '../../repos/events.js';
-import { type Tag, allTags, inheritanceOf, lastChange, nextChange, readTag } from '../../repos/tags.js';
+import { type Tag, allTags, lastChange, nextChange, readInheritance, readTag } from '../../repos/tags.js';
 import { numberKey } from '../../state/collection.js';
 import type { View } from '../../state/transaction.js';
-import { type Method, flag, integer, lookUpTag, method, orFault, requireTag, tagInfo } from './method.js';
+import {
+  type Method,
+  kojiFlag,
+  kojiInteger,
+  lookUpTag,
+  method,
+  orFault,
+  requireTag,
+  tagInfo,
+} from './method.js';
 
 function describeTag({ id, name, arches, auto, options }: Tag) {
   return {
@@ -28,7 +37,7 @@ async function describeEvent(view: View, id: number, strict = true) {
   return event && { id, ts: timestamp(event.at) };
 }
 
-async function linksOf(view: View, child: Tag) {
+async function readInheritanceLinks(view: View, child: Tag) {
   const plain = { maxdepth: null, intransitive: false, noconfig: false, pkg_filter: '' };
   return Promise.all(
     child.parents.map(async ({ name, priority }) => ({
@@ -43,27 +52,29 @@ async function linksOf(view: View, child: Tag) {
 
 /** For each ancestor, the link by which it is first reached. */
 async function fullInheritance(view: View, tag: Tag, event?: number) {
-  const [first, ...ancestors] = await inheritanceOf(view, tag.name, event);
+  const [first, ...ancestors] = await readInheritance(view, tag.name, event);
   const path = [first];
   const links = [];
   for (const ancestor of ancestors) {
     path.length = path.findLastIndex(({ parents }) => parents.some(({ name }) => name === ancestor.name)) + 1;
-    const link = (await linksOf(view, path.at(-1) ?? first)).find(({ name }) => name === ancestor.name);
+    const link = (await readInheritanceLinks(view, path.at(-1) ?? first)).find(
+      ({ name }) => name === ancestor.name,
+    );
     links.push({ ...link, currdepth: path.length, nextdepth: null, filter: [] });
     path.push(ancestor);
   }
   return links;
 }
 
-const event = integer.optional();
+const event = kojiInteger.optional();
 
 export const tagMethods: Record<string, Method> = {
   getTag: method(
     {
       tagInfo,
-      strict: flag,
-      event: z.union([z.literal('auto').transform(() => undefined), integer]).optional(),
-      blocked: flag,
+      strict: kojiFlag,
+      event: z.union([z.literal('auto').transform(() => undefined), kojiInteger]).optional(),
+      blocked: kojiFlag,
     },
     async (args, { view }) => {
       const tag = await (args.strict ? requireTag : lookUpTag)(view, args.tagInfo, args.event);
@@ -71,14 +82,14 @@ export const tagMethods: Record<string, Method> = {
     },
   ),
 
-  getTagID: method({ info: tagInfo, strict: flag }, async ({ info, strict }, { view }) => {
+  getTagID: method({ info: tagInfo, strict: kojiFlag }, async ({ info, strict }, { view }) => {
     return (await (strict ? requireTag : lookUpTag)(view, info))?.id;
   }),
 
   listTags: method({}, async (_args, { view }) => (await allTags(view)).map(describeTag)),
 
   getInheritanceData: method({ tag: tagInfo, event }, async (args, { view }) =>
-    linksOf(view, await requireTag(view, args.tag, args.event)),
+    readInheritanceLinks(view, await requireTag(view, args.tag, args.event)),
   ),
 
   getFullInheritance: method(
@@ -87,7 +98,7 @@ export const tagMethods: Record<string, Method> = {
   ),
 
   tagLastChangeEvent: method(
-    { tag: tagInfo, before: integer.default(Infinity), inherit: z.literal(true).optional() },
+    { tag: tagInfo, before: kojiInteger.default(Infinity), inherit: z.literal(true).optional() },
     async ({ tag, before }, { view }) => {
       const { id, name } = await requireTag(view, tag);
       return before > id ? lastChange(view, name, before - 1) : null;
@@ -95,19 +106,19 @@ export const tagMethods: Record<string, Method> = {
   ),
 
   tagFirstChangeEvent: method(
-    { tag: tagInfo, after: integer.default(0), inherit: z.literal(true).optional() },
+    { tag: tagInfo, after: kojiInteger.default(0), inherit: z.literal(true).optional() },
     async ({ tag, after }, { view }) => {
       const { id, name } = await requireTag(view, tag);
       return after < id ? id : nextChange(view, name, after);
     },
   ),
 
-  getEvent: method({ id: integer, strict: flag }, ({ id, strict }, { view }) =>
+  getEvent: method({ id: kojiInteger, strict: kojiFlag }, ({ id, strict }, { view }) =>
     describeEvent(view, id, strict),
   ),
 
   getLastEvent: method(
-    { before: z.number().optional(), strict: flag },
+    { before: z.number().optional(), strict: kojiFlag },
     async ({ before, strict }, { view }) =>
       describeEvent(
         view,

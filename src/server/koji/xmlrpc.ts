@@ -25,7 +25,7 @@ export class Fault extends Error {
   }
 }
 
-export interface Call {
+export interface XmlRpcCall {
   methodName: string;
   params: unknown[];
 }
@@ -63,7 +63,7 @@ function decodeValue(value: XmlElement | undefined): unknown {
   throw new Error(`a <${typed.name}> cannot be read`);
 }
 
-export function decodeCall(source: string): Call {
+export function decodeCall(source: string): XmlRpcCall {
   try {
     const root = parseXml(source);
     const methodName = childText(root, 'methodName');

@@ -1,5 +1,5 @@
 // The filters, ordering and paging of MBS's two lists.
-import { Refusal } from '../../modules/errors.js';
+import { ModuleRequestError } from '../../modules/errors.js';
 
 const MAX_PER_PAGE = 1000;
 
@@ -35,7 +35,7 @@ export function stateTests(query: URLSearchParams, names: readonly string[]): Te
     const number = /^\d+$/.test(state)
       ? Number(state)
       : names.findIndex((name) => name.toLowerCase() === state.toLowerCase());
-    if (number < 0) throw new Refusal('invalid', `Invalid state was supplied: ${state}`);
+    if (number < 0) throw new ModuleRequestError('invalid', `Invalid state was supplied: ${state}`);
     return number;
   });
   return wanted.length > 0 ? [({ state }) => wanted.includes(state as number)] : [];
@@ -49,7 +49,7 @@ export function timeTests(query: URLSearchParams): Test[] {
     const second = /^(\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d)(\.\d+)?(Z|[-+ ]00(:00)?)?$/.exec(text)?.[1];
     const bound = Date.parse(`${second ?? ''}Z`);
     if (Number.isNaN(bound)) {
-      throw new Refusal(
+      throw new ModuleRequestError(
         'invalid',
         `An invalid Zulu ISO 8601 timestamp was provided for the "${key}" parameter`,
       );
@@ -65,14 +65,15 @@ const collator = new Intl.Collator('en', { numeric: true });
 export function ordered<T extends { row: Row }>(items: T[], query: URLSearchParams, apiVersion: number): T[] {
   const [ascending, descending] = [query.getAll('order_by'), query.getAll('order_desc_by')];
   if (ascending.length > 0 && descending.length > 0) {
-    throw new Refusal('invalid', 'You may not specify both order_by and order_desc_by');
+    throw new ModuleRequestError('invalid', 'You may not specify both order_by and order_desc_by');
   }
   const keys = [...new Set([...ascending, ...descending])];
   if (keys.length === 0) return apiVersion === 1 ? items : items.toReversed();
   const wrong = keys.find(
     (key) => items[0] && !(Object.hasOwn(items[0].row, key) && isScalar(items[0].row[key])),
   );
-  if (wrong !== undefined) throw new Refusal('invalid', `An invalid ordering key of "${wrong}" was supplied`);
+  if (wrong !== undefined)
+    throw new ModuleRequestError('invalid', `An invalid ordering key of "${wrong}" was supplied`);
   const compare = (a: T, b: T) =>
     keys.reduce((result, key) => result || collator.compare(String(a.row[key]), String(b.row[key])), 0);
   return items.toSorted((a, b) => (descending.length > 0 ? compare(b, a) : compare(a, b)));

@@ -1,8 +1,8 @@
 import type { Context } from '../../context.js';
 import { getDocuments } from '../../modules/documents.js';
-import { Refusal } from '../../modules/errors.js';
-import { COMPONENT_STATES, componentJson, detailJson, shortJson, summaryJson } from '../../modules/json.js';
-import { getBuild } from '../../modules/ledger.js';
+import { ModuleRequestError } from '../../modules/errors.js';
+import { KOJI_BUILD_STATES, componentJson, detailJson, shortJson, summaryJson } from '../../modules/json.js';
+import { getModuleBuild } from '../../modules/ledger.js';
 import { allBuilds, buildJson, verboseJson } from '../../modules/lookup.js';
 import { MODULE_STATES, type ModuleBuild } from '../../modules/records.js';
 import type { View } from '../../state/transaction.js';
@@ -10,7 +10,7 @@ import type { Background } from '../background-calls.js';
 import { type Row, fieldTests, isTrue, ordered, paged, stateTests, timeTests } from './listing.js';
 
 /** One request to one version of the API. */
-export interface Call {
+export interface MbsCall {
   context: Context;
   background: Background;
   url: URL;
@@ -19,17 +19,17 @@ export interface Call {
 
 const NSVC = ['name', 'stream', 'version', 'context'];
 
-const linkTo = ({ url, apiVersion }: Call, path: string) =>
+const linkTo = ({ url, apiVersion }: MbsCall, path: string) =>
   `${url.origin}/module-build-service/${apiVersion}/${path}`;
 
-export async function verbose(call: Call, view: View, build: ModuleBuild) {
+export async function verbose(call: MbsCall, view: View, build: ModuleBuild) {
   return {
     ...(await verboseJson(call.context.config, view, build)),
     state_url: linkTo(call, `module-builds/${build.id}`),
   };
 }
 
-function show(call: Call, view: View, build: ModuleBuild): Promise<object> {
+function show(call: MbsCall, view: View, build: ModuleBuild): Promise<object> {
   const query = call.url.searchParams;
   if (isTrue(query.get('verbose'))) return verbose(call, view, build);
   return isTrue(query.get('short'))
@@ -37,15 +37,15 @@ function show(call: Call, view: View, build: ModuleBuild): Promise<object> {
     : buildJson(call.context.config, view, build);
 }
 
-export async function showBuild(call: Call, id: number) {
+export async function showBuild(call: MbsCall, id: number) {
   const view = await call.context.store.view();
-  return show(call, view, await getBuild(view, id));
+  return show(call, view, await getModuleBuild(view, id));
 }
 
 const rows = new WeakMap<ModuleBuild, Row>();
 
 /** The fields that a list can be filtered and ordered by. */
-function rowOf({ context }: Call, build: ModuleBuild): Row {
+function rowOf({ context }: MbsCall, build: ModuleBuild): Row {
   let row = rows.get(build);
   if (!row) {
     const detail = detailJson(build);
@@ -64,16 +64,16 @@ function rowOf({ context }: Call, build: ModuleBuild): Row {
   return row;
 }
 
-function refuseIdParameter(call: Call, resource: string): void {
+function refuseIdParameter(call: MbsCall, resource: string): void {
   const id = call.url.searchParams.get('id');
   if (!id) return;
-  throw new Refusal(
+  throw new ModuleRequestError(
     'invalid',
     `The "id" query option is invalid. Did you mean to go to "${linkTo(call, `${resource}/${id}`)}"?`,
   );
 }
 
-export async function listBuilds(call: Call) {
+export async function listBuilds(call: MbsCall) {
   const { context, url, apiVersion } = call;
   const query = url.searchParams;
   refuseIdParameter(call, 'module-builds');
@@ -81,7 +81,7 @@ export async function listBuilds(call: Call) {
   const unsupported = [...query.keys()].find((key) =>
     /^(rpm|virtual_stream)$|stream_version_[lg]te$/.test(key),
   );
-  if (unsupported) throw new Refusal('invalid', `The filter "${unsupported}" is not supported`);
+  if (unsupported) throw new ModuleRequestError('invalid', `The filter "${unsupported}" is not supported`);
   const parts = (query.get('nsvc') || undefined)
     ?.split(':', 4)
     .map((part, at): [string, string] => [NSVC[at] ?? '', part]);
@@ -99,15 +99,15 @@ export async function listBuilds(call: Call) {
   return { items: await Promise.all(items.map(({ build }) => show(call, view, build))), meta };
 }
 
-function withLink<T extends { id: number }>(call: Call, component: T) {
+function withLink<T extends { id: number }>(call: MbsCall, component: T) {
   return { ...component, state_url: linkTo(call, `component-builds/${component.id}`) };
 }
 
-export async function listComponents(call: Call) {
+export async function listComponents(call: MbsCall) {
   const { context, url, apiVersion } = call;
   const query = url.searchParams;
   refuseIdParameter(call, 'component-builds');
-  const tests = [...fieldTests(query), ...stateTests(query, COMPONENT_STATES)];
+  const tests = [...fieldTests(query), ...stateTests(query, KOJI_BUILD_STATES)];
   const all = (await allBuilds(context.store, await context.store.view()))
     .flatMap((build) =>
       build.components.map((component) => ({
@@ -122,16 +122,16 @@ export async function listComponents(call: Call) {
   return { items: items.map(({ row }) => withLink(call, row)), meta };
 }
 
-export async function showComponent(call: Call, id: number) {
+export async function showComponent(call: MbsCall, id: number) {
   const { store } = call.context;
   for (const build of await allBuilds(store, await store.view())) {
     const component = build.components.find((candidate) => candidate.id === id);
     if (component) return withLink(call, componentJson(build, component));
   }
-  throw new Refusal('missing', `There is no component build ${id}`);
+  throw new ModuleRequestError('missing', `There is no component build ${id}`);
 }
 
 /** By architecture; empty until the build is done. */
-export async function finalModulemd({ context }: Call, id: number) {
+export async function showFinalModulemd({ context }: MbsCall, id: number) {
   return (await getDocuments(await context.store.view(), id)).final;
 }

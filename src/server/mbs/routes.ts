@@ -8,16 +8,16 @@ import type { Context } from '../../context.js';
 import { truncate } from '../../host/text.js';
 import { version } from '../../host/version.js';
 import { inOneLine, problemOf } from '../../job.js';
-import { type Ground, Refusal } from '../../modules/errors.js';
+import { type ModuleErrorKind, ModuleRequestError } from '../../modules/errors.js';
 import { type User, authenticate } from '../auth.js';
 import type { Background } from '../background-calls.js';
-import type { Call } from './reads.js';
+import type { MbsCall } from './reads.js';
 
 const MAX_BODY_BYTES = 2 * 1024 * 1024;
 const MAX_MESSAGE_LENGTH = 10_000;
 const ID = ':id{[0-9]+}';
 
-const STATUSES: Record<Ground, ContentfulStatusCode> = {
+const STATUSES: Record<ModuleErrorKind, ContentfulStatusCode> = {
   invalid: 400,
   forbidden: 403,
   missing: 404,
@@ -45,7 +45,7 @@ export function mbsRoutes(context: Context, background: Background): Hono {
   const writes = () => import('./writes.js');
   const idOf = (c: Http) => Number(c.req.param('id'));
 
-  function callOf(c: Http): Call {
+  function callOf(c: Http): MbsCall {
     const url = new URL(c.req.url);
     if (c.req.header('x-forwarded-proto') === 'https') url.protocol = 'https:';
     return { context, background, url, apiVersion: Number(c.req.param('api')) };
@@ -57,14 +57,14 @@ export function mbsRoutes(context: Context, background: Background): Hono {
       throw new HTTPException(401, { message: 'Sign in with Basic authentication as one of server.users' });
     // A browser that has signed in sends its credentials with any site's form.
     if (/^(cross|same)-site$/.test(c.req.header('sec-fetch-site') ?? '')) {
-      throw new Refusal('forbidden', 'A page of another site cannot write here');
+      throw new ModuleRequestError('forbidden', 'A page of another site cannot write here');
     }
     return user;
   }
 
   const app = new Hono();
   const paths = (path: string) => [`/:api{[12]}/${path}`, `/:api{[12]}/${path}/`];
-  const read = (path: string, answer: (call: Call, id: number) => Promise<object> | object) =>
+  const read = (path: string, answer: (call: MbsCall, id: number) => Promise<object> | object) =>
     app.on('GET', paths(path), async (c) =>
       c.json(await answer(callOf(c), idOf(c)), 200, { 'Access-Control-Allow-Origin': '*' }),
     );
@@ -88,7 +88,7 @@ export function mbsRoutes(context: Context, background: Background): Hono {
   read(`module-builds/${ID}`, async (call, id) => (await reads()).showBuild(call, id));
   read('component-builds', async (call) => (await reads()).listComponents(call));
   read(`component-builds/${ID}`, async (call, id) => (await reads()).showComponent(call, id));
-  read(`final-modulemd/${ID}`, async (call, id) => (await reads()).finalModulemd(call, id));
+  read(`final-modulemd/${ID}`, async (call, id) => (await reads()).showFinalModulemd(call, id));
   read('about', () => ({ version: version(), api_version: 2, auth_method: 'basic' }));
   read('rebuild-strategies', () => ({
     items: REBUILD_STRATEGIES.map((name) => ({
@@ -110,7 +110,8 @@ export function mbsRoutes(context: Context, background: Background): Hono {
   app.onError((error, c) => {
     if (error instanceof HTTPException) return failure(c, error.status, error.message);
     const { message, next, detail, transient } = problemOf('', error);
-    if (error instanceof Refusal) return failure(c, STATUSES[error.ground], inOneLine({ message, next }));
+    if (error instanceof ModuleRequestError)
+      return failure(c, STATUSES[error.kind], inOneLine({ message, next }));
     context.log.warn(`${c.req.method} ${c.req.path}: ${detail ?? message}`);
     return failure(c, transient ? 503 : 500, transient ? message : "The server's log has the cause");
   });

@@ -1,17 +1,17 @@
 import { z } from 'zod';
 import { REBUILD_STRATEGIES } from '../../config/sections/modules.js';
 import { decodeText } from '../../host/text.js';
-import { Refusal } from '../../modules/errors.js';
+import { ModuleRequestError } from '../../modules/errors.js';
 import { nsvcOf } from '../../modules/identity.js';
 import { importModules } from '../../modules/import.js';
 import { cancelBuild } from '../../modules/ledger.js';
 import { buildJson } from '../../modules/lookup.js';
 import { readModulemd } from '../../modules/modulemd/read.js';
-import { type Source, fetchScmUrl, scmSource, uploadedSource } from '../../modules/source.js';
+import { type ModuleSource, fetchScmUrl, scmSource, uploadedSource } from '../../modules/source.js';
 import { duplicateOf, submit } from '../../modules/submit.js';
 import type { User } from '../auth.js';
 import { isTrue } from './listing.js';
-import { type Call, verbose } from './reads.js';
+import { type MbsCall, verbose } from './reads.js';
 
 /** Clients send null for what they leave unset. */
 const optional = <T extends z.ZodType>(schema: T) =>
@@ -39,7 +39,7 @@ const cancellationSchema = z.object({
   owner: submissionSchema.shape.owner,
 });
 
-async function bodyOf<T>(request: Request, schema: z.ZodType<T>): Promise<T> {
+async function readBody<T>(request: Request, schema: z.ZodType<T>): Promise<T> {
   const isForm = /^multipart\/form-data/i.test(request.headers.get('content-type') ?? '');
   const content = Buffer.from(await request.arrayBuffer());
   let body: unknown;
@@ -49,27 +49,30 @@ async function bodyOf<T>(request: Request, schema: z.ZodType<T>): Promise<T> {
         Object.fromEntries(await new Response(content, { headers: request.headers }).formData())
       : JSON.parse(decodeText(content));
   } catch {
-    throw new Refusal('invalid', `Invalid ${isForm ? 'form' : 'JSON'} submitted`);
+    throw new ModuleRequestError('invalid', `Invalid ${isForm ? 'form' : 'JSON'} submitted`);
   }
   const result = schema.safeParse(body);
   if (result.success) return result.data;
-  const faults = result.error.issues
+  const problems = result.error.issues
     .slice(0, 10)
     .map(({ path, message }) => [...path.map(String), message].join(': '));
-  throw new Refusal('invalid', faults.join('; '));
+  throw new ModuleRequestError('invalid', problems.join('; '));
 }
 
-async function sourceOf({ context }: Call, body: z.infer<typeof submissionSchema>): Promise<Source> {
+async function readSource(
+  { context }: MbsCall,
+  body: z.infer<typeof submissionSchema>,
+): Promise<ModuleSource> {
   const { scmurl, branch, yaml, modulemd, module_name: name, module_stream: stream } = body;
   const text = yaml ? decodeText(Buffer.from(await yaml.arrayBuffer())) : modulemd;
   if (text !== undefined) {
     if (!context.config.modules.yamlSubmitAllowed)
-      throw new Refusal('forbidden', 'YAML submission is not enabled');
+      throw new ModuleRequestError('forbidden', 'YAML submission is not enabled');
     return uploadedSource(yaml?.name, text, { name, stream });
   }
-  if (scmurl === undefined) throw new Refusal('invalid', 'Missing scmurl');
+  if (scmurl === undefined) throw new ModuleRequestError('invalid', 'Missing scmurl');
   if ((name ?? stream) !== undefined) {
-    throw new Refusal(
+    throw new ModuleRequestError(
       'invalid',
       'module_name and module_stream are only allowed when a YAML file is submitted',
     );
@@ -77,16 +80,16 @@ async function sourceOf({ context }: Call, body: z.infer<typeof submissionSchema
   return scmSource(await fetchScmUrl(context, scmurl, branch));
 }
 
-export async function submitBuild(call: Call, request: Request, user: User) {
+export async function submitBuild(call: MbsCall, request: Request, user: User) {
   const { context } = call;
-  const body = await bodyOf(request, submissionSchema);
+  const body = await readBody(request, submissionSchema);
   const options = {
     scratch: isTrue(body.scratch),
     strategy: body.rebuild_strategy,
     donor: body.reuse_components_from,
     overrides: { buildrequires: body.buildrequire_overrides, requires: body.require_overrides },
   };
-  const { builds, isNew } = await submit(context, await sourceOf(call, body), options, user.name);
+  const { builds, isNew } = await submit(context, await readSource(call, body), options, user.name);
   if (!isNew && builds[0]) throw duplicateOf(builds[0]);
   for (const { id } of builds) call.background.wake({ name: 'module', id });
   const view = await context.store.view();
@@ -94,15 +97,15 @@ export async function submitBuild(call: Call, request: Request, user: User) {
   return call.apiVersion === 1 ? shown[0] : shown;
 }
 
-export async function cancel(call: Call, request: Request, user: User, id: number) {
-  await bodyOf(request, cancellationSchema);
+export async function cancel(call: MbsCall, request: Request, user: User, id: number) {
+  await readBody(request, cancellationSchema);
   const build = await cancelBuild(call.context, id, user);
   return verbose(call, await call.context.store.view(), build);
 }
 
-export async function importModule({ context }: Call, request: Request, user: User) {
-  if (!user.admin) throw new Refusal('forbidden', 'Only an admin may import a module');
-  const { scmurl, branch } = await bodyOf(
+export async function importModule({ context }: MbsCall, request: Request, user: User) {
+  if (!user.admin) throw new ModuleRequestError('forbidden', 'Only an admin may import a module');
+  const { scmurl, branch } = await readBody(
     request,
     z.object({ scmurl: z.string(), branch: optional(z.string()) }),
   );

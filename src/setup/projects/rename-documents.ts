@@ -1,13 +1,13 @@
 // The part of a rename that is one transaction.
 import { z } from 'zod';
-import { ledgers, watches } from '../../comments/ledger.js';
+import { commentLogs, commentWatches } from '../../comments/ledger.js';
 import { isMap } from '../../config/values.js';
 import { LigaseError, TransientError, UsageError } from '../../errors.js';
 import { someOf } from '../../host/text.js';
 import { buildDays, lastBuildId } from '../../packages/state/builds.js';
-import { standings as packages } from '../../packages/state/standings.js';
+import { packageStatuses } from '../../packages/state/standings.js';
 import { identities, randomId, readProjectId } from '../../recombine/ownership/identity.js';
-import { faults } from '../../recombine/records.js';
+import { projectErrors } from '../../recombine/records.js';
 import type { Collection, Key } from '../../state/collection.js';
 import { isLive, leases } from '../../state/leases.js';
 import type { Transaction, View } from '../../state/transaction.js';
@@ -21,7 +21,7 @@ export interface Renaming {
 }
 
 /** What even a run that was stopped leaves under a name. */
-const TRACES: readonly Collection<unknown>[] = [faults, watches, ledgers, identities];
+const TRACES: readonly Collection<unknown>[] = [projectErrors, commentWatches, commentLogs, identities];
 
 export const testLogsOf = (project: string): string => `logs/tests/${project}`;
 
@@ -71,12 +71,16 @@ async function findOwnState(view: View, collections: readonly Collection<unknown
     if (!collection.keyParts.includes('project') || TRACES.includes(collection)) continue;
     if ((await findKeys(view, collection, 'project', name)).length > 0) kinds.push(collection.name);
   }
-  const built = (await view.list(packages)).some(({ project, attempts }) => project === name && attempts > 0);
+  const built = (await view.list(packageStatuses)).some(
+    ({ project, attempts }) => project === name && attempts > 0,
+  );
   return built ? [...kinds, 'builds'] : kinds;
 }
 
 async function requireIdle(view: View, { from, to }: Renaming): Promise<void> {
-  const owned = (await view.list(packages)).filter(({ project }) => project === from || project === to);
+  const owned = (await view.list(packageStatuses)).filter(
+    ({ project }) => project === from || project === to,
+  );
   const subjects = [from, to, ...owned.map(({ name }) => name)];
   for (const name of await view.children(leases)) {
     const [kind = '', subject = ''] = name.split(' ');
@@ -106,9 +110,9 @@ async function moveKeys(
 }
 
 async function renamePackage(transaction: Transaction, { from, to }: Renaming): Promise<void> {
-  const old = await transaction.get(packages, [from]);
+  const old = await transaction.get(packageStatuses, [from]);
   if (!old) return;
-  const taken = await transaction.get(packages, [to]);
+  const taken = await transaction.get(packageStatuses, [to]);
   if (taken?.attempts) {
     throw new LigaseError(`The package ${from} cannot become ${to}, which has builds of its own`, {
       next: `To keep its name, set \`package.name: ${from}\`.`,
@@ -116,13 +120,13 @@ async function renamePackage(transaction: Transaction, { from, to }: Renaming): 
   }
   // A run under the new name took it off the list. If repos were made since, they lack it.
   const missed = old.retired !== undefined && old.retired < (await lastBuildId(transaction));
-  await transaction.put(packages, [to], {
+  await transaction.put(packageStatuses, [to], {
     ...old,
     name: to,
     retired: undefined,
     rebuild: missed || old.rebuild,
   });
-  await transaction.delete(packages, [from]);
+  await transaction.delete(packageStatuses, [from]);
   for (const key of await findKeys(transaction, buildDays)) {
     await transaction.update(
       buildDays,
@@ -139,7 +143,7 @@ async function renamePackage(transaction: Transaction, { from, to }: Renaming): 
 export async function renameDocuments(transaction: Transaction, asked: Renaming): Promise<boolean> {
   const { from, to } = asked;
   const collections = await allCollections();
-  const withPackage = asked.withPackage && (await transaction.get(packages, [from]))?.project === from;
+  const withPackage = asked.withPackage && (await transaction.get(packageStatuses, [from]))?.project === from;
   const renaming = { from, to, withPackage };
   const [old, taken] = [
     await findOwnState(transaction, collections, from),
@@ -149,8 +153,8 @@ export async function renameDocuments(transaction: Transaction, asked: Renaming)
 
   if (old.length === 0 && (await transaction.get(identities, [to]))?.renamedFrom === from) {
     for (const collection of TRACES) await moveKeys(transaction, collection, 'project', renaming, false);
-    await transaction.delete(faults, [to]);
-    if (withPackage) await transaction.delete(packages, [from]);
+    await transaction.delete(projectErrors, [to]);
+    if (withPackage) await transaction.delete(packageStatuses, [from]);
     return false;
   }
   if (old.length === 0 && (!identity || taken.length > 0)) {
@@ -179,6 +183,6 @@ export async function renameDocuments(transaction: Transaction, asked: Renaming)
   }
   await transaction.put(identities, [to], { ...identity, id, renamedFrom: from });
   // Its advice has the old name, and the next pass notes it again if it still holds.
-  await transaction.delete(faults, [to]);
+  await transaction.delete(projectErrors, [to]);
   return true;
 }

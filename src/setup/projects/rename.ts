@@ -71,7 +71,10 @@ async function moveFiles({ config }: Context, { from, to, withPackage }: Renamin
 }
 
 /** The id on the mark has moved with the state, so the name there can wait for the next pass. */
-async function renameOnMark(context: Context, { replica, ...project }: Project): Promise<string | undefined> {
+async function renameOnMarker(
+  context: Context,
+  { replica, ...project }: Project,
+): Promise<string | undefined> {
   if (!replica) return undefined;
   try {
     return (await withReplication(context, { ...project, replica }, claimReplica)).refusal;
@@ -101,7 +104,7 @@ export async function renameProject(context: Context, from: string, to: string):
         return renameDocuments(transaction, renaming);
       });
       await moveFiles(context, renaming, moved);
-      const warning = await renameOnMark(context, { ...project, name: to });
+      const warning = await renameOnMarker(context, { ...project, name: to });
       const next =
         project.name === from
           ? `Change ${from} to ${to} in ${config.file}, also under \`test-deps\`.`

@@ -12,7 +12,7 @@ import { type OtherManager, describeOwner } from '../../recombine/ownership/chec
 import { claimReplica } from '../../recombine/ownership/claim.js';
 import { findProjectById } from '../../recombine/ownership/identity.js';
 import { type BranchOwner, isTemporaryOf } from '../../recombine/ownership/mark.js';
-import { directives, droppedPatches, faults, recombinations } from '../../recombine/records.js';
+import { directives, droppedPatches, projectErrors, recombinations } from '../../recombine/records.js';
 import { replicatedProject, withProjectLease, withReplication } from '../../recombine/replication.js';
 import { describeRecombination } from '../../recombine/wording.js';
 import { holdKey } from '../../recombine/verdict.js';
@@ -104,7 +104,7 @@ export function takeOver(context: Context, name: string): Promise<TakeOverResult
       const heads = await listHeads(await leased.forge.remote(), leased.context.signal);
       const { before, refusal } = await claimReplica(leased, { takeOver: true });
       await context.store.transact(`Take over the replica of ${name}`, (transaction) =>
-        transaction.delete(faults, [name]),
+        transaction.delete(projectErrors, [name]),
       );
       const taken: TakenBranch[] = [];
       for (const { original, replica: branch } of before.watched) {

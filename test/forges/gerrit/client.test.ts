@@ -4,9 +4,9 @@ import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { parseConfig } from '../../../src/config/config.js';
 import { TransientError } from '../../../src/errors.js';
 import { Changes } from '../../../src/forges/gerrit/changes.js';
-import type { Change, Client } from '../../../src/forges/gerrit/client.js';
+import type { Change, GerritClient } from '../../../src/forges/gerrit/client.js';
 import { RestClient } from '../../../src/forges/gerrit/rest.js';
-import { openForge, remoteOf } from '../../../src/forges/open.js';
+import { openForge, openRemote } from '../../../src/forges/open.js';
 import { contextIn, tempFolder } from '../../support/workspace.js';
 
 // The real retries, without their pauses.
@@ -93,7 +93,7 @@ it('misses no change when the pages shift', async () => {
       more: start + 3 < numbers.length,
     };
   }
-  const found = await new Changes({ page } as Client, 'p').onBranches(['main']);
+  const found = await new Changes({ page } as GerritClient, 'p').onBranches(['main']);
   expect(found.map(({ number }) => number)).toEqual([1, 2, 3, 4]);
 });
 
@@ -104,7 +104,7 @@ describe('the configuration', () => {
     [{ ssh: 'ssh://bot@example.org:29418/' }, 'ssh://bot@example.org:29418/team/p'],
   ])('%j gives %s', async (settings, url) => {
     const context = contextIn(tempFolder(), { forges: { review: { type: 'gerrit', ...settings } } });
-    expect(await remoteOf(context, { location: 'review', name: '/team/p.git' })).toEqual({ url });
+    expect(await openRemote(context, { location: 'review', name: '/team/p.git' })).toEqual({ url });
   });
 
   it.each([

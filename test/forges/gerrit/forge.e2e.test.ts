@@ -200,9 +200,9 @@ describe.skipIf(lacksGerrit())('on a real Gerrit', () => {
 
       const foreign = uploadAsStranger(change.change_id);
       expect(await forge.reviews([made.branch])).toMatchObject([{ id: own.id, revision: foreign }]);
-      const [mended] = await forge.openReviews(clone, [made]);
-      expect(replica.repo.show(mended.revision, 'file')).toBe('a');
-      expect(await forge.reviews([made.branch])).toMatchObject([mended]);
+      const [fixed] = await forge.openReviews(clone, [made]);
+      expect(replica.repo.show(fixed.revision, 'file')).toBe('a');
+      expect(await forge.reviews([made.branch])).toMatchObject([fixed]);
     });
 
     it('lists proposals with who stands behind them, reports on them and settles them', async () => {

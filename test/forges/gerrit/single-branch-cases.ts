@@ -132,7 +132,7 @@ export function singleBranchCases(gerrit: TestGerrit): void {
     it('asks for rights on that branch, and for neither force nor Submit there', async () => {
       const { replica, connect } = await setUp('rest');
       const block = { action: 'BLOCK' };
-      const findings = async () =>
+      const results = async () =>
         (await (await connect()).diagnose(['main'])).slice(1).map(({ message }) => message);
       expect(await (await connect()).isMaintainer('maintainer')).toBe(true);
       await gerrit.grant(replica.name, {
@@ -142,10 +142,10 @@ export function singleBranchCases(gerrit: TestGerrit): void {
           'label-Code-Review': { Ligase: { ...block, min: -1, max: 1 } },
         },
       });
-      expect(await findings()).toEqual(['ligase has every right that it needs']);
+      expect(await results()).toEqual(['ligase has every right that it needs']);
       expect(await (await connect()).isMaintainer('maintainer')).toBe(false);
       await gerrit.grant(replica.name, { 'refs/for/refs/heads/main': { push: { Ligase: block } } });
-      expect(await findings()).toEqual(['ligase lacks the right "Push" on refs/for/refs/heads/main']);
+      expect(await results()).toEqual(['ligase lacks the right "Push" on refs/for/refs/heads/main']);
     });
   });
 }

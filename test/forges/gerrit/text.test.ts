@@ -6,7 +6,7 @@ import { LigaseError } from '../../../src/errors.js';
 import { changeIdFor, changeIdIn, withChangeId } from '../../../src/forges/change-id.js';
 import type { Change } from '../../../src/forges/gerrit/client.js';
 import { gerritEvents } from '../../../src/forges/gerrit/events.js';
-import { render } from '../../../src/forges/gerrit/markup.js';
+import { renderGerritComment } from '../../../src/forges/gerrit/markup.js';
 import { commentsOn, freshApprovals } from '../../../src/forges/gerrit/messages.js';
 import { allows, parseRules } from '../../../src/forges/gerrit/rules.js';
 import { parsePage } from '../../../src/forges/gerrit/ssh.js';
@@ -25,7 +25,7 @@ describe('a comment', () => {
     ['1. one\n\n> two\x1b[31m', '1\\. one > two'],
     ['ask @admin@example.org', 'ask @\u200Badmin@example.org'],
   ])('shows %j as text', (text, shown) => {
-    expect(render([{ text }])).toBe(shown);
+    expect(renderGerritComment([{ text }])).toBe(shown);
   });
 
   it('is the same text to a Markdown reader, whatever it holds', () => {
@@ -35,7 +35,7 @@ describe('a comment', () => {
     check(
       fc.property(outside, (text) => {
         fc.pre(plain(text) !== '');
-        const tokens = markdown.parse(render([{ text }, { items: [text] }, { code: text }]), {});
+        const tokens = markdown.parse(renderGerritComment([{ text }, { items: [text] }, { code: text }]), {});
         const blocks = tokens.filter(({ nesting }) => nesting === 0);
         expect(blocks.map(({ type }) => type)).toEqual(['inline', 'inline', 'fence']);
         for (const { children } of blocks.slice(0, 2))
@@ -54,17 +54,19 @@ describe('a comment', () => {
       { code: secret },
       { text: '', link: `https://a:${secret}@b/` },
     ];
-    expect(render(paragraphs)).not.toContain('s3cr3t');
+    expect(renderGerritComment(paragraphs)).not.toContain('s3cr3t');
   });
 
   it('keeps code in its fence, and links only to the web', () => {
-    expect(render([{ code: '```\n# x' }])).toBe('````\n```\n# x\n````');
-    expect(render([{ text: 'Log', link: 'https://example.org/a_b' }])).toBe('Log: <https://example.org/a_b>');
-    expect(render([{ text: 'Log', link: 'javascript:[x]' }])).toBe('Log: javascript:\\[x\\]');
+    expect(renderGerritComment([{ code: '```\n# x' }])).toBe('````\n```\n# x\n````');
+    expect(renderGerritComment([{ text: 'Log', link: 'https://example.org/a_b' }])).toBe(
+      'Log: <https://example.org/a_b>',
+    );
+    expect(renderGerritComment([{ text: 'Log', link: 'javascript:[x]' }])).toBe('Log: javascript:\\[x\\]');
   });
 
   it('is cut to size where it is longest, and says how much is left out', () => {
-    const text = render([
+    const text = renderGerritComment([
       { items: Array.from({ length: 9000 }, (_none, at) => `tëst ${at}`) },
       { text: 'The end' },
     ]);

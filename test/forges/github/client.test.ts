@@ -152,15 +152,15 @@ describe('faults', () => {
 });
 
 describe('diagnose', () => {
-  const findings = async (forge) =>
+  const results = async (forge) =>
     (await forge.diagnose(['main'])).map(({ level, message }) => `${level}: ${message}`);
 
   test('an App', async () => {
     const { forge, server, hosted } = await githubScene();
-    expect(await findings(forge)).toEqual([`ok: Signed in to ${server.url} as ${APP.login}`]);
+    expect(await results(forge)).toEqual([`ok: Signed in to ${server.url} as ${APP.login}`]);
     Object.assign(server.accounts.appPermissions, { checks: 'read', workflows: undefined });
     hosted.rules.set('main-tag', ['non_fast_forward']);
-    expect((await findings(forge)).slice(1)).toEqual([
+    expect((await results(forge)).slice(1)).toEqual([
       'error: The App lacks "checks: write"',
       expect.stringContaining('warning: The App lacks "workflows: write"'),
       'warning: main-tag is protected (non_fast_forward)',
@@ -182,7 +182,7 @@ describe('diagnose', () => {
   test('tokens', async () => {
     const { server, openWith } = await githubScene();
     const { accounts } = server;
-    const last = async (token) => (await findings((await openWith(token)).forge)).at(-1);
+    const last = async (token) => (await results((await openWith(token)).forge)).at(-1);
     expect(await last(accounts.personalToken('robot'))).toMatch(/^ok: .* as robot$/);
     expect(await last(accounts.personalToken('robot', ['repo']))).toMatch(/^warning: .*"workflow" scope/);
     expect(await last(accounts.personalToken('robot', ['workflow']))).toMatch(/^error: .*"repo" scope/);

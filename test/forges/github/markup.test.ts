@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { labelOf, labelled, line, render } from '../../../src/forges/github/markup.js';
+import { hiddenLabelOf, labelled, line, renderGithubBody } from '../../../src/forges/github/markup.js';
 import { check, textOf } from '../../support/property.js';
 
 const pieces = [
@@ -25,10 +25,12 @@ const outside = fc.array(fc.constantFrom(...pieces)).map((parts) => parts.join('
 test('outside text stays inside its block, with no tag, mention or reference', () => {
   const property = fc.property(outside, (text) => {
     for (const paragraph of [{ text }, { items: [text, text] }, { link: 'javascript:alert(1)', text }]) {
-      const inner = /^<(p|ul)>(.*)<\/\1>$/.exec(render([paragraph]))[2].replace(/<\/?li>|<br>/g, ' ');
+      const inner = /^<(p|ul)>(.*)<\/\1>$/
+        .exec(renderGithubBody([paragraph]))[2]
+        .replace(/<\/?li>|<br>/g, ' ');
       expect(inner).not.toMatch(/[<>]|@\w|#\d|\bGH-\d|:\/\/|\bwww\.|&(?!amp;|lt;|gt;|quot;)/);
     }
-    expect(render([{ code: text }])).toMatch(/^<pre>[^<>]*<\/pre>$/);
+    expect(renderGithubBody([{ code: text }])).toMatch(/^<pre>[^<>]*<\/pre>$/);
     expect(line(text, 40)).toMatch(/^(?!.*(@\w|#\d))[^\n`\uD800-\uDFFF]{1,40}$/);
   });
   check(property);
@@ -36,7 +38,7 @@ test('outside text stays inside its block, with no tag, mention or reference', (
 
 test('ordinary text and links are left readable', () => {
   expect(
-    render([{ text: 'fix_a-b.txt (2 of 5)' }, { link: 'https://a.example/?a=1&b="', text: 'Log' }]),
+    renderGithubBody([{ text: 'fix_a-b.txt (2 of 5)' }, { link: 'https://a.example/?a=1&b="', text: 'Log' }]),
   ).toBe('<p>fix_a-b.txt (2 of 5)</p>\n\n<p><a href="https://a.example/?a=1&amp;b=&quot;">Log</a></p>');
 });
 
@@ -52,7 +54,7 @@ test.each([
 
 test('a label reads back, whatever it holds', () => {
   const label = textOf('-->', '+', ' ', '%', '&', '=', 'é').filter((text) => text !== '');
-  check(fc.property(label, (text) => labelOf(labelled(text, [])) === text));
-  check(fc.property(textOf('%FF', '%', '%2', 'a'), (text) => void labelOf(`<!-- ligase ${text} -->`)));
-  expect(labelOf(`> ${labelled('quoted', [])}`)).toBeUndefined();
+  check(fc.property(label, (text) => hiddenLabelOf(labelled(text, [])) === text));
+  check(fc.property(textOf('%FF', '%', '%2', 'a'), (text) => void hiddenLabelOf(`<!-- ligase ${text} -->`)));
+  expect(hiddenLabelOf(`> ${labelled('quoted', [])}`)).toBeUndefined();
 });

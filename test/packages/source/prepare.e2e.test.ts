@@ -8,7 +8,7 @@ import { openBuilder } from '../../../src/builders/registry.js';
 import { Repository } from '../../../src/git/repository.js';
 import { listPackages } from '../../../src/packages/lists/list.js';
 import { type PrepareRequest, prepareSource, queryDistgit } from '../../../src/packages/source/prepare.js';
-import { outputOf } from '../../builders/specs.js';
+import { readRpmOutput } from '../../builders/specs.js';
 import { type Files, writeFiles } from '../../support/folders.js';
 import { TestRepo, addSubmodule } from '../../support/git.js';
 import { trackInLfs } from '../../support/lfs.js';
@@ -109,7 +109,7 @@ describe.skipIf(lacksTools('rpmbuild', 'bwrap'))('preparing a build', () => {
     expect(execFileSync('rpm', ['-qp', '--qf', '%{nvr}|%{description}', rpm], { encoding: 'utf8' })).toBe(
       `widget-1.2.0-${release}.el9|Version: this line is prose.`,
     );
-    expect(outputOf(rpm)).toBe('hello\n');
+    expect(readRpmOutput(rpm)).toBe('hello\n');
   });
 
   it('makes the same tarball twice, without what is export-ignore, and names submodules', async () => {
@@ -185,7 +185,7 @@ describe.skipIf(lacksTools('rpmbuild', 'bwrap'))('preparing a build', () => {
     ['Latin-1', Buffer.from(SPEC.replace('A widget', `A wïdget\n${QUICK_SPEC}`), 'latin1')],
   ])('builds a spec that is saved with %s', async (_name, spec) => {
     const { prepare, buildRpm } = await setUp({}, { spec });
-    expect(outputOf(await buildRpm((await prepare()).folder))).toBe('hello\n');
+    expect(readRpmOutput(await buildRpm((await prepare()).folder))).toBe('hello\n');
   });
 
   it('finds the spec in a subfolder, and follows links only inside the distgit', async () => {

@@ -4,7 +4,7 @@ import fc from 'fast-check';
 import { expect, it } from 'vitest';
 import { LigaseError } from '../../../src/errors.js';
 import { formatJunit, parseJunit } from '../../../src/recombine/testing/junit.js';
-import { judge, readResults } from '../../../src/recombine/testing/results.js';
+import { readResults, summarizeCases } from '../../../src/recombine/testing/results.js';
 import { writeFiles } from '../../support/folders.js';
 import { HOSTILE } from '../../support/hostile.js';
 import { check, textOf } from '../../support/property.js';
@@ -102,7 +102,7 @@ it('gives cases or a clear error for any file, and never hides a failure', () =>
       } catch (error) {
         return error instanceof LigaseError;
       }
-      return !/^(?!.*CDATA).*<(failure|error)\/?>/s.test(body) || !judge(found).passed;
+      return !/^(?!.*CDATA).*<(failure|error)\/?>/s.test(body) || !summarizeCases(found).passed;
     }),
     1000,
   );
@@ -119,7 +119,7 @@ it('fails results beyond the limits, and takes no failure for other XML', async 
   });
   truncateSync(join(folder, 'large'), 64 * 2 ** 20 + 1);
   const failures = async (...names) =>
-    judge(
+    summarizeCases(
       await readResults(
         names.map((name) => join(folder, name)),
         true,

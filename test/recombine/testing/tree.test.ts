@@ -2,7 +2,7 @@ import { existsSync, mkdirSync, readFileSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it, vi } from 'vitest';
 import { parse } from 'yaml';
-import { confinementRefusal } from '../../../src/host/sandbox.js';
+import { checkConfinement } from '../../../src/host/sandbox.js';
 import { recheck } from '../../../src/recombine/rulings.js';
 import { prepareTests, runTests, voteRecombinations } from '../../../src/recombine/testing/steps.js';
 import { writeFiles } from '../../support/folders.js';
@@ -21,9 +21,9 @@ async function outcomes(commands: object, top = {}) {
   fork.upstream.commit('An old report', { 'junit.xml': FAIL });
   fork.configure({ 'test-commands': commands }, top);
   await fork.poll();
-  const [ballot] = await fork.testAndVote();
+  const [voteResult] = await fork.testAndVote();
   return Object.fromEntries(
-    ballot.outcomes.map(({ test, passed, failures }) => [test, passed || failures.join()]),
+    voteResult.outcomes.map(({ test, passed, failures }) => [test, passed || failures.join()]),
   );
 }
 
@@ -75,7 +75,7 @@ it('gives a test no variable that was not passed on purpose', async () => {
   });
 });
 
-describe.skipIf(lacks('bubblewrap with namespaces', !(await confinementRefusal())))('isolation', () => {
+describe.skipIf(lacks('bubblewrap with namespaces', !(await checkConfinement())))('isolation', () => {
   it.each(['masked', 'strict'])(
     '%s keeps credentials, the state and the replica from a test',
     async (isolation) => {
@@ -121,7 +121,7 @@ describe('an outside suite', () => {
     const options = { dir: fork.testsDir };
     await prepareTests(fork.context, options);
     await runTests(fork.context, options);
-    const id = await fork.reviewOf(commit);
+    const id = await fork.findReviewId(commit);
     async function vote(files = {}) {
       writeFiles(join(fork.testsDir, 'widget', id, 'results/stability'), files);
       return (await voteRecombinations(fork.context, options)).ballots[0].vote;

@@ -9,7 +9,7 @@ import { registerSecret } from '../../../src/host/secrets.js';
 import { shellWord } from '../../../src/host/text.js';
 import { links } from '../../../src/packages/state/links.js';
 import { type Run, endedRuns, runKey, stalls } from '../../../src/pipelines/runs.js';
-import { faults, recombinations, standings } from '../../../src/recombine/records.js';
+import { branchStatuses, projectErrors, recombinations } from '../../../src/recombine/records.js';
 import { createApp } from '../../../src/server/app.js';
 import { exportDashboard } from '../../../src/server/dashboard/export.js';
 import { SECTIONS } from '../../../src/server/dashboard/render.js';
@@ -66,7 +66,7 @@ async function unruly(config = {}) {
   writeFiles(context.config.baseDir, { [log]: `${MARKUP} ${registerSecret('s3cret&<word>')}` });
   await recordPaperBuilds(context, [{ package: 'c++', subject: MARKUP, status: 'FAILED', notes: MARKUP }]);
   await context.store.transact('Seed', async (transaction) => {
-    await transaction.put(standings, ['widget', BRANCH], {
+    await transaction.put(branchStatuses, ['widget', BRANCH], {
       branch: BRANCH,
       original: BRANCH,
       lag: 3,
@@ -219,7 +219,7 @@ describe('the pages', () => {
     const context = await unruly();
     const command = `ligase resolve widget ${shellWord("`id`'`ligase x`")}`;
     const fault = { message: 'Stuck', next: `Run \`${command}\`, or wait.`, transient: false };
-    await context.store.transact('Seed', (transaction) => transaction.put(faults, ['widget'], fault));
+    await context.store.transact('Seed', (transaction) => transaction.put(projectErrors, ['widget'], fault));
     const { html } = await visit(context)('/');
     expect(html).toContain(`<code>${command.replaceAll("'", '&#39;')}</code><button`);
   });
@@ -248,7 +248,7 @@ describe('the pages', () => {
     await context.store.transact('Seed', async (transaction) => {
       const work = [{ project: 'widget', digest: 'a', at: new Date().toISOString() }];
       await transaction.put(stalls, ['test-and-vote'], { work });
-      await transaction.put(faults, ['gadget'], { message: 'No such host', transient: false });
+      await transaction.put(projectErrors, ['gadget'], { message: 'No such host', transient: false });
     });
     expect(await after('poll-original', 'gadget', 'gadget: No such host')).toEqual(['5']);
     expect((await get('/badges/branches/gadget/main.svg')).text).toBe(' gadget main last pass failed ');

@@ -13,7 +13,7 @@ export interface Actor {
 }
 
 /** A refusal, as GitHub words it. */
-export class Refusal extends Error {
+export class ApiError extends Error {
   constructor(
     readonly status: number,
     message: string,
@@ -23,9 +23,9 @@ export class Refusal extends Error {
   }
 }
 
-export const notFound = () => new Refusal(404, 'Not Found');
+export const notFound = () => new ApiError(404, 'Not Found');
 export const invalid = (message: string) =>
-  new Refusal(422, 'Validation Failed', { errors: [{ code: 'custom', message }] });
+  new ApiError(422, 'Validation Failed', { errors: [{ code: 'custom', message }] });
 
 const keys = generateKeyPairSync('rsa', { modulusLength: 2048 });
 
@@ -74,7 +74,7 @@ export class Accounts {
     const token = /basic/i.test(scheme) ? atob(value).replace(/^[^:]*:/, '') : value;
     if (/bearer/i.test(scheme) && token.includes('.')) return appOf(token);
     const actor = this.#tokens.get(token);
-    if (!actor || Date.now() > (actor.expires ?? Infinity)) throw new Refusal(401, 'Bad credentials');
+    if (!actor || Date.now() > (actor.expires ?? Infinity)) throw new ApiError(401, 'Bad credentials');
     return actor;
   }
 
@@ -94,12 +94,12 @@ function appOf(jwt: string): Actor {
       Buffer.from(signature, 'base64url'),
     )
   ) {
-    throw new Refusal(401, 'A JSON web token could not be decoded');
+    throw new ApiError(401, 'A JSON web token could not be decoded');
   }
   const { iss, iat, exp } = JSON.parse(Buffer.from(payload, 'base64url').toString());
   const now = Date.now() / 1000;
-  if (Number(iss) !== APP.id) throw new Refusal(401, "'Issuer' claim ('iss') must be an Integer");
+  if (Number(iss) !== APP.id) throw new ApiError(401, "'Issuer' claim ('iss') must be an Integer");
   if (!(iat <= now && now < exp && exp <= now + 600))
-    throw new Refusal(401, 'The token is not valid at this time');
+    throw new ApiError(401, 'The token is not valid at this time');
   return { login: APP.login, kind: 'jwt', permissions: {} };
 }

@@ -1,4 +1,4 @@
-import { Refusal, notFound } from './accounts.js';
+import { ApiError, notFound } from './accounts.js';
 import type { HostedRepository } from './repository.js';
 import type { GithubServer } from './server.js';
 
@@ -46,11 +46,11 @@ export class Actions {
     if (!workflow) throw notFound();
     const branch = ref.replace(/^refs\/heads\//, '');
     const sha = repository.heads.get(branch);
-    if (!sha) throw new Refusal(422, `No ref found for: ${ref}`);
+    if (!sha) throw new ApiError(422, `No ref found for: ${ref}`);
     const unexpected = Object.keys(inputs).filter((input) => workflow.inputs?.includes(input) === false);
     if (unexpected.length > 0)
-      throw new Refusal(422, `Unexpected inputs provided: ${JSON.stringify(unexpected)}`);
-    if (JSON.stringify(inputs).length > 65535) throw new Refusal(422, 'inputs are too large.');
+      throw new ApiError(422, `Unexpected inputs provided: ${JSON.stringify(unexpected)}`);
+    if (JSON.stringify(inputs).length > 65535) throw new ApiError(422, 'inputs are too large.');
 
     const controller = new AbortController();
     const run: WorkflowRun = {
@@ -74,7 +74,8 @@ export class Actions {
   }
 
   cancel(run: WorkflowRun): void {
-    if (run.status === 'completed') throw new Refusal(409, 'Cannot cancel a workflow run that is completed.');
+    if (run.status === 'completed')
+      throw new ApiError(409, 'Cannot cancel a workflow run that is completed.');
     this.#active.get(run).controller.abort();
   }
 

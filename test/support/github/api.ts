@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { type Actor, Refusal, invalid, notFound } from './accounts.js';
+import { type Actor, ApiError, invalid, notFound } from './accounts.js';
 import { Operation } from './openapi.js';
 import type { HostedRepository } from './repository.js';
 import { accountRoutes } from './routes/accounts.js';
@@ -22,22 +22,22 @@ const operations = routes.map(([route, needs, handle]) => ({
   handle,
 }));
 
-export function answerTo({ status, message, extra }: Refusal): Answer {
+export function answerTo({ status, message, extra }: ApiError): Answer {
   const documentation_url = 'https://docs.github.com/rest';
   return { status, headers: extra.headers ?? {}, body: { message, errors: extra.errors, documentation_url } };
 }
 
 function authorize(actor: Actor | undefined, needs: string, repository: HostedRepository | undefined): void {
   const [permission, level] = needs.split(' ');
-  if (!actor && level !== 'read') throw new Refusal(401, 'Requires authentication');
-  if ((needs === 'jwt') !== (actor?.kind === 'jwt')) throw new Refusal(401, 'Bad credentials');
+  if (!actor && level !== 'read') throw new ApiError(401, 'Requires authentication');
+  if ((needs === 'jwt') !== (actor?.kind === 'jwt')) throw new ApiError(401, 'Bad credentials');
   if (!level || repository.allows(actor, permission, level)) return;
   if (!repository.allows(actor, 'metadata', 'read')) throw notFound();
   if (actor.kind !== 'personal') {
     const headers = { 'x-accepted-github-permissions': `${permission}=${level}` };
-    throw new Refusal(403, 'Resource not accessible by integration', { headers });
+    throw new ApiError(403, 'Resource not accessible by integration', { headers });
   }
-  throw permission === 'checks' ? new Refusal(403, 'You must authenticate via a GitHub App.') : notFound();
+  throw permission === 'checks' ? new ApiError(403, 'You must authenticate via a GitHub App.') : notFound();
 }
 
 function pageOf<T>(items: T[], url: URL, largest: number, headers: Record<string, string>): T[] {
@@ -80,7 +80,7 @@ export function answer(
     const [status, data] = handle({ server, actor, repository, parameters, body, page });
     reply = { status, headers, body: data };
   } catch (error) {
-    if (!(error instanceof Refusal)) throw error;
+    if (!(error instanceof ApiError)) throw error;
     reply = answerTo(error);
   }
   reply.body = operation.reply(reply.status, reply.body);

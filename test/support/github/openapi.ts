@@ -35,7 +35,7 @@ function convert(schema) {
   });
 }
 
-function faultsOf(schema, value, where: string): string[] {
+function schemaErrors(schema, value, where: string): string[] {
   if (!validators.has(schema)) validators.set(schema, ajv.compile(convert(schema)));
   const validate = validators.get(schema);
   return validate(value) ? [] : [ajv.errorsText(validate.errors, { dataVar: where })];
@@ -99,14 +99,14 @@ export class Operation {
     const faults = Object.entries(parameters).flatMap(([name, text]) => {
       const schema = resolve(known.find((parameter) => parameter.name === name)?.schema);
       if (!schema) return `there is no parameter "${name}"`;
-      return faultsOf(schema, /integer|boolean/.test(schema.type) ? JSON.parse(text) : text, name);
+      return schemaErrors(schema, /integer|boolean/.test(schema.type) ? JSON.parse(text) : text, name);
     });
     for (const { name, required } of known)
       if (required && !(name in parameters)) faults.push(`${name} is missing`);
     const schema = resolve(resolve(this.#description.requestBody)?.content['application/json'].schema);
     const unknown = Object.keys(body ?? {}).filter((key) => !schema?.properties[key]);
     faults.push(...unknown.map((key) => `there is no field "${key}"`));
-    return schema ? [...faults, ...faultsOf(schema, body ?? {}, 'body')] : faults;
+    return schema ? [...faults, ...schemaErrors(schema, body ?? {}, 'body')] : faults;
   }
 
   /** The whole reply. Throws if GitHub could not have sent it. */
@@ -119,7 +119,7 @@ export class Operation {
       (status >= 400 ? spec.components.schemas['basic-error'] : undefined);
     if (!schema) return undefined;
     const whole = status < 400 ? complete(schema, body) : body;
-    const [fault] = faultsOf(schema, whole, 'reply');
+    const [fault] = schemaErrors(schema, whole, 'reply');
     if (fault) throw new Error(fault);
     return whole;
   }

@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { onTestFinished } from 'vitest';
 import type { Report, ReviewDraft } from '../../../src/forges/forge.js';
-import { githubClient } from '../../../src/forges/github/client.js';
+import { openGithubClient } from '../../../src/forges/github/client.js';
 import { openForge } from '../../../src/forges/open.js';
 import { Repository } from '../../../src/git/repository.js';
 import type { Files } from '../folders.js';
@@ -35,7 +35,7 @@ export async function githubScene(signIn: SignIn = 'app', settings: object = {})
     return {
       context,
       forge: await openForge(context, 'widget', { location: 'hub', name }),
-      connect: () => githubClient(context, context.config.forges.hub, name),
+      connect: () => openGithubClient(context, context.config.forges.hub, name),
     };
   }
 

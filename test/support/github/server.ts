@@ -4,7 +4,7 @@ import { type IncomingMessage, type ServerResponse, createServer } from 'node:ht
 import type { AddressInfo } from 'node:net';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
-import { Accounts, Refusal } from './accounts.js';
+import { Accounts, ApiError } from './accounts.js';
 import { Actions } from './actions.js';
 import { type Answer, answer, answerTo } from './api.js';
 import { HostedRepository, PUSH_LOG } from './repository.js';
@@ -13,17 +13,17 @@ import { Webhooks } from './webhooks.js';
 
 const FAULTS = {
   'secondary-limit': (seconds: number) =>
-    new Refusal(403, 'You have exceeded a secondary rate limit.', {
+    new ApiError(403, 'You have exceeded a secondary rate limit.', {
       headers: { 'retry-after': `${seconds}` },
     }),
   'primary-limit': (seconds: number) => {
     const reset = `${Math.floor(Date.now() / 1000) + seconds}`;
     const headers = { 'x-ratelimit-remaining': '0', 'x-ratelimit-reset': reset };
-    return new Refusal(403, 'API rate limit exceeded.', { headers });
+    return new ApiError(403, 'API rate limit exceeded.', { headers });
   },
-  outage: () => new Refusal(503, 'Service Unavailable'),
+  outage: () => new ApiError(503, 'Service Unavailable'),
   /** The request takes effect all the same. */
-  'lost-answer': () => new Refusal(502, 'Bad Gateway'),
+  'lost-answer': () => new ApiError(502, 'Bad Gateway'),
 };
 /** With `cut-answer`, the connection ends after the headers of the true answer. */
 type Fault = keyof typeof FAULTS | 'cut-answer';
@@ -153,9 +153,9 @@ export class GithubServer {
       if (fault) throw FAULTS[fault](seconds);
       return reply;
     } catch (error) {
-      if (error instanceof Refusal) return answerTo(error);
+      if (error instanceof ApiError) return answerTo(error);
       this.violations.push(`${method} ${url.pathname}: ${error.stack}`);
-      return answerTo(new Refusal(400, error.message));
+      return answerTo(new ApiError(400, error.message));
     }
   }
 
@@ -170,7 +170,7 @@ export class GithubServer {
         response,
       );
     } catch (error) {
-      if (!(error instanceof Refusal)) throw error;
+      if (!(error instanceof ApiError)) throw error;
       const headers = { 'content-type': 'text/plain', 'www-authenticate': 'Basic realm="GitHub"' };
       response.writeHead(error.status, headers).end(error.message);
     }

@@ -1,7 +1,7 @@
 import { spawn } from 'node:child_process';
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { writeFiles } from '../folders.js';
-import { type Actor, Refusal } from './accounts.js';
+import { type Actor, ApiError } from './accounts.js';
 import { type HostedRepository, PUSH_LOG, ZERO } from './repository.js';
 
 // As on GitHub, a workflow that some branch already has, byte for byte, needs no permission.
@@ -57,9 +57,9 @@ export function serveGit(
   const [path, query = ''] = request.url.split('?');
   const level = request.url.endsWith('git-receive-pack') ? 'write' : 'read';
   if (!repository?.allows(actor, 'contents', level)) {
-    if (!actor) throw new Refusal(401, 'Invalid username or token.');
-    if (!repository?.allows(actor, 'metadata', 'read')) throw new Refusal(404, 'Repository not found.');
-    throw new Refusal(403, `Permission to ${repository.name}.git denied to ${actor.login}.`);
+    if (!actor) throw new ApiError(401, 'Invalid username or token.');
+    if (!repository?.allows(actor, 'metadata', 'read')) throw new ApiError(404, 'Repository not found.');
+    throw new ApiError(403, `Permission to ${repository.name}.git denied to ${actor.login}.`);
   }
   // In protocol 2 this only lists what git can do, which is the same each time.
   const isGreeting = query === 'service=git-upload-pack' && request.headers['git-protocol'] === 'version=2';

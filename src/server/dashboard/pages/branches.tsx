@@ -1,27 +1,27 @@
 import { count } from '../../../host/text.js';
-import { GLANCE, carriedPatches, fateOf } from '../../../recombine/patches/list.js';
+import { RECENT_COMMITS, carriedPatches, patchStateOf } from '../../../recombine/patches/list.js';
 import { readPatchRecords } from '../../../recombine/patches/notices.js';
 import type { DroppedPatch } from '../../../recombine/records.js';
 import { describeRemoval, describeSettled, restoreCommand } from '../../../recombine/wording.js';
 import type { Landing } from '../../../state/landings.js';
 import { getLanding } from '../../../state/landings.js';
 import { readClone } from '../../../trace/clone.js';
-import type { Mark } from '../../../trace/marks.js';
+import type { StatusLabel } from '../../../trace/marks.js';
 import { at, traceOf } from '../address.js';
-import { branchMark, lagOf } from '../marks.js';
+import { branchLabel, lagOf } from '../marks.js';
 import { type Page, type PageRequest, found, numberIn } from '../page.js';
-import { Concerns } from '../parts/concern.js';
+import { ProblemList } from '../parts/concern.js';
 import { type Column, type List, Table, listPage } from '../parts/listing.js';
 import { Facts, Heading, Section } from '../parts/layout.js';
 import { Badge, Link, Outside } from '../parts/links.js';
-import { Command, Hash, State, Time } from '../parts/text.js';
-import { Beads, Entry, Queue } from '../parts/queue.js';
+import { CommandLine, Hash, State, Time } from '../parts/text.js';
+import { Queue, QueueDots, QueueItem } from '../parts/queue.js';
 import { type Branch, readBranches, readProjects } from '../reader.js';
 
 const LANDINGS = 15;
 const SETTLED_FILES = 10;
 
-const BASES: Record<Landing['basis'], Mark> = {
+const BASES: Record<Landing['basis'], StatusLabel> = {
   tested: ['good', 'tested'],
   untested: ['wait', 'untested'],
   override: ['wait', 'overridden'],
@@ -40,9 +40,9 @@ const BRANCH_COLUMN: Column<Pick<Branch, 'project' | 'branch'>> = {
 
 const COLUMNS: Column<Branch>[] = [
   BRANCH_COLUMN,
-  { title: 'State', cell: (status) => <State mark={branchMark(status)} /> },
+  { title: 'State', cell: (report) => <State label={branchLabel(report)} /> },
   { title: 'Lag', cell: lagOf },
-  { title: 'Queue', minor: true, wide: true, cell: (status) => <Beads status={status} /> },
+  { title: 'Queue', minor: true, wide: true, cell: (report) => <QueueDots status={report} /> },
   {
     title: 'Lost',
     minor: true,
@@ -61,7 +61,7 @@ export const BRANCHES: List<Branch> = {
   columns: COLUMNS,
   keyOf: branchKey,
   textOf: branchKey,
-  stateOf: (status) => branchMark(status)[1],
+  stateOf: (report) => branchLabel(report)[1],
   empty: (
     <>
       No branch is followed yet. Give a project a replica, then run <code>ligase run</code>.
@@ -76,7 +76,7 @@ function readCarried(request: PageRequest, { project, branch, standing }: Branch
     base && patches
       ? readClone(request.context.config, project, async (clone) =>
           (await clone.resolve(base)) && (await clone.resolve(patches))
-            ? carriedPatches(clone, patches, [base], { limit: GLANCE })
+            ? carriedPatches(clone, patches, [base], { limit: RECENT_COMMITS })
             : undefined,
         )
       : undefined,
@@ -89,7 +89,7 @@ function Dropped({ patch, branch }: { patch: DroppedPatch; branch: Branch }) {
       {describeRemoval(patch)}
       {patch.reason !== 'absorbed' && !patch.closed && (
         <p class="note">
-          To restore it: <Command text={restoreCommand(branch.layout, patch)} />
+          To restore it: <CommandLine text={restoreCommand(branch.layout, patch)} />
         </p>
       )}
     </>
@@ -110,7 +110,7 @@ function landingColumns(project: string): Column<Landing>[] {
       ),
     },
     { title: 'Upstream', minor: true, cell: ({ base }) => <Hash id={base} /> },
-    { title: 'Basis', cell: ({ basis }) => <State mark={BASES[basis]} /> },
+    { title: 'Basis', cell: ({ basis }) => <State label={BASES[basis]} /> },
     { title: 'Review', minor: true, cell: ({ review }) => <Outside url={review.url}>{review.id}</Outside> },
     { title: 'Landed', minor: true, cell: (landing) => <Time at={landing.at} /> },
   ];
@@ -119,54 +119,54 @@ function landingColumns(project: string): Column<Landing>[] {
 async function branchPage(request: PageRequest, project: string, branch: string): Promise<Page> {
   const { view, query, live } = request;
   const own = (await readProjects(request)).find((one) => one.project.name === project);
-  const status = found(
+  const report = found(
     own?.branches.find((one) => one.branch === branch),
     `branch ${branch} of ${project}`,
   );
-  const { standing, lastLanding, fault, problems, untested, outsideTests } = status;
-  const carried = await readCarried(request, status);
+  const { standing, lastLanding, fault, problems, untested, outsideTests } = report;
+  const carried = await readCarried(request, report);
   const { dropped } = await readPatchRecords(view, [project, branch]);
   const top = Math.min(numberIn(query['from']) || Infinity, lastLanding?.number ?? 0);
   const numbers = Array.from({ length: Math.min(top, LANDINGS) }, (_, index) => top - index);
   const landed = await Promise.all(numbers.map((number) => getLanding(view, project, branch, number)));
-  const mutations = status.recombinations.filter(({ kind }) => kind === 'mutation');
+  const mutations = report.recombinations.filter(({ kind }) => kind === 'mutation');
   const here = at('branches', project, branch);
   const body = (
     <>
-      <Heading title={branchKey(status)} mark={branchMark(status)}>
+      <Heading title={branchKey(report)} label={branchLabel(report)}>
         <Badge of={here} />
       </Heading>
       <Facts
         of={{
           Follows: standing && `upstream's ${standing.original}`,
-          Lag: standing && (lagOf(status) || 'none'),
-          [status.layout.shipped]: lastLanding ? <Hash id={lastLanding.commit} /> : 'nothing landed yet',
+          Lag: standing && (lagOf(report) || 'none'),
+          [report.layout.shipped]: lastLanding ? <Hash id={lastLanding.commit} /> : 'nothing landed yet',
           Tests: untested
             ? 'none: commits land untested'
             : outsideTests.length > 0 && `outside: ${outsideTests.join(', ')}`,
         }}
       />
-      <Concerns of={[...(fault ? [fault] : []), ...problems]} open />
-      {status.warnings.length > 0 && (
+      <ProblemList of={[...(fault ? [fault] : []), ...problems]} open />
+      {report.warnings.length > 0 && (
         <Section title="Warnings">
-          <Concerns of={status.warnings} tone="wait" open />
+          <ProblemList of={report.warnings} tone="wait" open />
         </Section>
       )}
       <Section title="Queue">
-        <Queue status={status} />
+        <Queue status={report} />
       </Section>
       {mutations.length > 0 && (
         <Section title="Patches in review">
           <ul class="rail loose">
             {mutations.map((record) => (
-              <Entry project={project} record={record} />
+              <QueueItem project={project} record={record} />
             ))}
           </ul>
         </Section>
       )}
       <Section
         title="Carried patches"
-        more={carried?.complete === false && `among the newest ${GLANCE} commits`}
+        more={carried?.complete === false && `among the newest ${RECENT_COMMITS} commits`}
       >
         <Table
           rows={carried?.patches ?? []}
@@ -185,10 +185,10 @@ async function branchPage(request: PageRequest, project: string, branch: string)
           ]}
           empty={
             carried ? (
-              `${status.layout.patches} carries no patches.`
+              `${report.layout.patches} carries no patches.`
             ) : (
               <>
-                This machine's clone does not hold them. <Command text={`ligase patches -p ${project}`} />{' '}
+                This machine's clone does not hold them. <CommandLine text={`ligase patches -p ${project}`} />{' '}
                 fetches and lists them.
               </>
             )
@@ -201,8 +201,8 @@ async function branchPage(request: PageRequest, project: string, branch: string)
             rows={dropped.toReversed()}
             keyOf={({ commit }) => commit}
             columns={[
-              { title: 'Patch', wide: true, cell: (patch) => <Dropped patch={patch} branch={status} /> },
-              { title: 'State', cell: fateOf },
+              { title: 'Patch', wide: true, cell: (patch) => <Dropped patch={patch} branch={report} /> },
+              { title: 'State', cell: patchStateOf },
               { title: 'Kept on', minor: true, cell: ({ backup }) => <code>{backup}</code> },
               { title: 'Left', minor: true, cell: (patch) => <Time at={patch.at} /> },
             ]}
@@ -226,7 +226,7 @@ async function branchPage(request: PageRequest, project: string, branch: string)
       </Section>
     </>
   );
-  return { title: branchKey(status), body };
+  return { title: branchKey(report), body };
 }
 
 export async function branchesPage(request: PageRequest): Promise<Page> {

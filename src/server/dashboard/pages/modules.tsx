@@ -1,21 +1,21 @@
 import { relative } from 'node:path';
 import { redact } from '../../../host/secrets.js';
 import { nsvcOf } from '../../../modules/identity.js';
-import { logOf } from '../../../modules/ledger.js';
+import { moduleLogOf } from '../../../modules/ledger.js';
 import { allBuilds } from '../../../modules/lookup.js';
 import { type Component, type ModuleBuild, moduleBuilds } from '../../../modules/records.js';
 import { problemsOfBuilds } from '../../../modules/status.js';
-import { urlOf } from '../../../packages/publish/layout.js';
+import { publishedUrl } from '../../../packages/publish/layout.js';
 import { repoFileOf } from '../../../repos/dist.js';
 import { findTag } from '../../../repos/tags.js';
 import { numberKey } from '../../../state/collection.js';
-import { COMPONENT_STATES } from '../../../trace/marks.js';
+import { COMPONENT_LABELS } from '../../../trace/marks.js';
 import { at } from '../address.js';
-import { MODULE_MARKS } from '../marks.js';
+import { MODULE_LABELS } from '../marks.js';
 import { type Page, type PageRequest, found, numberIn } from '../page.js';
-import { Concerns } from '../parts/concern.js';
+import { ProblemList } from '../parts/concern.js';
 import { type Column, type List, Table, listPage } from '../parts/listing.js';
-import { useAround } from '../parts/around.js';
+import { usePageContext } from '../parts/around.js';
 import { Empty, Facts, Heading, Section, Several } from '../parts/layout.js';
 import { Badge, File, Link } from '../parts/links.js';
 import { Dot, Hash, RepoFile, State, Time } from '../parts/text.js';
@@ -29,8 +29,8 @@ function batchesOf({ components }: ModuleBuild): [number, Component[]][] {
 
 const DECIDING = ['failed', 'building', 'canceled', 'waiting'] as const;
 
-const batchMark = (batch: Component[]) =>
-  COMPONENT_STATES[DECIDING.find((state) => batch.some((one) => one.state === state)) ?? 'complete'];
+const batchLabel = (batch: Component[]) =>
+  COMPONENT_LABELS[DECIDING.find((state) => batch.some((one) => one.state === state)) ?? 'complete'];
 
 function Progress({ build }: { build: ModuleBuild }) {
   const { components } = build;
@@ -41,8 +41,8 @@ function Progress({ build }: { build: ModuleBuild }) {
       {batchesOf(build)
         .slice(0, BEADS)
         .map(([number, batch]) => (
-          <span title={`Batch ${number}: ${batchMark(batch)[1]}`}>
-            <Dot tone={batchMark(batch)[0]} />
+          <span title={`Batch ${number}: ${batchLabel(batch)[1]}`}>
+            <Dot tone={batchLabel(batch)[0]} />
           </span>
         ))}
       <small>{text}</small>
@@ -62,7 +62,7 @@ const COLUMNS: Column<ModuleBuild>[] = [
       </>
     ),
   },
-  { title: 'State', cell: ({ state }) => <State mark={MODULE_MARKS[state]} /> },
+  { title: 'State', cell: ({ state }) => <State label={MODULE_LABELS[state]} /> },
   { title: 'Batches', minor: true, wide: true, cell: (build) => <Progress build={build} /> },
   {
     title: 'Version',
@@ -81,14 +81,14 @@ export const MODULES: List<ModuleBuild> = {
   columns: COLUMNS,
   keyOf: ({ id }) => id,
   textOf: (build) => `${nsvcOf(build)} ${build.owner}`,
-  stateOf: ({ state }) => MODULE_MARKS[state][1],
+  stateOf: ({ state }) => MODULE_LABELS[state][1],
   empty: 'No module has been submitted.',
 };
 
 function Tile({ build, component }: { build: ModuleBuild; component: Component }) {
-  const { config } = useAround();
+  const { config } = usePageContext();
   const { key, state, nvr, source, reason, reusedFrom } = component;
-  const [tone, word] = COMPONENT_STATES[state];
+  const [tone, word] = COMPONENT_LABELS[state];
   return (
     <li data-key={key} title={reason}>
       <p>
@@ -98,8 +98,8 @@ function Tile({ build, component }: { build: ModuleBuild; component: Component }
         of={[
           reusedFrom ? 'reused' : word,
           source && <Hash id={source.commit} />,
-          <File path={relative(config.baseDir, logOf(config, build, component))}>log</File>,
-          nvr && useAround().site.live && <Link to={{ path: ['trace'], query: { q: nvr } }}>trace</Link>,
+          <File path={relative(config.baseDir, moduleLogOf(config, build, component))}>log</File>,
+          nvr && usePageContext().site.live && <Link to={{ path: ['trace'], query: { q: nvr } }}>trace</Link>,
         ]}
       />
       {state === 'failed' && <p class="note">{reason}</p>}
@@ -114,7 +114,7 @@ async function modulePage({ context: { config }, view }: PageRequest, id: string
   const batches = batchesOf(build);
   const body = (
     <>
-      <Heading title={`${name}:${stream}`} mark={MODULE_MARKS[state]}>
+      <Heading title={`${name}:${stream}`} label={MODULE_LABELS[state]}>
         {!scratch && origin !== 'import' && <Badge of={at('modules', name, stream)} />}
       </Heading>
       <Facts
@@ -136,14 +136,14 @@ async function modulePage({ context: { config }, view }: PageRequest, id: string
           Source: scmurl && redact(scmurl),
         }}
       />
-      <Concerns of={await problemsOfBuilds(config, [build])} open />
+      <ProblemList of={await problemsOfBuilds(config, [build])} open />
       <Section title="Batches">
         {batches.length === 0 ? (
           <Empty>{origin === 'import' ? 'It was built elsewhere.' : 'It has no components so far.'}</Empty>
         ) : (
           <ol class="batches">
             {batches.map(([number, batch]) => (
-              <li data-key={number} class={batchMark(batch)[0]}>
+              <li data-key={number} class={batchLabel(batch)[0]}>
                 <h3>Batch {number}</h3>
                 <ul>
                   {batch.map((component) => (
@@ -157,7 +157,7 @@ async function modulePage({ context: { config }, view }: PageRequest, id: string
       </Section>
       {topdir !== undefined && (
         <Section title="Use it">
-          <RepoFile text={repoFileOf({ tag: tag ?? name, arches }, urlOf(config, topdir))} />
+          <RepoFile text={repoFileOf({ tag: tag ?? name, arches }, publishedUrl(config, topdir))} />
         </Section>
       )}
       <Section title="History">
@@ -165,7 +165,7 @@ async function modulePage({ context: { config }, view }: PageRequest, id: string
           rows={[...trace.entries()].reverse()}
           keyOf={([index]) => index}
           columns={[
-            { title: 'State', cell: ([, entry]) => MODULE_MARKS[entry.state][1] },
+            { title: 'State', cell: ([, entry]) => MODULE_LABELS[entry.state][1] },
             { title: 'Reason', wide: true, cell: ([, entry]) => entry.reason },
             { title: 'When', cell: ([, entry]) => <Time at={entry.at} /> },
           ]}

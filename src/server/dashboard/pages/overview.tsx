@@ -1,14 +1,14 @@
 import type { Child } from 'hono/jsx';
 import { count } from '../../../host/text.js';
 import { allBuilds } from '../../../modules/lookup.js';
-import { type Mark, type Tone, dateOf } from '../../../trace/marks.js';
+import { type StatusLabel, type Tone, dateOf } from '../../../trace/marks.js';
 import { at } from '../address.js';
-import { latestModules, readConcerns } from '../concerns.js';
-import { MODULE_MARKS, branchMark, byUrgency, packageMark, readConsistent, tagMark } from '../marks.js';
+import { latestModules, readProblems } from '../concerns.js';
+import { MODULE_LABELS, branchLabel, byUrgency, packageLabel, readConsistent, tagLabel } from '../marks.js';
 import type { Page, PageRequest } from '../page.js';
-import { Concerns, textOfConcern } from '../parts/concern.js';
+import { ProblemList, textOfProblem } from '../parts/concern.js';
 import { type List, Paged, Table } from '../parts/listing.js';
-import { useAround } from '../parts/around.js';
+import { usePageContext } from '../parts/around.js';
 import { Heading, Section } from '../parts/layout.js';
 import { Badge, Link } from '../parts/links.js';
 import { Dot, Time } from '../parts/text.js';
@@ -23,11 +23,11 @@ const SHOWN = 6;
 const headline = (amount: number) =>
   amount === 0 ? 'Nothing needs you' : `${count(amount, 'thing needs', 'things need')} you`;
 
-const worst = (marks: Mark[]): Tone => byUrgency(marks, (mark) => mark)[0]?.[0] ?? 'idle';
+const worst = (labels: StatusLabel[]): Tone => byUrgency(labels, (label) => label)[0]?.[0] ?? 'idle';
 
 function Tile(props: { section: string; label: string; tone: Tone; figure: Child; note: string }) {
   return (
-    <a data-key={props.label} href={useAround().site.href(at(props.section))}>
+    <a data-key={props.label} href={usePageContext().site.href(at(props.section))}>
       <span>
         <Dot tone={props.tone} /> {props.label}
       </span>
@@ -37,10 +37,12 @@ function Tile(props: { section: string; label: string; tone: Tone; figure: Child
   );
 }
 
-function Tally({ label, marks, note }: { label: string; marks: Mark[]; note: string }) {
-  if (marks.length === 0) return <></>;
-  const figure = `${marks.filter(([one]) => one === 'good').length} of ${marks.length}`;
-  return <Tile section={label.toLowerCase()} label={label} tone={worst(marks)} figure={figure} note={note} />;
+function Tally({ label, statuses, note }: { label: string; statuses: StatusLabel[]; note: string }) {
+  if (statuses.length === 0) return <></>;
+  const figure = `${statuses.filter(([one]) => one === 'good').length} of ${statuses.length}`;
+  return (
+    <Tile section={label.toLowerCase()} label={label} tone={worst(statuses)} figure={figure} note={note} />
+  );
 }
 
 function Digest<Row>(
@@ -59,7 +61,7 @@ export async function overviewPage(request: PageRequest): Promise<Page> {
   const { context, view, live } = request;
   // What cannot be read is among the concerns, and must not take the rest of the page with it.
   const orNone = <T,>(reading: Promise<T[]>) => reading.catch((): T[] => []);
-  const concerns = await readConcerns(request);
+  const problems = await readProblems(request);
   const [branches, packages, tags, modules, runs] = await Promise.all([
     orNone(readBranches(request)),
     orNone(readPackages(request)),
@@ -68,22 +70,22 @@ export async function overviewPage(request: PageRequest): Promise<Page> {
     orNone(readRuns(request)),
   ]);
   const consistent = await readConsistent(view).catch(() => undefined);
-  const title = headline(concerns.length);
+  const title = headline(problems.length);
   const body = (
     <>
       <Heading title={title}>
         {!live && <span class="note">as of {dateOf(Date.now())}</span>}
         <Badge of={at('status')} />
       </Heading>
-      <Concerns of={concerns.slice(0, SHOWN)} />
-      {concerns.length > SHOWN && (
+      <ProblemList of={problems.slice(0, SHOWN)} />
+      {problems.length > SHOWN && (
         <p class="more" data-key="more">
-          <Link to={at('problems')}>See all {concerns.length}</Link>
+          <Link to={at('problems')}>See all {problems.length}</Link>
         </p>
       )}
       <div class="tiles" data-key="tiles">
-        <Tally label="Branches" marks={branches.map(branchMark)} note="up to date" />
-        <Tally label="Packages" marks={packages.map(packageMark)} note="built" />
+        <Tally label="Branches" statuses={branches.map(branchLabel)} note="up to date" />
+        <Tally label="Packages" statuses={packages.map(packageLabel)} note="built" />
         {consistent && packages.length > 0 && (
           <Tile
             section="packages"
@@ -96,12 +98,12 @@ export async function overviewPage(request: PageRequest): Promise<Page> {
           <Tile
             section="tags"
             label="Tags"
-            tone={worst(tags.map(tagMark).filter(([tone]) => tone !== 'idle'))}
+            tone={worst(tags.map(tagLabel).filter(([tone]) => tone !== 'idle'))}
             figure={tags.length}
             note={`${tags.filter(({ current }) => current).length} with a current repo`}
           />
         )}
-        <Tally label="Modules" marks={modules.map(({ state }) => MODULE_MARKS[state])} note="ready" />
+        <Tally label="Modules" statuses={modules.map(({ state }) => MODULE_LABELS[state])} note="ready" />
       </div>
       <Digest {...BRANCHES} title="Branches" section="branches" rows={branches} />
       <Digest {...PACKAGES} title="Latest builds" section="packages" rows={latestBuilt(packages)} />
@@ -113,18 +115,18 @@ export async function overviewPage(request: PageRequest): Promise<Page> {
 }
 
 export async function problemsPage(request: PageRequest): Promise<Page> {
-  const concerns = await readConcerns(request);
-  const title = headline(concerns.length);
+  const problems = await readProblems(request);
+  const title = headline(problems.length);
   const body = (
     <>
       <Heading title={title} />
       <Paged
         noun="problems"
-        rows={concerns}
-        textOf={textOfConcern}
+        rows={problems}
+        textOf={textOfProblem}
         stateOf={({ address }) => address?.path[0] ?? 'other'}
         empty="All is well."
-        draw={(rows) => <Concerns of={rows} />}
+        draw={(rows) => <ProblemList of={rows} />}
       />
     </>
   );

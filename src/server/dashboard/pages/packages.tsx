@@ -3,15 +3,15 @@ import { join } from 'node:path';
 import { ifExists } from '../../../host/files.js';
 import { problemOfBuild } from '../../../packages/explain.js';
 import { LOG_FILE, repoFileName } from '../../../packages/publish/layout.js';
-import { type Build, getBuild, nvrOfBuild } from '../../../packages/state/builds.js';
+import { type PackageBuild, getPackageBuild, nvrOfBuild } from '../../../packages/state/builds.js';
 import { CONSISTENT, links } from '../../../packages/state/links.js';
-import { type Standing, lastBuildOf, standings } from '../../../packages/state/standings.js';
+import { type PackageStatus, lastBuildOf, packageStatuses } from '../../../packages/state/standings.js';
 import { buildsBack } from '../../../trace/history.js';
-import { BUILD_STATES } from '../../../trace/marks.js';
+import { BUILD_LABELS } from '../../../trace/marks.js';
 import { at } from '../address.js';
-import { oldestTarget, packageMark, readConsistent } from '../marks.js';
+import { oldestTarget, packageLabel, readConsistent } from '../marks.js';
 import { type Page, type PageRequest, found, numberIn } from '../page.js';
-import { Concerns } from '../parts/concern.js';
+import { ProblemList } from '../parts/concern.js';
 import { type Column, type List, Table, listPage } from '../parts/listing.js';
 import { Facts, Heading, Section, Several } from '../parts/layout.js';
 import { Badge, File, Link } from '../parts/links.js';
@@ -20,9 +20,9 @@ import { type Reading, readPackages } from '../reader.js';
 
 const HISTORY = 25;
 
-const upstreamOf = ({ landing, source }: Build): string => landing?.base ?? source.commit;
+const upstreamOf = ({ landing, source }: PackageBuild): string => landing?.base ?? source.commit;
 
-const Change = ({ build, deep }: { build: Build | undefined; deep?: boolean }) =>
+const Change = ({ build, deep }: { build: PackageBuild | undefined; deep?: boolean }) =>
   build ? (
     <Link to={at('builds', build.id)} deep={deep ?? false}>
       {build.source.subject || '(no subject)'}
@@ -31,15 +31,15 @@ const Change = ({ build, deep }: { build: Build | undefined; deep?: boolean }) =
     <></>
   );
 
-const Upstream = ({ build }: { build: Build | undefined }) =>
+const Upstream = ({ build }: { build: PackageBuild | undefined }) =>
   build ? <Hash id={upstreamOf(build)} /> : <></>;
 
-const Started = ({ build }: { build: Build | undefined }) => <Time at={build && build.time * 1000} />;
+const Started = ({ build }: { build: PackageBuild | undefined }) => <Time at={build && build.time * 1000} />;
 
-const versionOf = (build: Build | undefined) =>
+const versionOf = (build: PackageBuild | undefined) =>
   build?.rpms[0] && `${build.rpms[0].version}-${build.rpms[0].release}`;
 
-const COLUMNS: Column<Standing>[] = [
+const COLUMNS: Column<PackageStatus>[] = [
   {
     title: 'Package',
     cell: ({ name }) => (
@@ -48,53 +48,63 @@ const COLUMNS: Column<Standing>[] = [
       </Link>
     ),
   },
-  { title: 'State', cell: (standing) => <State mark={packageMark(standing)} /> },
+  { title: 'State', cell: (packageStatus) => <State label={packageLabel(packageStatus)} /> },
   {
     title: 'Last change',
     minor: true,
     wide: true,
     clip: true,
-    cell: (standing) => <Change build={lastBuildOf(standing)} />,
+    cell: (packageStatus) => <Change build={lastBuildOf(packageStatus)} />,
   },
-  { title: 'Upstream', minor: true, cell: (standing) => <Upstream build={lastBuildOf(standing)} /> },
+  {
+    title: 'Upstream',
+    minor: true,
+    cell: (packageStatus) => <Upstream build={lastBuildOf(packageStatus)} />,
+  },
   { title: 'Published', minor: true, cell: ({ success }) => <code>{versionOf(success)}</code> },
-  { title: 'Last build', minor: true, cell: (standing) => <Started build={lastBuildOf(standing)} /> },
+  {
+    title: 'Last build',
+    minor: true,
+    cell: (packageStatus) => <Started build={lastBuildOf(packageStatus)} />,
+  },
 ];
 
-export const PACKAGES: List<Standing> = {
+export const PACKAGES: List<PackageStatus> = {
   noun: 'packages',
   columns: COLUMNS,
   keyOf: ({ name }) => name,
   textOf: ({ name, component, success }) =>
     [name, component, ...(success?.rpms.map((rpm) => rpm.name) ?? [])].join(' '),
-  stateOf: (standing) => packageMark(standing)[1],
+  stateOf: (packageStatus) => packageLabel(packageStatus)[1],
   empty: 'No project has a package.',
 };
 
 /** With what a trace can start from. */
-export function tracedTextOf(standing: Standing): string {
-  const last = lastBuildOf(standing);
-  return [standing.name, last && upstreamOf(last), ...(last?.rpms.map(({ file }) => file) ?? [])].join(' ');
+export function tracedTextOf(packageStatus: PackageStatus): string {
+  const last = lastBuildOf(packageStatus);
+  return [packageStatus.name, last && upstreamOf(last), ...(last?.rpms.map(({ file }) => file) ?? [])].join(
+    ' ',
+  );
 }
 
 async function packagePage(request: PageRequest, name: string): Promise<Page> {
   const { context, view, query, live } = request;
   const listed = (await readPackages(request)).find((one) => one.name === name);
-  const standing = found(listed ?? (await view.get(standings, [name])), `package ${name}`);
-  const { success, failure, failingSince, component, attempts, rebuild, retired } = standing;
-  const from = await getBuild(view, numberIn(query['from']));
+  const packageStatus = found(listed ?? (await view.get(packageStatuses, [name])), `package ${name}`);
+  const { success, failure, failingSince, component, attempts, rebuild, retired } = packageStatus;
+  const from = await getPackageBuild(view, numberIn(query['from']));
   const history = await buildsBack(
     view,
-    from?.package === name ? from : lastBuildOf(standing),
+    from?.package === name ? from : lastBuildOf(packageStatus),
     (_, amount) => amount >= HISTORY,
   );
   const older = history.at(-1)?.previous;
-  const last = lastBuildOf(standing);
-  const isOld = ({ id }: Build) => id !== success?.id && id !== failure?.id;
+  const last = lastBuildOf(packageStatus);
+  const isOld = ({ id }: PackageBuild) => id !== success?.id && id !== failure?.id;
   const here = at('packages', name);
   const body = (
     <>
-      <Heading title={name} mark={packageMark(standing)}>
+      <Heading title={name} label={packageLabel(packageStatus)}>
         {listed && <Badge of={here} />}
       </Heading>
       <Facts
@@ -111,7 +121,7 @@ async function packagePage(request: PageRequest, name: string): Promise<Page> {
           Note: retired === undefined ? rebuild && 'to be rebuilt' : 'it has left the package list',
         }}
       />
-      <Concerns of={failure ? [await problemOfBuild(context.config, failure)] : []} open />
+      <ProblemList of={failure ? [await problemOfBuild(context.config, failure)] : []} open />
       <Section
         title="History"
         more={live && older && <Link to={{ ...here, query: { from: String(older) } }}>Older</Link>}
@@ -121,7 +131,7 @@ async function packagePage(request: PageRequest, name: string): Promise<Page> {
           keyOf={({ id }) => id}
           columns={[
             { title: 'Build', minor: true, cell: ({ id }) => id },
-            { title: 'State', cell: ({ status }) => <State mark={BUILD_STATES[status]} /> },
+            { title: 'State', cell: ({ status }) => <State label={BUILD_LABELS[status]} /> },
             {
               title: 'Change',
               wide: true,
@@ -203,7 +213,7 @@ export async function packagesPage(request: PageRequest): Promise<Page> {
 }
 
 /** The packages that have had a build, the last built first. */
-export function latestBuilt(packages: readonly Standing[]): Standing[] {
-  const idOf = (standing: Standing) => lastBuildOf(standing)?.id ?? 0;
+export function latestBuilt(packages: readonly PackageStatus[]): PackageStatus[] {
+  const idOf = (packageStatus: PackageStatus) => lastBuildOf(packageStatus)?.id ?? 0;
   return packages.filter(idOf).sort((a, b) => idOf(b) - idOf(a));
 }

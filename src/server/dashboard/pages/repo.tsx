@@ -3,22 +3,22 @@ import { repoFileOf } from '../../../repos/dist.js';
 import { repoUrl } from '../../../repos/layout.js';
 import { optionNames } from '../../../repos/options.js';
 import { type Repo, findRepo, listRepos, readRepo } from '../../../repos/repo.js';
-import type { Mark } from '../../../trace/marks.js';
+import type { StatusLabel } from '../../../trace/marks.js';
 import { at } from '../address.js';
-import { REPO_MARKS } from '../marks.js';
+import { REPO_LABELS } from '../marks.js';
 import { type Page, type PageRequest, found, numberIn } from '../page.js';
-import { type Column, Listing } from '../parts/listing.js';
+import { type Column, PagedTable } from '../parts/listing.js';
 import { Empty, Facts, Heading, Section, Several } from '../parts/layout.js';
 import { Link } from '../parts/links.js';
 import { RepoFile, State, Time } from '../parts/text.js';
 
-const CHANGES: Record<Difference['change'], Mark> = {
+const CHANGES: Record<Difference['change'], StatusLabel> = {
   added: ['good', 'added'],
   changed: ['wait', 'changed'],
   removed: ['bad', 'removed'],
 };
 
-export const Nvr = ({ nvr }: { nvr: string | null }) =>
+export const NvrLink = ({ nvr }: { nvr: string | null }) =>
   nvr === null ? (
     <></>
   ) : (
@@ -27,15 +27,15 @@ export const Nvr = ({ nvr }: { nvr: string | null }) =>
     </Link>
   );
 
-export const RepoLink = ({ repo }: { repo: Pick<Repo, 'tag' | 'id'> }) => (
+export const TagRepoLink = ({ repo }: { repo: Pick<Repo, 'tag' | 'id'> }) => (
   <Link to={at('tags', repo.tag, repo.id)}>repo {repo.id}</Link>
 );
 
 const kindOf = ({ dist, options }: Repo) => [...(dist ? ['dist'] : []), ...optionNames(options)].join(', ');
 
 export const REPO_COLUMNS: Column<Repo>[] = [
-  { title: 'Repo', cell: (repo) => <RepoLink repo={repo} /> },
-  { title: 'State', cell: ({ state }) => <State mark={REPO_MARKS[state]} /> },
+  { title: 'Repo', cell: (repo) => <TagRepoLink repo={repo} /> },
+  { title: 'State', cell: ({ state }) => <State label={REPO_LABELS[state]} /> },
   { title: 'Event', minor: true, cell: ({ createEvent }) => createEvent },
   {
     title: 'Arches',
@@ -68,7 +68,7 @@ export async function repoPage(
   const title = `Repo ${repo.id} of ${tag}`;
   const body = (
     <>
-      <Heading title={title} mark={REPO_MARKS[repo.state]} />
+      <Heading title={title} label={REPO_LABELS[repo.state]} />
       <Facts
         of={{
           Tag: <Link to={at('tags', tag)}>{tag}</Link>,
@@ -98,7 +98,7 @@ export async function repoPage(
         }
       >
         {older ? (
-          <Listing
+          <PagedTable
             noun="differences"
             rows={differences}
             keyOf={({ name }) => name}
@@ -106,11 +106,11 @@ export async function repoPage(
             stateOf={({ change }) => change}
             columns={[
               { title: 'Package', cell: ({ name }) => <b>{name}</b> },
-              { title: 'Change', cell: ({ change }) => <State mark={CHANGES[change]} /> },
+              { title: 'Change', cell: ({ change }) => <State label={CHANGES[change]} /> },
               {
                 title: `Repo ${older.id} of ${older.tag}`,
                 minor: true,
-                cell: ({ from }) => <Nvr nvr={from} />,
+                cell: ({ from }) => <NvrLink nvr={from} />,
               },
               {
                 title: `Repo ${repo.id}`,
@@ -124,7 +124,7 @@ export async function repoPage(
                       ]}
                     />
                   ) : (
-                    <Nvr nvr={to} />
+                    <NvrLink nvr={to} />
                   ),
               },
             ]}

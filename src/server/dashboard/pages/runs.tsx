@@ -1,10 +1,10 @@
 import { shortId } from '../../../git/repository.js';
 import { readTail } from '../../../host/files.js';
 import { truncate } from '../../../host/text.js';
-import { type Run, describeRun, findRun, logOf, logPath } from '../../../pipelines/runs.js';
+import { type Run, describeRun, findRun, logPath, runLogOf } from '../../../pipelines/runs.js';
 import { dateOf } from '../../../trace/marks.js';
 import { at } from '../address.js';
-import { RUN_MARKS, spanOf } from '../marks.js';
+import { RUN_LABELS, spanOf } from '../marks.js';
 import { type Page, type PageRequest, found, numberIn } from '../page.js';
 import { type Column, type List, listPage } from '../parts/listing.js';
 import { Empty, Facts, Heading, Section } from '../parts/layout.js';
@@ -30,7 +30,7 @@ const COLUMNS: Column<Run>[] = [
       </Link>
     ),
   },
-  { title: 'State', cell: ({ status }) => <State mark={RUN_MARKS[status]} /> },
+  { title: 'State', cell: ({ status }) => <State label={RUN_LABELS[status]} /> },
   { title: 'For', minor: true, cell: targetOf },
   {
     title: 'Note',
@@ -59,7 +59,7 @@ async function runPage({ context, view }: PageRequest, id: string): Promise<Page
   const title = describeRun(run).replace(/^r/, 'R');
   const body = (
     <>
-      <Heading title={title} mark={RUN_MARKS[status]} />
+      <Heading title={title} label={RUN_LABELS[status]} />
       <Facts
         of={{
           Queued: <Time at={queuedAt} />,
@@ -80,7 +80,7 @@ async function runPage({ context, view }: PageRequest, id: string): Promise<Page
           </ul>
         </Section>
       )}
-      <Section title="The end of its log" more={<File path={logOf(run.id)}>Whole log</File>}>
+      <Section title="The end of its log" more={<File path={runLogOf(run.id)}>Whole log</File>}>
         {tail ? <Excerpt text={tail} /> : <Empty>This machine has no log of it.</Empty>}
       </Section>
     </>

@@ -1,27 +1,27 @@
 import { count, shellWord } from '../../../host/text.js';
-import { contentOf } from '../../../repos/content.js';
+import { readTagContent } from '../../../repos/content.js';
 import { repoFileOf } from '../../../repos/dist.js';
-import { historyOf } from '../../../repos/events.js';
+import { readTagHistory } from '../../../repos/events.js';
 import { repoUrl } from '../../../repos/layout.js';
 import { listRepos } from '../../../repos/repo.js';
 import { readQueue } from '../../../repos/requests.js';
-import { type Standing, standingOf } from '../../../repos/standing.js';
+import { type TagStatus, readTagStatus } from '../../../repos/standing.js';
 import { readTag } from '../../../repos/tags.js';
 import { at } from '../address.js';
-import { readConcerns } from '../concerns.js';
-import { tagMark } from '../marks.js';
+import { readProblems } from '../concerns.js';
+import { tagLabel } from '../marks.js';
 import type { Page, PageRequest } from '../page.js';
-import { Concerns } from '../parts/concern.js';
-import { type List, Listing, Table, listPage } from '../parts/listing.js';
+import { ProblemList } from '../parts/concern.js';
+import { type List, PagedTable, Table, listPage } from '../parts/listing.js';
 import { Facts, Heading, Section, Several } from '../parts/layout.js';
 import { Badge, Link } from '../parts/links.js';
-import { Command, RepoFile, State, Time } from '../parts/text.js';
+import { CommandLine, RepoFile, State, Time } from '../parts/text.js';
 import { readTags } from '../reader.js';
-import { Nvr, REPO_COLUMNS, RepoLink, repoPage } from './repo.js';
+import { NvrLink, REPO_COLUMNS, TagRepoLink, repoPage } from './repo.js';
 
 const SHOWN = 10;
 
-const Parents = ({ tag }: { tag: Standing }) => (
+const Parents = ({ tag }: { tag: TagStatus }) => (
   <Several
     of={tag.parents.map(({ name }) => (
       <Link to={at('tags', name)}>{name}</Link>
@@ -29,7 +29,7 @@ const Parents = ({ tag }: { tag: Standing }) => (
   />
 );
 
-const TAGS: List<Standing> = {
+const TAGS: List<TagStatus> = {
   noun: 'tags',
   columns: [
     {
@@ -41,18 +41,18 @@ const TAGS: List<Standing> = {
         </Link>
       ),
     },
-    { title: 'State', cell: (tag) => <State mark={tagMark(tag)} /> },
+    { title: 'State', cell: (tag) => <State label={tagLabel(tag)} /> },
     {
       title: 'Latest',
       minor: true,
-      cell: (tag) => tag.repo !== null && <RepoLink repo={{ tag: tag.name, id: tag.repo }} />,
+      cell: (tag) => tag.repo !== null && <TagRepoLink repo={{ tag: tag.name, id: tag.repo }} />,
     },
     { title: 'Inherits', minor: true, cell: (tag) => tag.parents.length > 0 && <Parents tag={tag} /> },
     { title: 'Arches', minor: true, cell: ({ arches }) => arches.join(', ') },
   ],
   keyOf: ({ name }) => name,
   textOf: ({ name }) => name,
-  stateOf: (tag) => tagMark(tag)[1],
+  stateOf: (tag) => tagLabel(tag)[1],
   empty: (
     <>
       There are no tags. <code>ligase tag create NAME</code> makes one.
@@ -62,16 +62,16 @@ const TAGS: List<Standing> = {
 
 async function tagPage(request: PageRequest, name: string): Promise<Page> {
   const { context, view } = request;
-  const tag = await standingOf(view, await readTag(view, name));
+  const tag = await readTagStatus(view, await readTag(view, name));
   const repos = await listRepos(view, name);
   const latest = repos.find(({ id }) => id === tag.repo);
   const { builds, blocked } = await request.remember('content', `${name} ${tag.last_event}`, () =>
-    contentOf(view, name),
+    readTagContent(view, name),
   );
   const waiting = (await readQueue(view)).filter((one) => one.tag === name).length;
   const body = (
     <>
-      <Heading title={name} mark={tagMark(tag)}>
+      <Heading title={name} label={tagLabel(tag)}>
         <Badge of={at('tags', name)} />
       </Heading>
       <Facts
@@ -86,7 +86,10 @@ async function tagPage(request: PageRequest, name: string): Promise<Page> {
             .join(', '),
         }}
       />
-      <Concerns of={(await readConcerns(request)).filter(({ subject }) => subject === `tag ${name}`)} open />
+      <ProblemList
+        of={(await readProblems(request)).filter(({ subject }) => subject === `tag ${name}`)}
+        open
+      />
       {latest && (
         <Section title="Use its latest repo">
           <RepoFile text={repoFileOf(latest, repoUrl(context.config, { tag: name, id: 'latest' }))} />
@@ -104,18 +107,19 @@ async function tagPage(request: PageRequest, name: string): Promise<Page> {
         />
         {!tag.current && (
           <p class="note">
-            For a current one: <Command text={`ligase repo request ${shellWord(name)} --current --wait`} />
+            For a current one:{' '}
+            <CommandLine text={`ligase repo request ${shellWord(name)} --current --wait`} />
           </p>
         )}
       </Section>
       <Section title="Builds">
-        <Listing
+        <PagedTable
           noun="builds"
           rows={builds.toSorted((a, b) => a.name.localeCompare(b.name))}
           keyOf={(build) => build.name}
           textOf={({ entry }) => entry.nvr}
           columns={[
-            { title: 'Build', wide: true, cell: ({ entry }) => <Nvr nvr={entry.nvr} /> },
+            { title: 'Build', wide: true, cell: ({ entry }) => <NvrLink nvr={entry.nvr} /> },
             {
               title: 'Inherited from',
               minor: true,
@@ -128,7 +132,7 @@ async function tagPage(request: PageRequest, name: string): Promise<Page> {
       </Section>
       <Section title="Latest events">
         <Table
-          rows={await historyOf(view, name, SHOWN)}
+          rows={await readTagHistory(view, name, SHOWN)}
           keyOf={({ id }) => id}
           columns={[
             { title: 'Event', cell: ({ id }) => id },
@@ -156,7 +160,7 @@ export async function tagsPage(request: PageRequest): Promise<Page> {
   if (name !== undefined)
     return id.length === 0 ? tagPage(request, name) : repoPage(request, name, id.join('/'));
   // Each module build makes two tags, which would bury those that people made.
-  const rank = (tag: Standing) => (tag.fault !== null ? 0 : tag.name.startsWith('module-') ? 2 : 1);
+  const rank = (tag: TagStatus) => (tag.fault !== null ? 0 : tag.name.startsWith('module-') ? 2 : 1);
   const tags = (await readTags(request)).toSorted((a, b) => rank(a) - rank(b) || b.last_event - a.last_event);
   return listPage('Tags', TAGS, tags);
 }

@@ -1,10 +1,10 @@
-import { getBuild } from '../../../packages/state/builds.js';
-import { type Reference, stepsOf, titleOf } from '../../../trace/steps.js';
+import { getPackageBuild } from '../../../packages/state/builds.js';
+import { type Reference, stepsOf, traceTitleOf } from '../../../trace/steps.js';
 import { MAX_QUERY, TRACE_HINT, type Trace, findTraces, traceBuild } from '../../../trace/trace.js';
 import { at } from '../address.js';
 import { type Page, type PageRequest, found, numberIn } from '../page.js';
-import { Listing, Table } from '../parts/listing.js';
-import { useAround } from '../parts/around.js';
+import { PagedTable, Table } from '../parts/listing.js';
+import { usePageContext } from '../parts/around.js';
 import { Empty, Heading, Section, Several } from '../parts/layout.js';
 import { File, Link, Outside } from '../parts/links.js';
 import { Dot } from '../parts/text.js';
@@ -43,7 +43,7 @@ function Steps({ trace }: { trace: Trace }) {
 }
 
 function Search({ text = '' }: { text?: string | undefined }) {
-  const { site } = useAround();
+  const { site } = usePageContext();
   if (!site.live) return <></>;
   return (
     <form class="ask" role="search" action={site.href(at('trace'))}>
@@ -72,7 +72,7 @@ async function tracesPage(request: PageRequest, what: string, traces: readonly T
       <Heading title="Trace" />
       <Search text={request.query['q']} />
       {traces.map((trace) => (
-        <Section title={titleOf(trace)} more={branchOf(trace)}>
+        <Section title={traceTitleOf(trace)} more={branchOf(trace)}>
           <Steps trace={trace} />
         </Section>
       ))}
@@ -89,7 +89,7 @@ async function tracesPage(request: PageRequest, what: string, traces: readonly T
 export async function buildPage(request: PageRequest): Promise<Page> {
   const { context, view } = request;
   const id = request.names.join('/');
-  const build = found(await getBuild(view, numberIn(id)), `build ${id}`);
+  const build = found(await getPackageBuild(view, numberIn(id)), `build ${id}`);
   return tracesPage(request, `build ${id}`, [await traceBuild(context, view, build)]);
 }
 
@@ -117,7 +117,7 @@ export async function tracePage(request: PageRequest): Promise<Page> {
         {live ? (
           <Table {...table} rows={latestBuilt(packages).slice(0, 15)} />
         ) : (
-          <Listing {...table} noun="commits and RPMs" rows={latestBuilt(packages)} textOf={tracedTextOf} />
+          <PagedTable {...table} noun="commits and RPMs" rows={latestBuilt(packages)} textOf={tracedTextOf} />
         )}
       </Section>
     </>

@@ -1,17 +1,17 @@
 import { createContext, useContext } from 'hono/jsx';
 import type { Config } from '../../../config/config.js';
-import type { Address, Site } from '../address.js';
+import type { Address, DashboardSite } from '../address.js';
 
-interface Surroundings {
-  site: Site;
+interface PageContextValue {
+  site: DashboardSite;
   address: Address;
   config: Config;
 }
 
-export const Around = createContext<Surroundings | undefined>(undefined);
+export const PageContext = createContext<PageContextValue | undefined>(undefined);
 
-export function useAround(): Surroundings {
-  const around = useContext(Around);
-  if (!around) throw new Error('A part of a page was drawn outside its frame');
-  return around;
+export function usePageContext(): PageContextValue {
+  const pageContext = useContext(PageContext);
+  if (!pageContext) throw new Error('A part of a page was drawn outside its frame');
+  return pageContext;
 }

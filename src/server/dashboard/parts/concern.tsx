@@ -1,13 +1,13 @@
 import { truncate } from '../../../host/text.js';
 import { isWebUrl } from '../address.js';
-import type { Concern } from '../concerns.js';
-import { useAround } from './around.js';
+import type { LinkedProblem } from '../concerns.js';
+import { usePageContext } from './around.js';
 import { File, Link, Outside } from './links.js';
-import { Command, Dot, Excerpt, useTidy } from './text.js';
+import { CommandLine, Dot, Excerpt, useTidy } from './text.js';
 
 const MAX_ADVICE = 4000;
 
-export const textOfConcern = ({ subject, message }: Concern): string => `${subject} ${message}`;
+export const textOfProblem = ({ subject, message }: LinkedProblem): string => `${subject} ${message}`;
 
 /**
  * Advice names a command between backticks, or a command, a log or a URL after a colon at the end of a line.
@@ -16,7 +16,7 @@ export const textOfConcern = ({ subject, message }: Concern): string => `${subje
 const NAMED = /`((?:'[^']*'|\\.|[^`'\\])+|[^`]+)`|(?<=: )(ligase .+|\S+\.log|https?:\S+)$/;
 
 function Named({ text }: { text: string }) {
-  if (text.startsWith('ligase ')) return <Command text={text} />;
+  if (text.startsWith('ligase ')) return <CommandLine text={text} />;
   if (isWebUrl(text)) return <Outside url={text}>{text}</Outside>;
   return (
     <File path={text} otherwise={<code>{text}</code>}>
@@ -42,23 +42,23 @@ function Advice({ text }: { text: string }) {
 }
 
 function Card({
-  concern,
+  problem,
   open,
   tone: given,
 }: {
-  concern: Concern;
+  problem: LinkedProblem;
   open: boolean;
   tone?: 'wait' | undefined;
 }) {
-  const { subject, message, detail, next, transient, address } = concern;
+  const { subject, message, detail, next, transient, address } = problem;
   const tone = given ?? (transient ? 'wait' : 'bad');
-  const text = useTidy(textOfConcern(concern));
+  const text = useTidy(textOfProblem(problem));
   const [advice, ...more] = open ? [next] : (next?.split('\n') ?? []);
   return (
     <article
       class={`concern ${tone}`}
       data-key={truncate(text, 200)}
-      data-text={useAround().site.live ? undefined : text.toLowerCase()}
+      data-text={usePageContext().site.live ? undefined : text.toLowerCase()}
     >
       <h3>
         <Dot tone={tone} />
@@ -85,19 +85,19 @@ function Card({
   );
 }
 
-export function Concerns({
+export function ProblemList({
   of,
   open = false,
   tone,
 }: {
-  of: readonly Concern[];
+  of: readonly LinkedProblem[];
   open?: boolean;
   tone?: 'wait';
 }) {
   return (
     <div class="concerns" data-key="concerns">
-      {of.map((concern) => (
-        <Card concern={concern} open={open} tone={tone} />
+      {of.map((problem) => (
+        <Card problem={problem} open={open} tone={tone} />
       ))}
     </div>
   );

@@ -1,8 +1,8 @@
 import { MAX_QUERY } from '../../../trace/trace.js';
 import { at } from '../address.js';
-import { SCRIPT, STYLES, ICON } from '../assets.js';
+import { ICON, SCRIPT, STYLES } from '../assets.js';
 import type { Page } from '../page.js';
-import { useAround } from './around.js';
+import { usePageContext } from './around.js';
 import { Time } from './text.js';
 
 const SECTIONS = {
@@ -25,12 +25,12 @@ export function contentPolicy(live: boolean): string {
 
 interface FrameProps {
   page: Page;
-  concerns: number;
+  problemCount: number;
   staleSince: number | undefined;
 }
 
-export function Frame({ page, concerns, staleSince }: FrameProps) {
-  const { site, address, config } = useAround();
+export function Frame({ page, problemCount, staleSince }: FrameProps) {
+  const { site, address, config } = usePageContext();
   const name = config.publish.title ?? 'Ligase';
   const [first = ''] = address.path;
   const section = { problems: '', builds: 'trace' }[first] ?? first;
@@ -58,7 +58,7 @@ export function Frame({ page, concerns, staleSince }: FrameProps) {
           </span>
           <nav aria-label="Sections">
             <a href={site.href(at())} aria-current={current('')}>
-              Overview{concerns > 0 && <b title="Things that need you">{concerns}</b>}
+              Overview{problemCount > 0 && <b title="Things that need you">{problemCount}</b>}
             </a>
             {Object.entries(SECTIONS).map(([path, label]) => (
               <a href={site.href(at(path))} aria-current={current(path)}>

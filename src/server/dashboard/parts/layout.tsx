@@ -1,5 +1,5 @@
 import type { Child } from 'hono/jsx';
-import type { Mark } from '../../../trace/marks.js';
+import type { StatusLabel } from '../../../trace/marks.js';
 import { State } from './text.js';
 
 export function Facts({ of }: { of: Record<string, Child> }) {
@@ -28,11 +28,19 @@ export function Section({ title, more, children }: { title: string; more?: Child
   );
 }
 
-export function Heading({ title, mark, children }: { title: string; mark?: Mark; children?: Child }) {
+export function Heading({
+  title,
+  label,
+  children,
+}: {
+  title: string;
+  label?: StatusLabel;
+  children?: Child;
+}) {
   return (
     <header class="heading">
       <h1>{title}</h1>
-      {mark && <State mark={mark} />}
+      {label && <State label={label} />}
       {children}
     </header>
   );

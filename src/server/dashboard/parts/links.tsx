@@ -1,11 +1,11 @@
 import type { Child } from 'hono/jsx';
 import { redact } from '../../../host/secrets.js';
 import { type Address, isWebUrl } from '../address.js';
-import { useAround } from './around.js';
+import { usePageContext } from './around.js';
 
 /** With `deep`, the page lies too far back in history for an export, which keeps the text alone. */
 export function Link({ to, deep, children }: { to: Address | undefined; deep?: boolean; children: Child }) {
-  const { site } = useAround();
+  const { site } = usePageContext();
   return to && (site.live || !deep) ? <a href={site.href(to)}>{children}</a> : <>{children}</>;
 }
 
@@ -22,13 +22,13 @@ export function Outside({ url, children }: { url: string | undefined; children: 
 
 /** A file under the base directory. Where it cannot be had, `otherwise` stands in. */
 export function File(props: { path: string; deep?: boolean; otherwise?: Child; children: Child }) {
-  const { site } = useAround();
+  const { site } = usePageContext();
   const href = site.live || !props.deep ? site.file(props.path) : undefined;
   return href === undefined ? <>{props.otherwise}</> : <a href={href}>{props.children}</a>;
 }
 
 export function Badge({ of }: { of: Address }) {
-  const href = useAround().site.href({ path: ['badges', ...of.path] });
+  const href = usePageContext().site.href({ path: ['badges', ...of.path] });
   return (
     <a class="badge" href={href}>
       <img src={href} alt="Status badge" height={20} />

@@ -1,7 +1,7 @@
 import type { Child } from 'hono/jsx';
 import { type Query, parametersOf } from '../address.js';
 import { type Page, numberIn } from '../page.js';
-import { useAround } from './around.js';
+import { usePageContext } from './around.js';
 import { Empty, Heading } from './layout.js';
 import { Link } from './links.js';
 
@@ -74,7 +74,7 @@ interface PagedProps<Row> {
 
 /** Filters and pages by the address's `q`, `state` and `page`. An export holds all rows, which its script filters. */
 export function Paged<Row>({ noun, rows, textOf, stateOf, empty, draw }: PagedProps<Row>) {
-  const { site, address } = useAround();
+  const { site, address } = usePageContext();
   const { q = '', state, page: wanted } = address.query ?? {};
   if (rows.length === 0) return <Empty>{empty}</Empty>;
   const withQuery = (change: Query) => ({
@@ -147,8 +147,8 @@ export function Paged<Row>({ noun, rows, textOf, stateOf, empty, draw }: PagedPr
 /** How one kind of thing is listed, wherever it is. */
 export type List<Row> = Omit<PagedProps<Row>, 'rows' | 'draw'> & Pick<TableProps<Row>, 'columns' | 'keyOf'>;
 
-export function Listing<Row>(props: List<Row> & { rows: readonly Row[] }) {
-  const textOf = useAround().site.live ? undefined : props.textOf;
+export function PagedTable<Row>(props: List<Row> & { rows: readonly Row[] }) {
+  const textOf = usePageContext().site.live ? undefined : props.textOf;
   return (
     <Paged
       {...props}
@@ -168,7 +168,7 @@ export function listPage<Row>(
     <>
       <Heading title={title}>{badge}</Heading>
       {lead}
-      <Listing {...list} rows={rows} />
+      <PagedTable {...list} rows={rows} />
     </>
   );
   return { title, body };

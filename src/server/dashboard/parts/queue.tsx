@@ -1,14 +1,14 @@
 import { count } from '../../../host/text.js';
 import { patchesBranch } from '../../../recombine/names.js';
 import type { Recombination } from '../../../recombine/records.js';
-import type { BranchStatus } from '../../../recombine/status.js';
+import type { BranchReport } from '../../../recombine/status.js';
 import {
-  describeObstacle,
+  describeMergeProblem,
   describeRecombination,
   describeRemoval,
   describeSettled,
 } from '../../../recombine/wording.js';
-import { VERDICTS } from '../../../trace/marks.js';
+import { VERDICT_LABELS } from '../../../trace/marks.js';
 import { traceOf } from '../address.js';
 import { Empty, Several } from './layout.js';
 import { File, Link, Outside } from './links.js';
@@ -17,14 +17,14 @@ import { Dot, Hash, Time } from './text.js';
 const BEADS = 20;
 const SETTLED_FILES = 10;
 
-const queueOf = (status: BranchStatus) => status.recombinations.filter(({ kind }) => kind !== 'mutation');
+const queueOf = (report: BranchReport) => report.recombinations.filter(({ kind }) => kind !== 'mutation');
 
 /** Upstream commits that have no recombination yet. */
-const beyondWindow = ({ standing, recombinations }: BranchStatus) =>
+const beyondWindow = ({ standing, recombinations }: BranchReport) =>
   Math.max((standing?.lag ?? 0) - recombinations.filter(({ kind }) => kind === 'original').length, 0);
 
 /** The queue at a glance: the next to land is on the left. */
-export function Beads({ status }: { status: BranchStatus }) {
+export function QueueDots({ status }: { status: BranchReport }) {
   const queue = queueOf(status);
   const rest = Math.max(queue.length - BEADS, 0) + beyondWindow(status);
   if (queue.length === 0) return <></>;
@@ -32,11 +32,11 @@ export function Beads({ status }: { status: BranchStatus }) {
     <span
       class="beads"
       role="img"
-      aria-label={`In order: ${queue.map(({ verdict }) => VERDICTS[verdict][1]).join(', ')}`}
+      aria-label={`In order: ${queue.map(({ verdict }) => VERDICT_LABELS[verdict][1]).join(', ')}`}
     >
       {queue.slice(0, BEADS).map((record) => (
-        <span title={`${describeRecombination(record)}: ${VERDICTS[record.verdict][1]}`}>
-          <Dot tone={VERDICTS[record.verdict][0]} />
+        <span title={`${describeRecombination(record)}: ${VERDICT_LABELS[record.verdict][1]}`}>
+          <Dot tone={VERDICT_LABELS[record.verdict][0]} />
         </span>
       ))}
       {rest > 0 && <small>+{rest}</small>}
@@ -45,7 +45,7 @@ export function Beads({ status }: { status: BranchStatus }) {
 }
 
 /** `suspect` is the earlier commit that failed first, and that this one's tree holds too. */
-export function Entry(props: {
+export function QueueItem(props: {
   project: string;
   record: Recombination;
   suspect?: Recombination | undefined;
@@ -66,7 +66,7 @@ export function Entry(props: {
   const commit = mutation?.revision ?? (kind === 'original' ? record.base : record.patches);
   return (
     <li data-key={name}>
-      <Dot tone={VERDICTS[verdict][0]} />
+      <Dot tone={VERDICT_LABELS[verdict][0]} />
       <div>
         <p>
           <Link to={traceOf(project, name)}>
@@ -75,7 +75,7 @@ export function Entry(props: {
         </p>
         <Several
           of={[
-            <b class={VERDICTS[verdict][0]}>{VERDICTS[verdict][1]}</b>,
+            <b class={VERDICT_LABELS[verdict][0]}>{VERDICT_LABELS[verdict][1]}</b>,
             ...(kind === 'patches'
               ? [`pushed to ${record.singleBranch ? record.branch : patchesBranch(record.branch)}`]
               : []),
@@ -94,7 +94,7 @@ export function Entry(props: {
             It builds on <Hash id={suspect.base} />, which failed before it.
           </p>
         )}
-        {obstacle && <p class="note">{describeObstacle(obstacle)}</p>}
+        {obstacle && <p class="note">{describeMergeProblem(obstacle)}</p>}
         {result?.settled && (
           <p class="note">Settles {describeSettled(result.settled, SETTLED_FILES).join('; ')}</p>
         )}
@@ -106,7 +106,7 @@ export function Entry(props: {
   );
 }
 
-export function Queue({ status }: { status: BranchStatus }) {
+export function Queue({ status }: { status: BranchReport }) {
   const { project, branch, standing, lastLanding } = status;
   const [queue, beyond] = [queueOf(status), beyondWindow(status)];
   if (queue.length + beyond === 0) return <Empty>Nothing waits to land.</Empty>;
@@ -127,7 +127,7 @@ export function Queue({ status }: { status: BranchStatus }) {
         </li>
       )}
       {queue.map((record) => (
-        <Entry project={project} record={record} suspect={suspect} />
+        <QueueItem project={project} record={record} suspect={suspect} />
       ))}
       {beyond > 0 && (
         <li data-key="beyond" class="end">

@@ -2,9 +2,9 @@
 import { withoutPaths } from '../../../cli/advice.js';
 import { shortId } from '../../../git/repository.js';
 import { showable } from '../../../host/secrets.js';
-import { type Mark, type Tone, dateOf } from '../../../trace/marks.js';
+import { type StatusLabel, type Tone, dateOf } from '../../../trace/marks.js';
 import { ageOf } from '../marks.js';
-import { useAround } from './around.js';
+import { usePageContext } from './around.js';
 
 const GLYPHS: Record<Tone, string> = { good: '✓', bad: '✕', wait: '…', idle: '' };
 
@@ -15,7 +15,7 @@ export const Dot = ({ tone }: { tone: Tone }) => (
   </span>
 );
 
-export const State = ({ mark: [tone, word] }: { mark: Mark }) => (
+export const State = ({ label: [tone, word] }: { label: StatusLabel }) => (
   <span class={`state ${tone}`}>
     <Dot tone={tone} />
     {word}
@@ -28,7 +28,7 @@ export function Time({ at }: { at: string | number | undefined }) {
   const time = new Date(at);
   return (
     <time datetime={time.toISOString()} title={dateOf(at)}>
-      {useAround().site.live ? ageOf(time.getTime()) : dateOf(at)}
+      {usePageContext().site.live ? ageOf(time.getTime()) : dateOf(at)}
     </time>
   );
 }
@@ -41,7 +41,7 @@ export const Hash = ({ id }: { id: string }) => (
 
 /** Words of a log or an error, without secrets, and with paths from the base directory on. */
 export function useTidy(text: string): string {
-  const { config } = useAround();
+  const { config } = usePageContext();
   return withoutPaths(showable(text), config).replaceAll(`${config.baseDir}/`, '');
 }
 
@@ -51,7 +51,7 @@ const CopyButton = ({ what }: { what: string }) => (
   </button>
 );
 
-export const Command = ({ text }: { text: string }) => (
+export const CommandLine = ({ text }: { text: string }) => (
   <span class="copyable">
     <code>{text}</code>
     <CopyButton what={text} />

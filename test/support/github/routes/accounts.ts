@@ -1,4 +1,4 @@
-import { APP, Refusal } from '../accounts.js';
+import { APP, ApiError } from '../accounts.js';
 import { userView } from '../views.js';
 import { REPO, type Route, found } from './route.js';
 
@@ -33,7 +33,7 @@ export const accountRoutes: Route[] = [
     'GET /user',
     'token',
     ({ actor }) => {
-      if (actor.kind !== 'personal') throw new Refusal(403, 'Resource not accessible by integration');
+      if (actor.kind !== 'personal') throw new ApiError(403, 'Resource not accessible by integration');
       return [200, { ...userView(actor.login), user_view_type: 'private' }];
     },
   ],

@@ -1,4 +1,4 @@
-import { Refusal } from '../accounts.js';
+import { ApiError } from '../accounts.js';
 import { ZERO } from '../repository.js';
 import { repositoryView } from '../views.js';
 import { REPO, type Route, found } from './route.js';
@@ -46,9 +46,9 @@ export const gitRoutes: Route[] = [
     ({ repository, parameters: { ref }, body: { sha, force }, actor }) => {
       const branch = ref.replace(/^heads\//, '');
       const old = repository.heads.get(branch);
-      if (!old) throw new Refusal(422, 'Reference does not exist');
+      if (!old) throw new ApiError(422, 'Reference does not exist');
       if (!force && repository.mergeBase(old, sha) !== old)
-        throw new Refusal(422, 'Update is not a fast forward');
+        throw new ApiError(422, 'Update is not a fast forward');
       repository.moveBranch(branch, sha, actor.login);
       return [200, { ref: `refs/${ref}`, object: { type: 'commit', sha } }];
     },
@@ -58,7 +58,7 @@ export const gitRoutes: Route[] = [
     'contents write',
     ({ repository, parameters: { ref }, actor }) => {
       const branch = ref.replace(/^heads\//, '');
-      if (!repository.heads.has(branch)) throw new Refusal(422, 'Reference does not exist');
+      if (!repository.heads.has(branch)) throw new ApiError(422, 'Reference does not exist');
       repository.moveBranch(branch, ZERO, actor.login);
       return [204];
     },

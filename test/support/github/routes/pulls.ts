@@ -1,4 +1,4 @@
-import { ACTIONS_BOT, Refusal, invalid } from '../accounts.js';
+import { ACTIONS_BOT, ApiError, invalid } from '../accounts.js';
 import { commentView, pullView, reviewView } from '../views.js';
 import { REPO, type Route, found } from './route.js';
 
@@ -22,7 +22,7 @@ export const pullRoutes: Route[] = [
     'pull_requests write',
     ({ repository, actor, body }) => {
       if (actor.login === ACTIONS_BOT && !repository.actionsMayOpenPulls) {
-        throw new Refusal(403, 'GitHub Actions is not permitted to create or approve pull requests.');
+        throw new ApiError(403, 'GitHub Actions is not permitted to create or approve pull requests.');
       }
       return [201, pullView(repository, repository.openPull(actor.login, body))];
     },
@@ -60,7 +60,7 @@ export const pullRoutes: Route[] = [
     ({ repository, parameters, body }) => {
       const pull = repository.pull(parameters.pull_number);
       if (body.reviewers.some((login) => !repository.roles.has(login) || login === pull.author)) {
-        throw new Refusal(422, 'Reviews may only be requested from collaborators.');
+        throw new ApiError(422, 'Reviews may only be requested from collaborators.');
       }
       pull.reviewers.push(...body.reviewers);
       return [201, pullView(repository, pull)];

@@ -1,11 +1,11 @@
-import { Refusal, invalid } from '../accounts.js';
+import { ApiError, invalid } from '../accounts.js';
 import type { HostedRepository } from '../repository.js';
 import { checkRunView, statusView } from '../views.js';
 import { type Call, REPO, type Route, found } from './route.js';
 
 function requireCommit(repository: HostedRepository, sha: string): void {
   if (repository.pulls.some(({ head }) => head.sha === sha) || repository.mergeBase(sha, `${sha}^0`)) return;
-  throw new Refusal(422, `No commit found for SHA: ${sha}`);
+  throw new ApiError(422, `No commit found for SHA: ${sha}`);
 }
 
 function writeCheckRun({ server, repository, actor, body }: Call, run, action: string) {
@@ -56,7 +56,7 @@ export const resultRoutes: Route[] = [
         call.repository.checkRuns.find(({ id }) => id === Number(call.parameters.check_run_id)),
       );
       if (run.author !== call.actor.login) {
-        throw new Refusal(
+        throw new ApiError(
           403,
           'Invalid app_id - check run can only be modified by the GitHub App that created it.',
         );
