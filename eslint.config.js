@@ -7,16 +7,20 @@ const layers = [
   ['cli', 'action', 'bot', 'server'],
   ['setup', 'trace'],
   ['pipelines'],
-  ['comments'],
-  ['maintenance'],
-  ['recombine'],
-  ['modules'],
-  ['packages'],
-  ['repos'],
+  ['jobs/comments'],
+  ['jobs/maintenance'],
+  ['jobs/recombine'],
+  ['jobs/modules'],
+  ['jobs/packages'],
+  ['jobs/repos'],
   ['forges', 'builders', 'messages'],
   ['work', 'config', 'state', 'git', 'rpm'],
   ['host'],
 ];
+
+// One job reaches another without `jobs/` in the path.
+const importsFrom = (folders) =>
+  `^(\\.\\./)+(${folders.map((folder) => folder.replace('jobs/', '(jobs/)?')).join('|')})/`;
 
 const layering = layers.slice(1).map((folders, index) => ({
   files: folders.map((folder) => `src/${folder}/**`),
@@ -26,10 +30,7 @@ const layering = layers.slice(1).map((folders, index) => ({
       {
         patterns: [
           {
-            regex: `^(\\.\\./)+(${layers
-              .slice(0, index + 1)
-              .flat()
-              .join('|')})/`,
+            regex: importsFrom(layers.slice(0, index + 1).flat()),
             message: 'Imports point down the layout in docs/architecture.md.',
           },
         ],

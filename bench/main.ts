@@ -1,7 +1,7 @@
 // Runs every bench/*.bench.ts, or those named: `npm run bench -- recombine`. Fails if a target is missed.
 import { readdirSync } from 'node:fs';
 import { availableParallelism, cpus } from 'node:os';
-import { removeTree } from '../src/host/files.js';
+import { removeTree } from '../src/host/fs/files.js';
 import { table } from '../src/host/text.js';
 import '../test/support/environment.js';
 import { makeFolder } from '../test/support/folders.js';

@@ -4,7 +4,7 @@ import { createHash } from 'node:crypto';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { cacheDir } from '../scripts/cache.js';
-import { createAtomically } from '../src/host/files.js';
+import { createAtomically } from '../src/host/fs/files.js';
 import { buildRpms } from '../test/support/rpms.js';
 
 const NAME = 'pkg-NNNNNNNN';

@@ -1,5 +1,5 @@
 import type { Config } from './config/config.js';
-import { CommitSigner, configureSigning } from './git/signing.js';
+import { CommitSigner, configureSigning } from './git/signing/signer.js';
 import type { Reporter } from './host/reporter.js';
 import { Store } from './state/store.js';
 

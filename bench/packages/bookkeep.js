@@ -2,8 +2,8 @@
 import { loadConfig } from '../../dist/config/config.js';
 import { openContext } from '../../dist/context.js';
 import { silentReporter } from '../../dist/host/reporter.js';
-import { publishResult } from '../../dist/packages/publish/publish.js';
-import { finishBuilds } from '../../dist/packages/work.js';
+import { publishResult } from '../../dist/jobs/packages/publish/publish.js';
+import { finishBuilds } from '../../dist/jobs/packages/work.js';
 
 const [definition, request, folder] = JSON.parse(process.argv[2]);
 const context = openContext(await loadConfig(), silentReporter);

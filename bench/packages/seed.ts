@@ -6,9 +6,9 @@ import { stringify } from 'yaml';
 import { parseConfig } from '../../src/config/config.js';
 import { type Context, openContext } from '../../src/context.js';
 import { silentReporter } from '../../src/host/reporter.js';
-import { hashedDirOf } from '../../src/packages/publish/layout.js';
-import type { PackageBuild } from '../../src/packages/state/builds.js';
-import { recordBuild } from '../../src/packages/state/record.js';
+import { hashedDirOf } from '../../src/jobs/packages/publish/layout.js';
+import type { PackageBuild } from '../../src/jobs/packages/state/builds.js';
+import { recordBuild } from '../../src/jobs/packages/state/record.js';
 import type { Rpm } from '../../src/rpm/rpm.js';
 import { hashOf, projectsNamed } from '../../test/support/distribution.js';
 

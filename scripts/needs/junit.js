@@ -12,7 +12,7 @@ function prepareSurefire() {
   if (existsSync(surefireReady)) return;
   const folder = join(cacheDir, 'surefire');
   mkdirSync(folder, { recursive: true });
-  cpSync('test/recombine/testing/fixtures/surefire', folder, { recursive: true });
+  cpSync('test/jobs/recombine/testing/fixtures/surefire', folder, { recursive: true });
   execFileSync('mvn', ['--batch-mode', '--quiet', '-Dmaven.test.failure.ignore', 'test'], { cwd: folder });
   rmSync(folder, { recursive: true });
   writeFileSync(surefireReady, '');

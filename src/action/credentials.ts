@@ -1,7 +1,7 @@
 import { setSecret } from '@actions/core';
 import type { Config } from '../config/config.js';
 import { configuredSecrets } from '../config/secrets.js';
-import { basicAuthorization } from '../git/remote.js';
+import { basicAuthorization } from '../git/remote/remote.js';
 import { registerSecret } from '../host/secrets.js';
 import { workflowForge } from '../pipelines/runners/github-site.js';
 

@@ -4,16 +4,16 @@ import type { CommandOutput } from '../cli/invocation.js';
 import { reportLocalRuns } from '../cli/pipelines/stages.js';
 import type { Context } from '../context.js';
 import { UsageError, messageOf } from '../errors.js';
-import { readWebhook } from '../forges/github/handlers.js';
-import { readTextFile } from '../host/files.js';
-import { pipelinesOn, runOnce } from '../pipelines/serverless.js';
+import { readWebhook } from '../forges/github/events/handlers.js';
+import { readTextFile } from '../host/fs/files.js';
 import { isConditional } from '../pipelines/definition.js';
-import { type Hint, hintsOf } from '../pipelines/hints.js';
 import { loadPipelines } from '../pipelines/load.js';
 import { requestsFor } from '../pipelines/plan.js';
-import { keepRerun } from '../pipelines/rerun.js';
 import { workflowLocation } from '../pipelines/runners/github-site.js';
-import { cronOf } from '../pipelines/timers.js';
+import { pipelinesOn, runOnce } from '../pipelines/scheduling/serverless.js';
+import { type Hint, hintsOf } from '../pipelines/triggers/hints.js';
+import { keepRerun } from '../pipelines/triggers/rerun.js';
+import { cronOf } from '../pipelines/triggers/timers.js';
 
 /** GitHub's own limit for a payload. */
 const MAX_EVENT_BYTES = 25 * 1024 * 1024;

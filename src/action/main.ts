@@ -7,7 +7,7 @@ import { type Config, DEFAULT_CONFIG_FILE, loadConfig } from '../config/config.j
 import { openContext } from '../context.js';
 import { exitStatusOf } from '../errors.js';
 import { streamReporter } from '../host/reporter.js';
-import { problemOf } from '../job.js';
+import { problemOf } from '../work/job.js';
 import { runLigase } from './command.js';
 import { exportCredentials } from './credentials.js';
 import { report } from './report.js';

@@ -5,7 +5,7 @@ import { type CommandOutput, describeProblem } from '../cli/invocation.js';
 import { ExitStatus } from '../errors.js';
 import { redactedJson, showable } from '../host/secrets.js';
 import { truncate } from '../host/text.js';
-import { type Problem, exitStatusFor } from '../job.js';
+import { type Problem, exitStatusFor } from '../work/job.js';
 
 /** GitHub shows this many annotations of a step. */
 const MAX_ANNOTATIONS = 10;

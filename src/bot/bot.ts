@@ -6,11 +6,11 @@ import { TransientError } from '../errors.js';
 import { driverOf } from '../forges/registry.js';
 import { count } from '../host/text.js';
 import { deliveryOptions, messageWork } from '../messages/deliver.js';
-import { type Scheduler, startScheduler } from '../pipelines/scheduler.js';
+import { type Scheduler, startScheduler } from '../pipelines/scheduling/scheduler.js';
 import { Executor } from '../work/executor.js';
 import { eventsInGap } from './dispatch.js';
+import { type EventDisposition, EventRecorder } from './event-recorder.js';
 import { eventWork } from './events.js';
-import { type EventDisposition, EventRecorder } from './intake.js';
 import { webhookRoutes } from './webhooks.js';
 
 const EVENT_RETRY = { firstMs: 1000, maxMs: 5 * 60_000 };

@@ -3,9 +3,9 @@ import type { Config } from '../config/config.js';
 import type { Context } from '../context.js';
 import type { ForgeEvent } from '../forges/event.js';
 import { driverOf } from '../forges/registry.js';
-import { type EventName, type Hint, hintsOf } from '../pipelines/hints.js';
-import { keepRerun } from '../pipelines/rerun.js';
-import type { ReceivedEvent } from './intake.js';
+import { type EventName, type Hint, hintsOf } from '../pipelines/triggers/hints.js';
+import { keepRerun } from '../pipelines/triggers/rerun.js';
+import type { ReceivedEvent } from './event-recorder.js';
 
 /** What the bot does on a replica, its pipelines follow up. But one project's replica may be another's original. */
 const ECHOED = new Set<EventName>([

@@ -1,10 +1,10 @@
 // Gives the scheduler the events that wait in the journal.
 import type { Context } from '../context.js';
 import { count } from '../host/text.js';
-import type { Scheduler } from '../pipelines/scheduler.js';
+import type { Scheduler } from '../pipelines/scheduling/scheduler.js';
 import type { WorkSource } from '../work/item.js';
 import { hintsFromEvents } from './dispatch.js';
-import type { EventRecorder } from './intake.js';
+import type { EventRecorder } from './event-recorder.js';
 
 /** Events that come within this time go to the scheduler together. */
 const BURST_MS = 250;

@@ -4,7 +4,7 @@ import { type FileHandle, mkdir, open, readFile, readdir, rm } from 'node:fs/pro
 import { dirname, join } from 'node:path';
 import pLimit from 'p-limit';
 import type { z } from 'zod';
-import { ifExists } from '../host/files.js';
+import { ifExists } from '../host/fs/files.js';
 import { decodeText } from '../host/text.js';
 
 async function syncFolder(path: string): Promise<void> {

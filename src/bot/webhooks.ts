@@ -5,7 +5,7 @@ import { messageOf } from '../errors.js';
 import { driverOf } from '../forges/registry.js';
 import { WebhookError, type WebhookReceiver } from '../forges/webhook.js';
 import { readSecret } from '../host/secrets.js';
-import type { EventRecorder } from './intake.js';
+import type { EventRecorder } from './event-recorder.js';
 
 export const MAX_BODY_BYTES = 5 * 1024 * 1024;
 

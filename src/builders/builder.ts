@@ -1,7 +1,7 @@
 import { LigaseError, TransientError } from '../errors.js';
 import { showable } from '../host/secrets.js';
 import { truncate } from '../host/text.js';
-import type { Diagnosis } from '../job.js';
+import type { Diagnosis } from '../work/job.js';
 
 /** A dnf repository from which BuildRequires are installed. */
 export interface BuildRepo {

@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import { createReadStream, createWriteStream } from 'node:fs';
 import { pipeline } from 'node:stream/promises';
 import { LigaseError, TransientError, codeOf } from '../errors.js';
-import { remoteAt } from '../git/remote.js';
+import { remoteAt } from '../git/remote/remote.js';
 import { connectionErrorReason, isRetryableStatus } from '../host/http.js';
 import { redact } from '../host/secrets.js';
 

@@ -5,10 +5,10 @@ import { dirname, join } from 'node:path';
 import type { Config } from '../config/config.js';
 import { forgeKeyFiles } from '../config/secrets.js';
 import { LigaseError } from '../errors.js';
-import { isInside, readTail } from '../host/files.js';
-import type { PrivateRoot } from '../host/private-root.js';
-import { checkConfinement, credentialPaths, runUntrusted } from '../host/sandbox.js';
-import { withScratch } from '../host/scratch.js';
+import { isInside, readTail } from '../host/fs/files.js';
+import { withScratch } from '../host/fs/scratch.js';
+import type { PrivateRoot } from '../host/isolation/private-root.js';
+import { checkConfinement, credentialPaths, runUntrusted } from '../host/isolation/sandbox.js';
 import { findTool, missingTool } from '../host/tools.js';
 
 const TOOLS = `/usr /bin /sbin /lib /lib32 /lib64 /etc /sys /var/lib/rpm /var/lib/gems /var/lib/ghc

@@ -1,6 +1,6 @@
 import { appendFile, mkdir } from 'node:fs/promises';
 import { dirname } from 'node:path';
-import { readTail } from '../host/files.js';
+import { readTail } from '../host/fs/files.js';
 import type { ProcessResult } from '../host/process.js';
 import { redact } from '../host/secrets.js';
 import { truncate } from '../host/text.js';

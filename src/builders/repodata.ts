@@ -6,7 +6,7 @@ import { createGunzip } from 'node:zlib';
 import { SaxesParser } from 'saxes';
 import type { Config } from '../config/config.js';
 import { LigaseError, messageOf } from '../errors.js';
-import { ifExists } from '../host/files.js';
+import { ifExists } from '../host/fs/files.js';
 import { runProcess } from '../host/process.js';
 import { findTool, missingTool } from '../host/tools.js';
 import { formatEvr } from '../rpm/version.js';

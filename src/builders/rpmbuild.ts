@@ -1,9 +1,9 @@
 import { readdir } from 'node:fs/promises';
 import { basename, join, resolve } from 'node:path';
 import type { Context } from '../context.js';
-import { ifExists } from '../host/files.js';
+import { ifExists } from '../host/fs/files.js';
 import { runForOutput } from '../host/process.js';
-import { type Diagnosis, diagnose } from '../job.js';
+import { type Diagnosis, diagnose } from '../work/job.js';
 import { BuildFailure, type BuildRequest, type BuildResult, type Builder, buildFailure } from './builder.js';
 import { type Buildroot, withBuildroot } from './buildroot.js';
 import { PROBE_TIMEOUT_MS, requireIsolation, requireOverlays } from './isolation.js';

@@ -6,7 +6,7 @@ import { ExitStatus, TransientError, UsageError, exitStatusOf } from '../errors.
 import { type Reporter, forConsole, streamReporter } from '../host/reporter.js';
 import { redactedJson } from '../host/secrets.js';
 import { indent } from '../host/text.js';
-import { type Problem, type Selection, exitStatusFor, problemOf } from '../job.js';
+import { type Problem, type Selection, exitStatusFor, problemOf } from '../work/job.js';
 import { type CarriedFlag, completeAdvice, completeLine, completeOutput } from './advice.js';
 import {
   DEFAULT_INI_FILE,

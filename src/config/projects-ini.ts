@@ -1,8 +1,8 @@
 import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { UsageError } from '../errors.js';
-import { isLocalPath } from '../git/remote.js';
-import { readTextFile } from '../host/files.js';
+import { isLocalPath } from '../git/remote/remote.js';
+import { readTextFile } from '../host/fs/files.js';
 import { type Config, parseConfig } from './config.js';
 import { type IniSetting, parseIni } from './ini.js';
 import { configSchema } from './schema.js';

@@ -5,7 +5,7 @@ import { resolve } from 'node:path';
 import { closest, distance } from 'fastest-levenshtein';
 import { z } from 'zod';
 import { isBranchName } from '../git/names.js';
-import { isLocalPath } from '../git/remote.js';
+import { isLocalPath } from '../git/remote/remote.js';
 
 type Camel<S> = S extends `${infer Head}-${infer Tail}` ? `${Head}${Capitalize<Camel<Tail>>}` : S;
 type CamelKeys<T> = { [K in keyof T as Camel<K>]: T[K] };

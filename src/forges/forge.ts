@@ -1,8 +1,8 @@
-import type { Remote } from '../git/remote.js';
+import type { Remote } from '../git/remote/remote.js';
+import type { Heads } from '../git/remote/transport.js';
 import type { Repository } from '../git/repository.js';
-import type { Heads } from '../git/transport.js';
-import type { Diagnosis } from '../job.js';
 import type { Transaction } from '../state/transaction.js';
+import type { Diagnosis } from '../work/job.js';
 
 /** One revision of a review or of a proposal. */
 export interface Subject {

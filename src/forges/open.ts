@@ -1,7 +1,7 @@
 import type { Config, Endpoint } from '../config/config.js';
 import type { Layout } from '../config/layout.js';
 import type { Context } from '../context.js';
-import { type Remote, remoteAt } from '../git/remote.js';
+import { type Remote, remoteAt } from '../git/remote/remote.js';
 import type { Forge } from './forge.js';
 import { EmbeddedForge, driverAt } from './registry.js';
 

@@ -1,8 +1,8 @@
 import { rm, stat } from 'node:fs/promises';
-import { ifExists, isInside } from '../host/files.js';
+import { ifExists, isInside } from '../host/fs/files.js';
 import { type ProcessResult, runProcess } from '../host/process.js';
 import { gitFailure } from './errors.js';
-import type { Remote } from './remote.js';
+import type { Remote } from './remote/remote.js';
 
 export interface GitOptions {
   gitDir?: string | undefined;

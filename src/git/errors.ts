@@ -1,5 +1,5 @@
 import { FREE_SPACE, LigaseError, TransientError } from '../errors.js';
-import { NO_SPACE } from '../host/disk.js';
+import { NO_SPACE } from '../host/fs/disk.js';
 import type { ProcessResult } from '../host/process.js';
 import { redact } from '../host/secrets.js';
 import { truncate } from '../host/text.js';

@@ -2,12 +2,12 @@
 import { constants } from 'node:fs';
 import { appendFile, chmod, copyFile, lstat, readdir, realpath } from 'node:fs/promises';
 import { join } from 'node:path';
-import { ifExists } from '../host/files.js';
+import { ifExists } from '../host/fs/files.js';
 import { git } from './command.js';
 import { type LfsFile, lfsObjectPath, listLfsFiles } from './lfs/pointers.js';
 import { type LfsPolicy, tolerateLfsError } from './lfs/policy.js';
 import { downloadLfsObjects, hasLfsObject } from './lfs/transport.js';
-import type { Remote } from './remote.js';
+import type { Remote } from './remote/remote.js';
 import type { Repository } from './repository.js';
 import { SubmoduleError, fetchSubmodule, listSubmodules, withSubmoduleClone } from './submodules.js';
 

@@ -1,5 +1,5 @@
-import { type Commit, type CommitDraft, readCommit, writeCommit, writeCommits } from './commits.js';
 import type { FileEntry } from './diff.js';
+import { type Commit, type CommitDraft, readCommit, writeCommit, writeCommits } from './objects/commits.js';
 import { type Repository, shortId } from './repository.js';
 
 /** A file that did not merge, as each side has it. The first commit of a pair is `ours`. */

@@ -1,11 +1,11 @@
 import { copyFile, mkdir, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import { createAtomically, ifExists, markUsed, pathSegment } from '../host/files.js';
+import { createAtomically, ifExists, markUsed, pathSegment } from '../host/fs/files.js';
+import { GitBatchProcess } from './batch-process.js';
 import { type GitOptions, git, tryGit } from './command.js';
-import { GitBatchProcess } from './conversation.js';
 import { gitFailure } from './errors.js';
-import { objectFormatOf } from './object-format.js';
-import { ObjectReader } from './objects.js';
+import { objectFormatOf } from './objects/format.js';
+import { ObjectReader } from './objects/reader.js';
 
 const CHECKOUT_TIMEOUT_MS = 30 * 60_000;
 

@@ -2,8 +2,8 @@
 import { existsSync } from 'node:fs';
 import { readFile, rm } from 'node:fs/promises';
 import { join } from 'node:path';
-import { ifExists, writeAtomically } from '../host/files.js';
-import { readCommit } from './commits.js';
+import { ifExists, writeAtomically } from '../host/fs/files.js';
+import { readCommit } from './objects/commits.js';
 import type { Repository } from './repository.js';
 
 const listPath = (repository: Repository) => join(repository.path, 'shallow');

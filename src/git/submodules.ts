@@ -4,10 +4,10 @@ import { LigaseError, TransientError } from '../errors.js';
 import { truncate } from '../host/text.js';
 import { readConfigFile } from './config.js';
 import { GitError } from './errors.js';
-import type { Remote } from './remote.js';
+import type { Remote } from './remote/remote.js';
+import { fetchRefs } from './remote/transport.js';
+import { remotesForUntrustedUrl } from './remote/untrusted-url.js';
 import { type Repository, withClone } from './repository.js';
-import { fetchRefs } from './transport.js';
-import { remotesForUntrustedUrl } from './untrusted-url.js';
 
 export interface Submodule {
   path: string;

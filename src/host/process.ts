@@ -1,6 +1,6 @@
 import { type ChildProcess, spawn } from 'node:child_process';
 import { FREE_SPACE, LigaseError, TransientError, codeOf } from '../errors.js';
-import { NO_SPACE } from './disk.js';
+import { NO_SPACE } from './fs/disk.js';
 import { missingTool } from './tools.js';
 
 export interface ProcessOptions {

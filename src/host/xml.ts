@@ -1,7 +1,7 @@
 import { readFile } from 'node:fs/promises';
 import { SaxesParser } from 'saxes';
 import { UsageError, messageOf } from '../errors.js';
-import { readTextFile } from './files.js';
+import { readTextFile } from './fs/files.js';
 import { UNDECODABLE, truncate } from './text.js';
 
 export interface XmlElement {

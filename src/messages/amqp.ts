@@ -1,9 +1,9 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { type ChannelModel, type ConfirmChannel, connect, credentials } from 'amqplib';
 import type { Subscriber } from '../config/sections/messages.js';
-import { readTextFile } from '../host/files.js';
-import { type Transport, readSubscriberSecret, topicFor } from './line.js';
+import { readTextFile } from '../host/fs/files.js';
 import type { Message } from './outbox.js';
+import { type Transport, readSubscriberSecret, topicFor } from './transport.js';
 
 const MAX_CA_BYTES = 1024 * 1024;
 const GOODBYE_MS = 1000;

@@ -6,8 +6,8 @@ import type { View } from '../state/transaction.js';
 import type { ExecutorOptions } from '../work/executor.js';
 import type { WorkSource } from '../work/item.js';
 import { BATCH_SIZE, type Lane, outboxItems } from '../work/outbox.js';
-import type { Transport } from './line.js';
 import { type Message, outbox, subscribersOf, waitingKeys } from './outbox.js';
+import type { Transport } from './transport.js';
 
 export const subjectOf = (subscriber: string) => `messages to ${subscriber}`;
 

@@ -2,7 +2,7 @@
 import { createHmac } from 'node:crypto';
 import type { Subscriber } from '../config/sections/messages.js';
 import { UsageError } from '../errors.js';
-import { type Transport, readSubscriberSecret, topicFor } from './line.js';
+import { type Transport, readSubscriberSecret, topicFor } from './transport.js';
 
 function signingKey(subscriber: Subscriber): Buffer | string {
   const secret = readSubscriberSecret(subscriber);

@@ -1,7 +1,7 @@
 import { count, listed, table } from '../host/text.js';
-import { type Diagnosis, type Job, diagnose } from '../job.js';
 import { lastNumber } from '../state/counters.js';
 import type { View } from '../state/transaction.js';
+import { type Diagnosis, type Job, diagnose } from '../work/job.js';
 import { messageWork, openTransport, subjectOf } from './deliver.js';
 import { MESSAGE_COUNTER, oldestMessages, outbox, subscribersOf, waitingKeys } from './outbox.js';
 

@@ -1,8 +1,8 @@
 import type { z } from 'zod';
 import { RUNNERS, type RunnerName } from '../config/sections/pipelines.js';
 import { choice, flag, list, matching, reject, section, text, timeLimit } from '../config/values.js';
-import { EVENTS } from './hints.js';
-import { parseTimer } from './timers.js';
+import { EVENTS } from './triggers/hints.js';
+import { parseTimer } from './triggers/timers.js';
 
 export const CONDITIONS = [
   'original-ahead',

@@ -4,15 +4,15 @@ import type { Config } from '../config/config.js';
 import type { Context } from '../context.js';
 import { secretIn } from '../host/secrets.js';
 import { count } from '../host/text.js';
-import { type Diagnosis, diagnose } from '../job.js';
-import { AuditReport, type DamageKind } from '../findings.js';
-import { checkSharedState, hasBot } from './serverless.js';
+import { AuditReport, type DamageKind } from '../work/audit-report.js';
+import { type Diagnosis, diagnose } from '../work/job.js';
 import type { Pipeline } from './definition.js';
 import { loadPipelines } from './load.js';
 import { missingPart } from './plan.js';
 import { openRunner } from './runners/runner.js';
-import { RUN_COUNTER, activeRuns, describeRun, endedRuns, stalls } from './runs.js';
-import { checkHandOver } from './scheduler.js';
+import { checkHandOver } from './scheduling/scheduler.js';
+import { checkSharedState, hasBot } from './scheduling/serverless.js';
+import { RUN_COUNTER, activeRuns, describeRun, endedRuns, stalls } from './state/runs.js';
 
 /** Only a warning, since this may not be the server's machine. */
 function unset(variable: string | undefined, effect: string): Diagnosis[] {

@@ -1,6 +1,6 @@
 import { listed } from '../host/text.js';
-import type { Job } from '../job.js';
-import { activeRuns, describeRun } from './runs.js';
+import type { Job } from '../work/job.js';
+import { activeRuns, describeRun } from './state/runs.js';
 
 const LISTED = 10;
 

@@ -1,14 +1,14 @@
 import type { Context } from '../context.js';
-import type { Job, JobStatus, Selection } from '../job.js';
+import type { Job, JobStatus, Selection } from '../work/job.js';
 
 const table = {
-  comments: async () => (await import('../comments/job.js')).commentsJob,
-  recombine: async () => (await import('../recombine/job.js')).recombinationJob,
-  packages: async () => (await import('../packages/job.js')).packagesJob,
-  modules: async () => (await import('../modules/job.js')).modulesJob,
-  repos: async () => (await import('../repos/job.js')).reposJob,
+  comments: async () => (await import('../jobs/comments/job.js')).commentsJob,
+  recombine: async () => (await import('../jobs/recombine/job.js')).recombinationJob,
+  packages: async () => (await import('../jobs/packages/job.js')).packagesJob,
+  modules: async () => (await import('../jobs/modules/job.js')).modulesJob,
+  repos: async () => (await import('../jobs/repos/job.js')).reposJob,
   pipelines: async () => (await import('./job.js')).pipelinesJob,
-  maintenance: async () => (await import('../maintenance/job.js')).maintenanceJob,
+  maintenance: async () => (await import('../jobs/maintenance/job.js')).maintenanceJob,
   messages: async () => (await import('../messages/job.js')).messagesJob,
 };
 export type JobName = keyof typeof table;
@@ -26,7 +26,7 @@ export async function readStatus(context: Context, selection: Selection = {}): P
     all.problems.push(...problems);
   }
   // No job's own status, which the dashboard shows too, may wait for a remote.
-  const { checkNewProjects } = await import('../recombine/ownership/report.js');
+  const { checkNewProjects } = await import('../jobs/recombine/ownership/report.js');
   all.problems.unshift(...(await checkNewProjects(context, selection)));
   return all;
 }

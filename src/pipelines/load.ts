@@ -5,7 +5,7 @@ import type { Config } from '../config/config.js';
 import { YamlFile } from '../config/document.js';
 import { isMap, suggestion } from '../config/values.js';
 import { UsageError } from '../errors.js';
-import { ifExists, readTextFile } from '../host/files.js';
+import { ifExists, readTextFile } from '../host/fs/files.js';
 import { PIPELINE_NAME, type Pipeline, definitionSchema, isConditional } from './definition.js';
 
 const SHIPPED = fileURLToPath(new URL('../../pipelines', import.meta.url));

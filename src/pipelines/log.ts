@@ -8,7 +8,7 @@ import { messageOf } from '../errors.js';
 import type { Reporter } from '../host/reporter.js';
 import { redact, showable } from '../host/secrets.js';
 import { truncate } from '../host/text.js';
-import { logPath } from './runs.js';
+import { logPath } from './state/runs.js';
 
 export const MAX_LOG_BYTES = 16 * 1024 * 1024;
 const MAX_LINE = 64 * 1024;

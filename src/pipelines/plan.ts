@@ -1,12 +1,12 @@
 // The scheduler's decisions. Nothing here does I/O.
 import type { Config } from '../config/config.js';
 import type { PipelinesConfig } from '../config/sections/pipelines.js';
-import type { Problem, Selection } from '../job.js';
 import { backoffDelay } from '../work/backoff.js';
 import { type Pool, type WorkItem, versionOf } from '../work/item.js';
+import type { Problem, Selection } from '../work/job.js';
 import type { Pipeline } from './definition.js';
-import { type Hint, type RunTarget, canSelect } from './hints.js';
-import type { PipelineTask, Run, Stall } from './runs.js';
+import type { PipelineTask, Run, Stall } from './state/runs.js';
+import { type Hint, type RunTarget, canSelect } from './triggers/hints.js';
 
 /** One piece of work that is due. `digest` changes when the work does. */
 export interface Due extends RunTarget {

@@ -1,11 +1,11 @@
 // `ligase run`: each job's work in turn, here and in this process.
 import type { Context } from '../context.js';
-import { type Problem, type Selection, problemOf } from '../job.js';
 import { Executor } from '../work/executor.js';
 import type { WorkItem, WorkSource } from '../work/item.js';
+import { type Problem, type Selection, problemOf } from '../work/job.js';
 import { finishPass, withPass } from '../work/pass.js';
 import { type JobName, jobs } from './jobs.js';
-import { runOwnPipelines } from './own-pipelines.js';
+import { runOwnPipelines } from './scheduling/own-pipelines.js';
 
 /** The jobs that take turns until neither has work: a command may wait for the revision that it is about. */
 const STAGES: JobName[][] = [

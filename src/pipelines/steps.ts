@@ -10,7 +10,7 @@ import { registerSecret } from '../host/secrets.js';
 import { shellWord } from '../host/text.js';
 import type { Pipeline, PipelineStep } from './definition.js';
 import type { RunLog } from './log.js';
-import type { Run } from './runs.js';
+import type { Run } from './state/runs.js';
 
 export const COMMAND = fileURLToPath(new URL('../../dist/cli/main.js', import.meta.url));
 

@@ -1,19 +1,19 @@
 // Runs, timers and changes of the state, as work for the executor. Any number of schedulers may share one state.
 import type { Context } from '../context.js';
-import { problemOf } from '../job.js';
-import { findHolder, isLive } from '../state/leases.js';
 import type { View } from '../state/transaction.js';
 import { type WorkItem, type WorkSource, failedItem, versionOf } from '../work/item.js';
-import { begin, conclude } from './attempt.js';
-import { readChanges, requestsForChanges } from './changes.js';
+import { problemOf } from '../work/job.js';
+import { findHolder, isLive } from '../work/lease.js';
 import type { Pipeline } from './definition.js';
-import { requestsOnTimer } from './due.js';
-import { cancelRun, finishRun } from './finish.js';
-import { findStaleInboxes, isDelivered, sweepInbox } from './inbox.js';
 import { poolsOf, unblocked } from './plan.js';
-import { queueRuns } from './queue.js';
-import { findSuccessor, pollRemoteRun } from './remote-runs.js';
-import { type Run, activeRuns, describeRun, runLeaseName, ticketOf } from './runs.js';
+import { findStaleInboxes, isDelivered, sweepInbox } from './remote/inbox.js';
+import { findSuccessor, pollRemoteRun } from './remote/poll.js';
+import { begin, conclude } from './scheduling/attempt.js';
+import { cancelRun, finishRun } from './scheduling/finish.js';
+import { queueRuns } from './state/queue.js';
+import { type Run, activeRuns, describeRun, runLeaseName, ticketOf } from './state/runs.js';
+import { readChanges, requestsForChanges } from './triggers/changes.js';
+import { requestsOnTimer } from './triggers/due.js';
 
 const done = (work: Promise<unknown>) => work.then(() => undefined);
 

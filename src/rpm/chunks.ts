@@ -6,7 +6,7 @@ import { readdir, rm, stat, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { gzip } from 'node:zlib';
-import { ifExists, writeAtomically } from '../host/files.js';
+import { ifExists, writeAtomically } from '../host/fs/files.js';
 import { METADATA_TYPES, type PackageXml } from './metadata.js';
 
 export interface PlacedRpm {

@@ -3,7 +3,7 @@ import { join, resolve } from 'node:path';
 import type { SigningConfig } from '../config/sections/signing.js';
 import { LigaseError, TransientError, UsageError } from '../errors.js';
 import { mapLimited } from '../host/concurrency.js';
-import { writeAtomically } from '../host/files.js';
+import { writeAtomically } from '../host/fs/files.js';
 import { runForOutput, runProcess } from '../host/process.js';
 import { readSecret } from '../host/secrets.js';
 import { findTool } from '../host/tools.js';

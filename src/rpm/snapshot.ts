@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { setImmediate } from 'node:timers/promises';
 import { gzipSync } from 'node:zlib';
 import { LigaseError } from '../errors.js';
-import { writeAtomically } from '../host/files.js';
+import { writeAtomically } from '../host/fs/files.js';
 import { ChunkCache, type Member, type PlacedRpm, cutChunks } from './chunks.js';
 import { type PackageXml, loadPackageXml, withLocation } from './metadata.js';
 

@@ -5,9 +5,9 @@ import { readFile, stat } from 'node:fs/promises';
 import { join } from 'node:path';
 import { gunzipSync } from 'node:zlib';
 import { LigaseError } from '../errors.js';
-import { ifExists } from '../host/files.js';
-import { splitPackages } from './metadata.js';
+import { ifExists } from '../host/fs/files.js';
 import { childNamed, childText, childrenNamed, readXmlFile } from '../host/xml.js';
+import { splitPackages } from './metadata.js';
 
 /** The metadata files that repomd.xml names, each of which has to be there with its size. */
 export async function checkMetadata(folder: string) {

@@ -5,7 +5,7 @@ import { refuseOtherSites, requireUser } from './auth.js';
 import { type Background, withoutThread } from './background-calls.js';
 import { dashboardRoutes } from './dashboard/routes.js';
 import { dlrnRoutes } from './dlrn/routes.js';
-import { errorResponse } from './fault.js';
+import { errorResponse } from './error-response.js';
 import { fileRoutes } from './files.js';
 import { health } from './health.js';
 import { kojiRoutes } from './koji/routes.js';

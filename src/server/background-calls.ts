@@ -1,7 +1,7 @@
 // What a handler may ask of the server's background thread, and the messages between the two.
 import type { Context } from '../context.js';
 import type { ExitStatus } from '../errors.js';
-import type { Repo } from '../repos/repo.js';
+import type { Repo } from '../jobs/repos/state/repos.js';
 
 /** Work that writes a snapshot while a client waits. */
 export type BackgroundCall = { name: 'ensureFiles'; repo: Repo } | { name: 'importBuild'; url: string };
@@ -33,8 +33,8 @@ export type MessageFromThread =
 
 export async function runCall(context: Context, call: BackgroundCall): Promise<void> {
   if (call.name === 'importBuild')
-    await (await import('../packages/import.js')).importBuild(context, call.url);
-  else await (await import('../repos/obtain.js')).ensureFiles(context, call.repo);
+    await (await import('../jobs/packages/commands/import.js')).importBuild(context, call.url);
+  else await (await import('../jobs/repos/obtain.js')).ensureFiles(context, call.repo);
 }
 
 /** For routes that are mounted outside `serve`: what they queue waits for a run. */

@@ -7,11 +7,11 @@ import { openContext } from '../context.js';
 import { TransientError, explained } from '../errors.js';
 import type { Reporter } from '../host/reporter.js';
 import { registerSecret, showable } from '../host/secrets.js';
-import { problemOf } from '../job.js';
-import { buildScope, moduleWork } from '../modules/work.js';
-import { repoRequestWork } from '../repos/work.js';
+import { buildScope, moduleWork } from '../jobs/modules/work.js';
+import { repoRequestWork } from '../jobs/repos/work.js';
 import { Executor } from '../work/executor.js';
 import type { WorkSource } from '../work/item.js';
+import { problemOf } from '../work/job.js';
 import {
   type BackgroundCall,
   type ErrorReport,

@@ -2,8 +2,8 @@
 import { Worker } from 'node:worker_threads';
 import type { Context } from '../context.js';
 import { ExitStatus, LigaseError, TransientError, UsageError } from '../errors.js';
-import { problemOf } from '../job.js';
 import { backoffDelay } from '../work/backoff.js';
+import { problemOf } from '../work/job.js';
 import type {
   Background,
   BackgroundCall,

@@ -5,7 +5,7 @@ import { Readable } from 'node:stream';
 import { type Context as HttpContext, Hono } from 'hono';
 import { html } from 'hono/html';
 import type { Config } from '../config/config.js';
-import { isInside } from '../host/files.js';
+import { isInside } from '../host/fs/files.js';
 
 const TEXT = 'text/plain; charset=utf-8';
 const TYPES: Partial<Record<string, string>> = {

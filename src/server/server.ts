@@ -4,7 +4,7 @@ import type { AddressInfo } from 'node:net';
 import { getRequestListener } from '@hono/node-server';
 import type { Context } from '../context.js';
 import { UsageError, messageOf } from '../errors.js';
-import { UPLOAD_TIMEOUT_MS } from '../pipelines/hand-over.js';
+import { UPLOAD_TIMEOUT_MS } from '../pipelines/remote/hand-over.js';
 import { type AppOptions, createApp } from './app.js';
 
 const GRACE_MS = 10_000;

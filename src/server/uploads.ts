@@ -7,11 +7,11 @@ import { pipeline } from 'node:stream/promises';
 import { Hono } from 'hono';
 import type { Context } from '../context.js';
 import { messageOf } from '../errors.js';
-import { ifExists, placeAtomically } from '../host/files.js';
+import { ifExists, placeAtomically } from '../host/fs/files.js';
 import { sameSecret } from '../host/secrets.js';
-import { readUploadToken } from '../pipelines/hand-over.js';
-import { HANDED_OVER, RECEIPT, inboxOf, isDelivered, listResults } from '../pipelines/inbox.js';
-import { runOfTicket } from '../pipelines/runs.js';
+import { readUploadToken } from '../pipelines/remote/hand-over.js';
+import { HANDED_OVER, RECEIPT, inboxOf, isDelivered, listResults } from '../pipelines/remote/inbox.js';
+import { runOfTicket } from '../pipelines/state/runs.js';
 
 const MAX_FILES = 20_000;
 const TICKETS_REMEMBERED = 100;

@@ -2,10 +2,10 @@
 import { dirname, relative, resolve } from 'node:path';
 import { stringify } from 'yaml';
 import type { ConflictRule } from '../config/sections/conflict-rules.js';
-import { isLocalPath } from '../git/remote.js';
-import { isInside } from '../host/files.js';
-import type { ForkSurvey } from '../recombine/adopt.js';
-import { formatRule } from '../recombine/rules/wording.js';
+import { isLocalPath } from '../git/remote/remote.js';
+import { isInside } from '../host/fs/files.js';
+import type { ForkSurvey } from '../jobs/recombine/adopt.js';
+import { formatRule } from '../jobs/recombine/rules/describe.js';
 import type { InitOptions } from './init.js';
 
 interface NewProject {

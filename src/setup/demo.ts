@@ -8,15 +8,15 @@ import { LigaseError, UsageError } from '../errors.js';
 import { git } from '../git/command.js';
 import type { Reporter } from '../host/reporter.js';
 import { shellWord } from '../host/text.js';
-import type { Problem } from '../job.js';
-import { buildModule } from '../modules/commands.js';
+import { buildModule } from '../jobs/modules/commands.js';
+import { obtainRepo } from '../jobs/repos/obtain.js';
 import { readStatus } from '../pipelines/jobs.js';
-import { runJobs } from '../pipelines/run-jobs.js';
 import { loadPipelines, pipelineNamed } from '../pipelines/load.js';
 import { requestFor } from '../pipelines/plan.js';
-import { queueRuns } from '../pipelines/queue.js';
-import { runPipelines } from '../pipelines/scheduler.js';
-import { obtainRepo } from '../repos/obtain.js';
+import { runJobs } from '../pipelines/run-jobs.js';
+import { runPipelines } from '../pipelines/scheduling/scheduler.js';
+import { queueRuns } from '../pipelines/state/queue.js';
+import type { Problem } from '../work/job.js';
 import {
   COMPONENT_SPECS,
   GREETER,

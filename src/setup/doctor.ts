@@ -1,16 +1,16 @@
 import type { Context } from '../context.js';
 import { FREE_SPACE, LigaseError } from '../errors.js';
 import { git } from '../git/command.js';
-import { remoteAt } from '../git/remote.js';
-import { checkPush } from '../git/transport.js';
-import { freeBytes } from '../host/disk.js';
-import { withScratch } from '../host/scratch.js';
+import { remoteAt } from '../git/remote/remote.js';
+import { checkPush } from '../git/remote/transport.js';
+import { freeBytes } from '../host/fs/disk.js';
+import { withScratch } from '../host/fs/scratch.js';
 import { count } from '../host/text.js';
-import { type Diagnosis, diagnose, problemOf } from '../job.js';
+import { diagnoseOwners } from '../jobs/recombine/ownership/report.js';
 import { jobs } from '../pipelines/jobs.js';
-import { diagnoseOwners } from '../recombine/ownership/report.js';
 import { FORMAT_VERSION } from '../state/format.js';
-import { isLive, leases } from '../state/leases.js';
+import { type Diagnosis, diagnose, problemOf } from '../work/job.js';
+import { isLive, leases } from '../work/lease.js';
 import { diagnoseDocuments } from './documents.js';
 import { configWarnings } from './validate.js';
 

@@ -1,35 +1,35 @@
 import type { Context } from '../context.js';
-import { AuditReport } from '../findings.js';
 import { count } from '../host/text.js';
-import type { Diagnosis } from '../job.js';
 import { Collection, type Key } from '../state/collection.js';
 import { InvalidDocumentError } from '../state/transaction.js';
+import { AuditReport } from '../work/audit-report.js';
+import type { Diagnosis } from '../work/job.js';
 
 /** Every kind of document in the state. */
 export async function allCollections(): Promise<Collection<unknown>[]> {
   const modules: object[] = await Promise.all([
-    import('../comments/ledger.js'),
+    import('../jobs/comments/state/comment-logs.js'),
     import('../forges/embedded/forge.js'),
     import('../messages/outbox.js'),
-    import('../modules/records.js'),
-    import('../packages/notices/outbox.js'),
-    import('../packages/state/builds.js'),
-    import('../packages/state/links.js'),
-    import('../packages/state/standings.js'),
-    import('../packages/state/votes.js'),
-    import('../pipelines/runs.js'),
-    import('../recombine/ownership/identity.js'),
-    import('../recombine/records.js'),
-    import('../repos/builds.js'),
-    import('../repos/events.js'),
-    import('../repos/listings.js'),
-    import('../repos/repo.js'),
-    import('../repos/requests.js'),
-    import('../repos/tags.js'),
+    import('../jobs/modules/state/records.js'),
+    import('../jobs/packages/notices/outbox.js'),
+    import('../jobs/packages/state/builds.js'),
+    import('../jobs/packages/state/links.js'),
+    import('../jobs/packages/state/package-status.js'),
+    import('../jobs/packages/state/votes.js'),
+    import('../pipelines/state/runs.js'),
+    import('../jobs/recombine/ownership/identity.js'),
+    import('../jobs/recombine/state/records.js'),
+    import('../jobs/repos/state/builds.js'),
+    import('../jobs/repos/state/events.js'),
+    import('../jobs/repos/state/listings.js'),
+    import('../jobs/repos/state/repos.js'),
+    import('../jobs/repos/state/requests.js'),
+    import('../jobs/repos/state/tags.js'),
     import('../state/counters.js'),
     import('../state/format.js'),
     import('../state/landings.js'),
-    import('../state/leases.js'),
+    import('../work/lease.js'),
   ]);
   const exported: unknown[] = modules.flatMap(Object.values);
   return [...new Set(exported)].filter((value) => value instanceof Collection);

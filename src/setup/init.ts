@@ -6,9 +6,7 @@ import type { Layout } from '../config/layout.js';
 import { suggestion } from '../config/values.js';
 import { UsageError } from '../errors.js';
 import { copyLfsObjectsToReplica } from '../git/lfs/copy.js';
-import { type Remote, remoteAt } from '../git/remote.js';
-import { Repository, withClone } from '../git/repository.js';
-import { isShallow } from '../git/shallow.js';
+import { type Remote, remoteAt } from '../git/remote/remote.js';
 import {
   fetchDefaultBranch,
   headRef,
@@ -16,14 +14,16 @@ import {
   listRefs,
   pushAtomically,
   trackHeads,
-} from '../git/transport.js';
+} from '../git/remote/transport.js';
+import { Repository, withClone } from '../git/repository.js';
+import { isShallow } from '../git/shallow.js';
 import { type Reporter, silentReporter } from '../host/reporter.js';
-import { type ForkSurvey, surveyFork } from '../recombine/adopt.js';
-import { patchesBranch, tagBranch } from '../recombine/names.js';
-import { forkPoint } from '../recombine/position.js';
-import { lfsPolicyOf } from '../recombine/lfs.js';
-import { refsUnder } from '../recombine/releases.js';
-import { UNSHALLOW } from '../recombine/shallow.js';
+import { type ForkSurvey, surveyFork } from '../jobs/recombine/adopt.js';
+import { patchesBranch, tagBranch } from '../jobs/recombine/names.js';
+import { forkPoint } from '../jobs/recombine/planning/position.js';
+import { refsUnder } from '../jobs/recombine/planning/releases.js';
+import { lfsPolicyOf } from '../jobs/recombine/transfer/lfs.js';
+import { UNSHALLOW } from '../jobs/recombine/transfer/shallow.js';
 import { configText, endpointFor } from './config-text.js';
 
 export interface InitOptions {

@@ -4,14 +4,14 @@ import { basename, dirname, join } from 'node:path';
 import { parseDocument } from 'yaml';
 import type { Config } from '../config/config.js';
 import { tryGit } from '../git/command.js';
-import { remoteAt } from '../git/remote.js';
-import { writeAtomically } from '../host/files.js';
-import { hasBot } from '../pipelines/serverless.js';
+import { remoteAt } from '../git/remote/remote.js';
+import { writeAtomically } from '../host/fs/files.js';
 import { JENKINS, jenkinsFiles } from '../pipelines/generate/jenkins.js';
 import { MANIFEST, appManifest, registrationUrl } from '../pipelines/generate/manifest.js';
 import { WORKFLOWS, workflowFiles } from '../pipelines/generate/workflows.js';
 import { writeGenerated } from '../pipelines/generate/write.js';
 import { loadPipelines } from '../pipelines/load.js';
+import { hasBot } from '../pipelines/scheduling/serverless.js';
 
 export interface Generated {
   /** Relative to the configuration's folder. */

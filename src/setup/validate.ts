@@ -1,8 +1,8 @@
 import type { Config, Project } from '../config/config.js';
 import { projectIndex } from '../config/project-index.js';
 import { suggestion } from '../config/values.js';
-import type { Diagnosis } from '../job.js';
-import { commandOf, suiteOf } from '../recombine/testing/suite.js';
+import { commandOf, suiteOf } from '../jobs/recombine/testing/suite.js';
+import type { Diagnosis } from '../work/job.js';
 
 function projectWarnings(config: Config, project: Project): Pick<Diagnosis, 'message' | 'next'>[] {
   const { replica, tests, testCommands, testDeps, branches } = project;

@@ -1,7 +1,7 @@
 import { join } from 'node:path';
-import { remoteAt } from '../git/remote.js';
+import { remoteAt } from '../git/remote/remote.js';
+import { headRef } from '../git/remote/transport.js';
 import { Repository } from '../git/repository.js';
-import { headRef } from '../git/transport.js';
 import { openRemoteBranch } from './remote-branch.js';
 
 export interface StateLocation {

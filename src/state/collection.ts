@@ -1,5 +1,5 @@
 import type { z } from 'zod';
-import { pathSegment } from '../host/files.js';
+import { pathSegment } from '../host/fs/files.js';
 
 /** Each part but the last is a folder. Choose parts so that no folder grows past a few thousand entries. */
 export type Key = readonly string[];

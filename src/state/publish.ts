@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
-import { writeCommit } from '../git/commits.js';
 import { StaleRefError } from '../git/errors.js';
+import { writeCommit } from '../git/objects/commits.js';
 import type { StateBranch } from './branch.js';
 
 /** Names the pipeline run whose step made a commit. */

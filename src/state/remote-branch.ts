@@ -2,11 +2,11 @@
 import { existsSync } from 'node:fs';
 import { rm } from 'node:fs/promises';
 import { join } from 'node:path';
-import type { Remote } from '../git/remote.js';
+import type { Remote } from '../git/remote/remote.js';
+import { fetchRefs, headRef, listHeads, pushAtomically } from '../git/remote/transport.js';
 import { Repository } from '../git/repository.js';
-import { fetchRefs, headRef, listHeads, pushAtomically } from '../git/transport.js';
 import { sharedRead } from '../host/concurrency.js';
-import { placeAtomically } from '../host/files.js';
+import { placeAtomically } from '../host/fs/files.js';
 import type { StateBranch } from './branch.js';
 
 const PUSH_TIMEOUT_MS = 2 * 60_000;

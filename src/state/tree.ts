@@ -1,5 +1,5 @@
 import { LigaseError } from '../errors.js';
-import { type ObjectReader, type TreeEntry, parseTree } from '../git/objects.js';
+import { type ObjectReader, type TreeEntry, parseTree } from '../git/objects/reader.js';
 
 export type Folder = ReadonlyMap<string, TreeEntry>;
 

@@ -1,4 +1,4 @@
-import { type PackageBuild, getPackageBuild } from '../packages/state/builds.js';
+import { type PackageBuild, getPackageBuild } from '../jobs/packages/state/builds.js';
 import type { View } from '../state/transaction.js';
 
 /** `newest` and the same package's builds before it, newest first, through the first that is `enough`. */

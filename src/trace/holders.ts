@@ -1,15 +1,15 @@
 // The repos that hold a build.
 import type { Config } from '../config/config.js';
-import { publishedUrl } from '../packages/publish/layout.js';
-import { type PackageBuild, nvrOfBuild } from '../packages/state/builds.js';
-import { links } from '../packages/state/links.js';
-import { packageStatuses } from '../packages/state/standings.js';
-import { findRegisteredBuild, packageNameOf, shardOf } from '../repos/builds.js';
-import { readTagContent } from '../repos/content.js';
-import { repoUrl } from '../repos/layout.js';
-import { listings } from '../repos/listings.js';
-import { listRepos } from '../repos/repo.js';
-import { allTags } from '../repos/tags.js';
+import { publishedUrl } from '../jobs/packages/publish/layout.js';
+import { type PackageBuild, nvrOfBuild } from '../jobs/packages/state/builds.js';
+import { links } from '../jobs/packages/state/links.js';
+import { packageStatuses } from '../jobs/packages/state/package-status.js';
+import { repoUrl } from '../jobs/repos/layout.js';
+import { findRegisteredBuild, packageNameOf, shardOf } from '../jobs/repos/state/builds.js';
+import { listings } from '../jobs/repos/state/listings.js';
+import { listRepos } from '../jobs/repos/state/repos.js';
+import { allTags } from '../jobs/repos/state/tags.js';
+import { readTagContent } from '../jobs/repos/tags/content.js';
 import type { View } from '../state/transaction.js';
 import { buildsBack } from './history.js';
 

@@ -1,8 +1,8 @@
 // From a commit or a review to its recombination or its landing.
 import type { Context } from '../context.js';
-import { readCommit } from '../git/commits.js';
+import { readCommit } from '../git/objects/commits.js';
 import type { Repository } from '../git/repository.js';
-import { type Recombination, branchStatuses, recombinations } from '../recombine/records.js';
+import { type Recombination, branchStatuses, recombinations } from '../jobs/recombine/state/records.js';
 import { type Landing, getLanding, landings, lastLanding } from '../state/landings.js';
 import type { Store } from '../state/store.js';
 import type { View } from '../state/transaction.js';

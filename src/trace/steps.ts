@@ -1,10 +1,14 @@
 // A trace as people are shown it, on a page and on a terminal alike.
 import { type Layout, branchesOf } from '../config/layout.js';
 import { shortId } from '../git/repository.js';
-import { LOG_FILE } from '../packages/publish/layout.js';
-import type { PackageBuild } from '../packages/state/builds.js';
-import type { Recombination } from '../recombine/records.js';
-import { describeMergeProblem, describeOutcome, describeSettled } from '../recombine/wording.js';
+import { LOG_FILE } from '../jobs/packages/publish/layout.js';
+import type { PackageBuild } from '../jobs/packages/state/builds.js';
+import {
+  describeMergeProblem,
+  describeOutcome,
+  describeSettled,
+} from '../jobs/recombine/reporting/describe.js';
+import type { Recombination } from '../jobs/recombine/state/records.js';
 import type { Landing } from '../state/landings.js';
 import type { Holder } from './holders.js';
 import {
@@ -14,7 +18,7 @@ import {
   type Tone,
   VERDICT_LABELS,
   dateOf,
-} from './marks.js';
+} from './status-labels.js';
 import type { Trace } from './trace.js';
 
 export interface Reference {

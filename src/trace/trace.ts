@@ -3,26 +3,26 @@ import { relative } from 'node:path';
 import type { Layout } from '../config/layout.js';
 import type { Context } from '../context.js';
 import { UsageError } from '../errors.js';
-import { nsvcOf } from '../modules/identity.js';
-import { moduleLogOf } from '../modules/ledger.js';
-import { allBuilds } from '../modules/lookup.js';
-import type { Component, ModuleBuild } from '../modules/records.js';
-import { publishedUrl } from '../packages/publish/layout.js';
+import { nsvcOf } from '../jobs/modules/identity.js';
+import { moduleLogOf } from '../jobs/modules/state/builds.js';
+import { allBuilds } from '../jobs/modules/state/lookup.js';
+import type { Component, ModuleBuild } from '../jobs/modules/state/records.js';
+import { publishedUrl } from '../jobs/packages/publish/layout.js';
 import {
   type PackageBuild,
   buildsByCommit,
   findSuccessfulBuilds,
   nvrOfBuild,
-} from '../packages/state/builds.js';
+} from '../jobs/packages/state/builds.js';
 import {
   type PackageStatus,
   lastBuildOf,
   packageStatuses,
   readPackageStatuses,
-} from '../packages/state/standings.js';
-import { replicatedProjects } from '../recombine/replication.js';
-import { findRegisteredBuild, packageNameOf } from '../repos/builds.js';
-import { poolLocation } from '../repos/layout.js';
+} from '../jobs/packages/state/package-status.js';
+import { replicatedProjects } from '../jobs/recombine/replication.js';
+import { poolLocation } from '../jobs/repos/layout.js';
+import { findRegisteredBuild, packageNameOf } from '../jobs/repos/state/builds.js';
 import { type Nvr, nvrOf } from '../rpm/rpm.js';
 import { getLanding } from '../state/landings.js';
 import type { Store } from '../state/store.js';

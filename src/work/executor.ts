@@ -2,11 +2,11 @@
 import { EventEmitter, once, setMaxListeners } from 'node:events';
 import type { Context } from '../context.js';
 import { LigaseError, TransientError } from '../errors.js';
-import { type Problem, inOneLine, problemOf } from '../job.js';
-import { type Lease, LeaseHeldError, findHolder, withLease } from '../state/leases.js';
 import { Backoff, type BackoffPolicy } from './backoff.js';
 import { SEARCHES_AT_ONCE, failedSearch } from './find.js';
 import type { Outcome, WorkItem, WorkSource } from './item.js';
+import { type Problem, inOneLine, problemOf } from './job.js';
+import { type Lease, LeaseHeldError, findHolder, withLease } from './lease.js';
 import { startable } from './schedule.js';
 
 export interface ExecutorOptions {

@@ -1,7 +1,7 @@
 import type { Context } from '../context.js';
 import { mapLimited } from '../host/concurrency.js';
-import { problemOf } from '../job.js';
 import { type WorkItem, type WorkSource, failedItem } from './item.js';
+import { problemOf } from './job.js';
 
 export const SEARCHES_AT_ONCE = 8;
 

@@ -1,8 +1,8 @@
 // What a job gives the executor.
 import { createHash } from 'node:crypto';
 import type { Context } from '../context.js';
-import type { Problem } from '../job.js';
-import type { Lease } from '../state/leases.js';
+import type { Problem } from './job.js';
+import type { Lease } from './lease.js';
 
 /** At most `size` items that name a pool run at once in one executor. */
 export interface Pool {

@@ -2,8 +2,8 @@
 // entries and loses none.
 import type { Context } from '../context.js';
 import type { Collection, Key } from '../state/collection.js';
-import type { Lease } from '../state/leases.js';
 import { type ItemFacts, type WorkItem, versionOf } from './item.js';
+import type { Lease } from './lease.js';
 
 /** Entries to one lease, and so the most that a crash repeats. */
 export const BATCH_SIZE = 100;

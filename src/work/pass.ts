@@ -1,7 +1,7 @@
 import type { Context } from '../context.js';
-import type { Problem } from '../job.js';
 import { Executor, type ExecutorOptions } from './executor.js';
 import type { WorkSource } from './item.js';
+import type { Problem } from './job.js';
 
 /** Gives `work` a context that reads the state once, and publishes what it has deferred before it returns. */
 export async function withPass<T>(context: Context, work: (context: Context) => Promise<T>): Promise<T> {

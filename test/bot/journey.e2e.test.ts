@@ -6,7 +6,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { globSync } from 'tinyglobby';
 import { describe, expect, it, onTestFailed, onTestFinished, vi } from 'vitest';
 import { runJobs } from '../../src/pipelines/run-jobs.js';
-import { activeRuns } from '../../src/pipelines/runs.js';
+import { activeRuns } from '../../src/pipelines/state/runs.js';
 import { UNTESTED, eventually } from '../pipelines/scene.js';
 import { serve } from '../support/command.js';
 import { specOf } from '../support/distribution.js';

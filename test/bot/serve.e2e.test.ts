@@ -1,5 +1,5 @@
 import { expect, it, onTestFinished, vi } from 'vitest';
-import { activeRuns } from '../../src/pipelines/runs.js';
+import { activeRuns } from '../../src/pipelines/state/runs.js';
 import { Store } from '../../src/state/store.js';
 import { flood, floodAndKill, serveForFlood } from '../support/flood.js';
 import { tempFolder } from '../support/workspace.js';

@@ -2,7 +2,7 @@ import { execFileSync } from 'node:child_process';
 import { join } from 'node:path';
 import { expect, it, onTestFailed, onTestFinished } from 'vitest';
 import { runJobs } from '../../src/pipelines/run-jobs.js';
-import { activeRuns } from '../../src/pipelines/runs.js';
+import { activeRuns } from '../../src/pipelines/state/runs.js';
 import { traceLines } from '../../src/trace/lines.js';
 import { findTraces } from '../../src/trace/trace.js';
 import { eventually } from '../pipelines/scene.js';

@@ -14,7 +14,7 @@ import fc from 'fast-check';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { z } from 'zod';
 import { hintsFromEvents } from '../../src/bot/dispatch.js';
-import { EventRecorder } from '../../src/bot/intake.js';
+import { EventRecorder } from '../../src/bot/event-recorder.js';
 import { Journal } from '../../src/bot/journal.js';
 import { MAX_BODY_BYTES, webhookRoutes } from '../../src/bot/webhooks.js';
 import { TransientError } from '../../src/errors.js';

@@ -1,6 +1,6 @@
 import { changeIdFor } from '../../src/forges/change-id.js';
 import type { ReviewDraft } from '../../src/forges/forge.js';
-import { writeCommit } from '../../src/git/commits.js';
+import { writeCommit } from '../../src/git/objects/commits.js';
 import type { Repository } from '../../src/git/repository.js';
 
 export function commitOn(clone: Repository, parent: string, file: string): Promise<string> {

@@ -1,13 +1,13 @@
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { expect, it, onTestFinished, vi } from 'vitest';
-import { readCommit, writeCommit } from '../../src/git/commits.js';
 import { StaleRefError } from '../../src/git/errors.js';
 import { isBranchName } from '../../src/git/names.js';
-import { parseTree } from '../../src/git/objects.js';
-import { remoteAt } from '../../src/git/remote.js';
+import { readCommit, writeCommit } from '../../src/git/objects/commits.js';
+import { parseTree } from '../../src/git/objects/reader.js';
+import { remoteAt } from '../../src/git/remote/remote.js';
+import { headRef, listHeads, pushAll, pushAtomically } from '../../src/git/remote/transport.js';
 import { Repository } from '../../src/git/repository.js';
-import { headRef, listHeads, pushAll, pushAtomically } from '../../src/git/transport.js';
 import { TestRepo } from '../support/git.js';
 import { HOSTILE_REF_NAMES } from '../support/hostile.js';
 import { check, textOf } from '../support/property.js';

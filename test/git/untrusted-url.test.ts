@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest';
-import { remotesForUntrustedUrl } from '../../src/git/untrusted-url.js';
+import { remotesForUntrustedUrl } from '../../src/git/remote/untrusted-url.js';
 
 const original = { url: 'https://up.example/team/app.git' };
 const replica = { url: 'https://ours.example/forks/app.git', authorization: 'Basic secret' };

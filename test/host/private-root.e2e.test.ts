@@ -1,7 +1,7 @@
 import { readFileSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
-import { runUntrusted } from '../../src/host/sandbox.js';
+import { runUntrusted } from '../../src/host/isolation/sandbox.js';
 import { writeFiles } from '../support/folders.js';
 import { lacksTools } from '../support/needs.js';
 import { tempFolder } from '../support/workspace.js';

@@ -1,7 +1,7 @@
 import { execFileSync } from 'node:child_process';
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
-import { pathSegment } from '../../src/host/files.js';
+import { pathSegment } from '../../src/host/fs/files.js';
 import { decodeText, printable, shellWord, truncate } from '../../src/host/text.js';
 import { HOSTILE } from '../support/hostile.js';
 import { SEED, check, textOf } from '../support/property.js';

@@ -2,7 +2,7 @@
 import { chownSync, existsSync, mkdirSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, it, vi } from 'vitest';
-import { removeTree } from '../../src/host/files.js';
+import { removeTree } from '../../src/host/fs/files.js';
 import { run, start } from '../support/command.js';
 import { makeFolder, writeFiles } from '../support/folders.js';
 import { lacksTools } from '../support/needs.js';

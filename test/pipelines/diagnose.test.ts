@@ -1,7 +1,7 @@
 import { expect, it } from 'vitest';
 import { pipelinesJob } from '../../src/pipelines/job.js';
-import { endRun, queueRuns, saveRun } from '../../src/pipelines/queue.js';
-import { RUN_COUNTER, runLogOf } from '../../src/pipelines/runs.js';
+import { endRun, queueRuns, saveRun } from '../../src/pipelines/state/queue.js';
+import { RUN_COUNTER, runLogOf } from '../../src/pipelines/state/runs.js';
 import { counters } from '../../src/state/counters.js';
 import { writeFiles } from '../support/folders.js';
 import { contextIn, tempFolder } from '../support/workspace.js';

@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import { expect, it } from 'vitest';
 import { stringify } from 'yaml';
 import { parseConfig } from '../../src/config/config.js';
-import { hintsOf } from '../../src/pipelines/hints.js';
+import { hintsOf } from '../../src/pipelines/triggers/hints.js';
 import { HOSTILE_REF_NAMES } from '../support/hostile.js';
 import { check, textOf } from '../support/property.js';
 

@@ -2,8 +2,8 @@ import { mkdirSync, readFileSync, readdirSync, renameSync, symlinkSync } from 'n
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { loadConfig } from '../../src/config/config.js';
-import { cancelRun } from '../../src/pipelines/finish.js';
 import { pipelinesJob } from '../../src/pipelines/job.js';
+import { cancelRun } from '../../src/pipelines/scheduling/finish.js';
 import { initJenkins } from '../../src/setup/services.js';
 import { LIGASE, run } from '../support/command.js';
 import { writeFiles } from '../support/folders.js';

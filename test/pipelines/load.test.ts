@@ -1,6 +1,6 @@
 import { describe, expect, it } from 'vitest';
 import { loadPipelines } from '../../src/pipelines/load.js';
-import { cronOf, parseTimer } from '../../src/pipelines/timers.js';
+import { cronOf, parseTimer } from '../../src/pipelines/triggers/timers.js';
 import { type Files, writeFiles } from '../support/folders.js';
 import { contextIn, tempFolder } from '../support/workspace.js';
 

@@ -1,7 +1,7 @@
 import { describe, expect, it } from 'vitest';
 import { loadPipelines } from '../../src/pipelines/load.js';
 import { poolsOf, requestsFor, retryDelay, unblocked } from '../../src/pipelines/plan.js';
-import { queueRuns } from '../../src/pipelines/queue.js';
+import { queueRuns } from '../../src/pipelines/state/queue.js';
 import { startable } from '../../src/work/schedule.js';
 import { contextIn, tempFolder } from '../support/workspace.js';
 import { readRuns } from './scene.js';

@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { json } from 'node:stream/consumers';
 import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
 import { DLRNAPI } from '../../scripts/needs/packages.js';
-import { purge } from '../../src/packages/publish/purge.js';
+import { purge } from '../../src/jobs/packages/purge/purge.js';
 import { startServer } from '../../src/server/server.js';
 import { run } from '../support/command.js';
 import { handIn, hashOf, projectsNamed, readLinkTarget, readRepoFile } from '../support/distribution.js';

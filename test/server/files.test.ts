@@ -3,7 +3,7 @@ import { get } from 'node:http';
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { expect, it, onTestFinished } from 'vitest';
-import { linkAtomically } from '../../src/host/files.js';
+import { linkAtomically } from '../../src/host/fs/files.js';
 import { fileRoutes } from '../../src/server/files.js';
 import { startServer } from '../../src/server/server.js';
 import { writeFiles } from '../support/folders.js';

@@ -1,5 +1,5 @@
 import { expect, it, onTestFinished } from 'vitest';
-import { EventRecorder } from '../../src/bot/intake.js';
+import { EventRecorder } from '../../src/bot/event-recorder.js';
 import { webhookRoutes } from '../../src/bot/webhooks.js';
 import { createApp } from '../../src/server/app.js';
 import { writeFiles } from '../support/folders.js';

@@ -1,11 +1,11 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
-import { showModuleBuild } from '../../src/modules/commands.js';
-import { requestRepo } from '../../src/repos/obtain.js';
-import { findRequest } from '../../src/repos/requests.js';
-import { createTag } from '../../src/repos/tag-settings.js';
-import { leases } from '../../src/state/leases.js';
+import { showModuleBuild } from '../../src/jobs/modules/commands.js';
+import { requestRepo } from '../../src/jobs/repos/obtain.js';
+import { findRequest } from '../../src/jobs/repos/state/requests.js';
+import { createTag } from '../../src/jobs/repos/tags/settings.js';
+import { leases } from '../../src/work/lease.js';
 import { serve } from '../support/command.js';
 import { writeFiles } from '../support/folders.js';
 import { ModuleSite } from '../support/modules.js';

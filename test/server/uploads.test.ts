@@ -1,8 +1,8 @@
 import { existsSync, readFileSync, readdirSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
-import { inboxOf, removeUnexpectedFiles } from '../../src/pipelines/inbox.js';
-import { saveRun } from '../../src/pipelines/queue.js';
+import { inboxOf, removeUnexpectedFiles } from '../../src/pipelines/remote/inbox.js';
+import { saveRun } from '../../src/pipelines/state/queue.js';
 import { uploadRoutes } from '../../src/server/uploads.js';
 import { writeFiles } from '../support/folders.js';
 import { variableWith } from '../support/github/fixture.js';

@@ -1,9 +1,9 @@
 import { existsSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
-import { buildDays, builds } from '../../src/packages/state/builds.js';
-import { packageStatuses } from '../../src/packages/state/standings.js';
-import { hold } from '../../src/recombine/rulings.js';
+import { buildDays, builds } from '../../src/jobs/packages/state/builds.js';
+import { packageStatuses } from '../../src/jobs/packages/state/package-status.js';
+import { hold } from '../../src/jobs/recombine/maintainer-commands.js';
 import { renameProject } from '../../src/setup/projects/rename.js';
 import { Fork } from '../support/fork.js';
 import { ligaseHere } from '../support/in-process.js';

@@ -5,7 +5,7 @@ import { machine } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
-import { removeTree } from '../../src/host/files.js';
+import { removeTree } from '../../src/host/fs/files.js';
 import { makeFolder } from '../support/folders.js';
 import { useGerrit } from '../support/gerrit-fixture.js';
 import { lacksGerrit } from '../support/gerrit.js';

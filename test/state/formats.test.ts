@@ -4,7 +4,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
 import { readStatus } from '../../src/index.js';
-import { readTagContent } from '../../src/repos/content.js';
+import { readTagContent } from '../../src/jobs/repos/tags/content.js';
 import { createApp } from '../../src/server/app.js';
 import { allCollections } from '../../src/setup/documents.js';
 import { nextNumber } from '../../src/state/counters.js';

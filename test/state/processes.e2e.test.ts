@@ -1,18 +1,18 @@
 import { join } from 'node:path';
 import { expect, it, vi } from 'vitest';
 import { lastNumber } from '../../src/state/counters.js';
-import { LeaseHeldError, withLease } from '../../src/state/leases.js';
+import { LeaseHeldError, withLease } from '../../src/work/lease.js';
 import { start } from '../support/command.js';
 import { TestRepo } from '../support/git.js';
 import { contextIn, tempFolder } from '../support/workspace.js';
 
-const dist = join(import.meta.dirname, '../../dist/state');
+const dist = join(import.meta.dirname, '../../dist');
 
 function worker(location: object, body: string) {
   const script = `
-    import { Store } from '${dist}/store.js';
-    import { nextNumber } from '${dist}/counters.js';
-    import { withLease } from '${dist}/leases.js';
+    import { Store } from '${dist}/state/store.js';
+    import { nextNumber } from '${dist}/state/counters.js';
+    import { withLease } from '${dist}/work/lease.js';
     const store = new Store(${JSON.stringify({ branch: 'state', ...location })});
     ${body}`;
   return start(process.execPath, ['--input-type=module', '--eval', script]);

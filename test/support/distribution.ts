@@ -3,12 +3,12 @@ import { copyFileSync, existsSync, mkdirSync, mkdtempSync, readFileSync } from '
 import { readdirSync, realpathSync, rmSync, writeFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import type { Context } from '../../src/context.js';
-import { packagesJob } from '../../src/packages/job.js';
-import { listPackages } from '../../src/packages/lists/list.js';
-import { syncPackageList } from '../../src/packages/publish/enrol.js';
-import { type PublishOptions, publishResult } from '../../src/packages/publish/publish.js';
-import { writeResult } from '../../src/packages/request.js';
-import { lastBuildOf, packageStatuses } from '../../src/packages/state/standings.js';
+import { packagesJob } from '../../src/jobs/packages/job.js';
+import { listPackages } from '../../src/jobs/packages/lists/list.js';
+import { type PublishOptions, publishResult } from '../../src/jobs/packages/publish/publish.js';
+import { syncPackageList } from '../../src/jobs/packages/publish/sync-package-list.js';
+import { writeResult } from '../../src/jobs/packages/request.js';
+import { lastBuildOf, packageStatuses } from '../../src/jobs/packages/state/package-status.js';
 import { runUntilIdle } from '../../src/work/pass.js';
 import { TestRepo } from './git.js';
 import { QUICK_SPEC } from './rpms.js';

@@ -6,7 +6,7 @@ import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { stringify } from 'yaml';
-import { activeRuns } from '../../src/pipelines/runs.js';
+import { activeRuns } from '../../src/pipelines/state/runs.js';
 import { Store } from '../../src/state/store.js';
 import { serve } from './command.js';
 import { writeFiles } from './folders.js';

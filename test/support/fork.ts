@@ -2,16 +2,16 @@ import { existsSync, mkdirSync, readFileSync, readdirSync, writeFileSync } from 
 import { join } from 'node:path';
 import { expect } from 'vitest';
 import { type Layout, branchesOf } from '../../src/config/layout.js';
-import { recombinationJob } from '../../src/recombine/job.js';
-import { runJob } from './jobs.js';
-import { mergeRecombinations, pollOriginal, pollReplica } from '../../src/recombine/polls.js';
-import { recombinations } from '../../src/recombine/records.js';
-import { prepareTests, runTests, voteRecombinations } from '../../src/recombine/testing/steps.js';
+import { recombinationJob } from '../../src/jobs/recombine/job.js';
+import { mergeRecombinations, pollOriginal, pollReplica } from '../../src/jobs/recombine/polls.js';
+import { recombinations } from '../../src/jobs/recombine/state/records.js';
+import { prepareTests, runTests, voteRecombinations } from '../../src/jobs/recombine/testing/steps.js';
 import { landingsSince } from '../../src/state/landings.js';
 import { run } from './command.js';
 import type { Files } from './folders.js';
 import type { ForgeFixture, Person, ReplicaFixture } from './forge-fixture.js';
 import { TestRepo } from './git.js';
+import { runJob } from './jobs.js';
 import { plainFixture } from './plain-fixture.js';
 import { contextIn, tempFolder } from './workspace.js';
 

@@ -12,7 +12,7 @@ import {
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { gerritCache, javaArguments } from '../../scripts/needs/gerrit.js';
-import { removeTree } from '../../src/host/files.js';
+import { removeTree } from '../../src/host/fs/files.js';
 import { makeFolder } from './folders.js';
 import { lacks, lacksTools } from './needs.js';
 import { freePorts } from './ports.js';

@@ -1,6 +1,6 @@
 import { vi } from 'vitest';
 import type { Context } from '../../src/context.js';
-import type { Job, Selection } from '../../src/job.js';
+import type { Job, Selection } from '../../src/work/job.js';
 import { runUntilIdle } from '../../src/work/pass.js';
 
 /** One job's part of `ligase run`. */

@@ -1,8 +1,8 @@
 import type { Context } from '../../src/context.js';
-import { hashedDirOf } from '../../src/packages/publish/layout.js';
-import { type PackageBuild, lastBuildId } from '../../src/packages/state/builds.js';
-import { recordBuild } from '../../src/packages/state/record.js';
-import { lastBuildOf, packageStatuses } from '../../src/packages/state/standings.js';
+import { hashedDirOf } from '../../src/jobs/packages/publish/layout.js';
+import { type PackageBuild, lastBuildId } from '../../src/jobs/packages/state/builds.js';
+import { lastBuildOf, packageStatuses } from '../../src/jobs/packages/state/package-status.js';
+import { recordBuild } from '../../src/jobs/packages/state/record.js';
 import { hashOf } from './distribution.js';
 import { paperBuild } from './tags.js';
 

@@ -1,10 +1,10 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
-import { hold, unhold } from '../../src/recombine/rulings.js';
 import { loadConfig } from '../../src/config/config.js';
 import { openContext } from '../../src/context.js';
-import { silentReporter } from '../../src/host/reporter.js';
 import { reviews } from '../../src/forges/embedded/forge.js';
+import { silentReporter } from '../../src/host/reporter.js';
+import { hold, unhold } from '../../src/jobs/recombine/maintainer-commands.js';
 import type { ForgeFixture } from './forge-fixture.js';
 import { TestRepo } from './git.js';
 

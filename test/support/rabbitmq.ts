@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { connect } from 'amqplib';
 import { ERLANG, RABBITMQ_ROOT } from '../../scripts/needs/messages.js';
-import { removeTree } from '../../src/host/files.js';
+import { removeTree } from '../../src/host/fs/files.js';
 import { makeFolder } from './folders.js';
 import { lacks } from './needs.js';
 import { freePorts } from './ports.js';

@@ -4,7 +4,7 @@ import { onTestFinished } from 'vitest';
 import { stringify } from 'yaml';
 import { parseConfig } from '../../src/config/config.js';
 import { openContext } from '../../src/context.js';
-import { removeTree } from '../../src/host/files.js';
+import { removeTree } from '../../src/host/fs/files.js';
 import { type Reporter, silentReporter } from '../../src/host/reporter.js';
 import { makeFolder } from './folders.js';
 

@@ -1,9 +1,9 @@
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import { links } from '../../src/packages/state/links.js';
-import { tagBuilds } from '../../src/repos/listings.js';
-import { registerBuilds } from '../../src/repos/register.js';
-import { ensureTag } from '../../src/repos/tag-settings.js';
+import { links } from '../../src/jobs/packages/state/links.js';
+import { registerBuilds } from '../../src/jobs/repos/pool/register.js';
+import { tagBuilds } from '../../src/jobs/repos/state/listings.js';
+import { ensureTag } from '../../src/jobs/repos/tags/settings.js';
 import { nvrOf } from '../../src/rpm/rpm.js';
 import { traceLines } from '../../src/trace/lines.js';
 import { readingsOf } from '../../src/trace/rpm-name.js';

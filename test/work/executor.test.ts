@@ -2,9 +2,9 @@ import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { TransientError } from '../../src/errors.js';
-import { leases, newClaim } from '../../src/state/leases.js';
 import { Executor } from '../../src/work/executor.js';
 import { failedItem } from '../../src/work/item.js';
+import { leases, newClaim } from '../../src/work/lease.js';
 import { runUntilIdle } from '../../src/work/pass.js';
 import { contextIn, tempFolder } from '../support/workspace.js';
 

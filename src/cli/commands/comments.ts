@@ -7,7 +7,7 @@ export function registerComments(program: Command): void {
     .description('carry out and answer the new commands in comments on reviews and mutations')
     .action(
       action(async (invocation) => {
-        const { describeReply, pollComments } = await import('../../comments/poll.js');
+        const { describeReply, pollComments } = await import('../../jobs/comments/poll.js');
         const result = await pollComments(await invocation.context(), invocation.selection);
         const lines = result.answers.map(describeReply);
         return {

@@ -35,7 +35,7 @@ export function registerGeneral(program: Command): void {
     .option('--dry-run', 'only list what would be done')
     .action(
       action<{ dryRun?: boolean }>(async (invocation) => {
-        const { maintain } = await import('../../maintenance/job.js');
+        const { maintain } = await import('../../jobs/maintenance/job.js');
         const { dryRun = false } = invocation.options;
         const { done, problems } = await maintain(await invocation.context(), invocation.selection, dryRun);
         const lines = done.length + problems.length > 0 ? done : ['No maintenance is due.'];

@@ -8,7 +8,7 @@ const ID = 'the id of a review or a mutation, or an upstream commit';
 
 function maintainerAction(name: 'recheck' | 'hold' | 'unhold' | 'override' | 'consent') {
   return action(async (invocation) => {
-    const commands = await import('../../recombine/rulings.js');
+    const commands = await import('../../jobs/recombine/maintainer-commands.js');
     const [id = '', ...reason] = invocation.args;
     const message = await commands[name](
       await invocation.context(),
@@ -31,7 +31,7 @@ export function registerMaintenance(program: Command): void {
         const { selection, args, options } = invocation;
         const projects = args.length > 0 ? args : selection.projects;
         if (options.dismiss !== undefined) {
-          const { dismiss } = await import('../../recombine/patches/notices.js');
+          const { dismiss } = await import('../../jobs/recombine/patches/notices.js');
           const done = await dismiss(
             await invocation.context(),
             { ...selection, projects },
@@ -40,7 +40,7 @@ export function registerMaintenance(program: Command): void {
           );
           return { data: { done }, lines: done };
         }
-        const { describePatches, listPatches } = await import('../../recombine/patches/list.js');
+        const { describePatches, listPatches } = await import('../../jobs/recombine/patches/list.js');
         const { lists, problems } = await listPatches(await invocation.context(), { ...selection, projects });
         return { data: { branches: lists, problems }, lines: lists.flatMap(describePatches), problems };
       }),
@@ -77,7 +77,7 @@ export function registerMaintenance(program: Command): void {
     .option('--into <dir>', 'the folder to create (default: ./PROJECT-conflict)')
     .action(
       action<{ into?: string }>(async (invocation) => {
-        const { setUpConflict } = await import('../../recombine/repair/resolve.js');
+        const { setUpConflict } = await import('../../jobs/recombine/repair/resolve.js');
         const [project = '', branch] = invocation.args;
         const folder = resolve(invocation.options.into ?? `${project}-conflict`);
         const data = await setUpConflict(await invocation.context(), project, branch, folder);
@@ -97,7 +97,7 @@ export function registerMaintenance(program: Command): void {
     .argument('[branch]')
     .action(
       action(async (invocation) => {
-        const { resume } = await import('../../recombine/repair/resume.js');
+        const { resume } = await import('../../jobs/recombine/repair/resume.js');
         const [project = '', branch] = invocation.args;
         const done = await resume(await invocation.context(), project, branch);
         return { data: { done }, lines: done };

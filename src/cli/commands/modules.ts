@@ -1,7 +1,7 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import { ExitStatus } from '../../errors.js';
-import type { ModuleRequest } from '../../modules/commands.js';
-import type { ModuleState, RebuildStrategy } from '../../modules/records.js';
+import type { ModuleRequest } from '../../jobs/modules/commands.js';
+import type { ModuleState, RebuildStrategy } from '../../jobs/modules/state/records.js';
 import { type Invocation, action } from '../invocation.js';
 import { commaList, wholeNumber } from '../options.js';
 
@@ -47,7 +47,7 @@ function requestOf({ args: [target = ''], options }: Invocation<SourceOptions>):
   return { target, branch, scratch, strategy, donor, overrides: { buildrequires, requires } };
 }
 
-const commands = () => import('../../modules/commands.js');
+const commands = () => import('../../jobs/modules/commands.js');
 
 export function registerModules(program: Command): void {
   const module = program.command('module').description('check, expand and build modules');
@@ -58,7 +58,7 @@ export function registerModules(program: Command): void {
     .argument('<file...>')
     .action(
       action(async ({ args }) => {
-        const { checkFile } = await import('../../modules/check.js');
+        const { checkFile } = await import('../../jobs/modules/check.js');
         const data = [];
         for (const file of args) data.push(await checkFile(file));
         return {
@@ -111,9 +111,9 @@ export function registerModules(program: Command): void {
     .description('submit what the module repositories lack, and finish every unfinished module build')
     .action(
       action(async (invocation) => {
-        const { moduleStatus } = await import('../../modules/status.js');
-        const { runModules } = await import('../../modules/work.js');
-        const { readOwnScopes } = await import('../../pipelines/runs.js');
+        const { moduleStatus } = await import('../../jobs/modules/status.js');
+        const { runModules } = await import('../../jobs/modules/work.js');
+        const { readOwnScopes } = await import('../../pipelines/state/runs.js');
         const context = await invocation.context();
         const only = await readOwnScopes(await context.store.view());
         const problems = await runModules(context, invocation.selection, { only });

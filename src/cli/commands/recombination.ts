@@ -1,12 +1,12 @@
 import { resolve } from 'node:path';
 import { type Command, Option } from 'commander';
 import { UsageError } from '../../errors.js';
-import type { Problem } from '../../job.js';
-import type { SyncAction } from '../../recombine/sync.js';
+import type { SyncAction } from '../../jobs/recombine/sync.js';
+import type { Problem } from '../../work/job.js';
 import { type CommandOutput, type Invocation, action } from '../invocation.js';
 
-const polls = () => import('../../recombine/polls.js');
-const testing = () => import('../../recombine/testing/steps.js');
+const polls = () => import('../../jobs/recombine/polls.js');
+const testing = () => import('../../jobs/recombine/testing/steps.js');
 
 interface PollFlags {
   dryRun?: boolean;
@@ -123,7 +123,7 @@ export function registerRecombination(program: Command): void {
     .addOption(dryRun())
     .action(
       action<PollFlags>(async (invocation) => {
-        const { cleanup } = await import('../../recombine/cleanup.js');
+        const { cleanup } = await import('../../jobs/recombine/cleanup.js');
         const options = { ...invocation.selection, dryRun: invocation.options.dryRun };
         const result = await cleanup(await invocation.context(), options);
         const lines = result.deleted.map(({ repository, branch }) => `delete ${branch} from ${repository}`);

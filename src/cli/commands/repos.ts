@@ -4,7 +4,7 @@ import { withContentFlags } from '../repos/flags.js';
 import { lazily } from '../repos/lazily.js';
 
 const requests = () => import('../repos/repo-requests.js');
-const maintenance = () => import('../repos/repo-upkeep.js');
+const maintenance = () => import('../repos/repo-maintenance.js');
 
 const eventOrLast = (value: string) => (value === 'last' ? value : wholeNumber(value));
 

@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import { ExitStatus } from '../../errors.js';
 import { count } from '../../host/text.js';
-import type { Diagnosis } from '../../job.js';
+import type { Diagnosis } from '../../work/job.js';
 import type { InitFlags } from '../init.js';
 import { action, describeProblem } from '../invocation.js';
 import { wholeNumber } from '../options.js';

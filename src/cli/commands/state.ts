@@ -3,7 +3,7 @@ import type { Command } from 'commander';
 import { count } from '../../host/text.js';
 import { action } from '../invocation.js';
 
-const maintenance = () => import('../../state/upkeep.js');
+const maintenance = () => import('../../state/maintenance.js');
 
 export function registerState(program: Command): void {
   const state = program.command('state').description('look after the state branch');

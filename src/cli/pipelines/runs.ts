@@ -3,12 +3,13 @@ import { readFile } from 'node:fs/promises';
 import { selectProjects } from '../../config/config.js';
 import type { Context } from '../../context.js';
 import { UsageError } from '../../errors.js';
-import { ifExists } from '../../host/files.js';
+import { ifExists } from '../../host/fs/files.js';
 import { table, truncate } from '../../host/text.js';
-import { cancelRun } from '../../pipelines/finish.js';
 import { loadPipelines, pipelineNamed } from '../../pipelines/load.js';
 import { requestFor } from '../../pipelines/plan.js';
-import { queueRuns } from '../../pipelines/queue.js';
+import { cancelRun } from '../../pipelines/scheduling/finish.js';
+import { checkHandOver, runPipelines } from '../../pipelines/scheduling/scheduler.js';
+import { queueRuns } from '../../pipelines/state/queue.js';
 import {
   type Run,
   describeRun,
@@ -18,8 +19,7 @@ import {
   logPath,
   problemsOfRuns,
   runsSince,
-} from '../../pipelines/runs.js';
-import { checkHandOver, runPipelines } from '../../pipelines/scheduler.js';
+} from '../../pipelines/state/runs.js';
 import type { CommandOutput, Invocation } from '../invocation.js';
 
 export interface RunFlags {

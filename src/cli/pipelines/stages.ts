@@ -3,14 +3,20 @@ import { readdir } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
 import type { Context } from '../../context.js';
 import { ExitStatus, UsageError } from '../../errors.js';
-import { readTail } from '../../host/files.js';
-import type { Problem } from '../../job.js';
-import { pipelinesOn, runOnce } from '../../pipelines/serverless.js';
+import { readTail } from '../../host/fs/files.js';
 import { TASK_KINDS } from '../../pipelines/definition.js';
 import { loadPipelines, pipelineNamed } from '../../pipelines/load.js';
-import { type Ticketed, acceptTasks, deliver, openTicket, performTask } from '../../pipelines/remote.js';
-import { type Run, logPath, ticketOf } from '../../pipelines/runs.js';
+import {
+  type Ticketed,
+  acceptTasks,
+  deliver,
+  openTicket,
+  performTask,
+} from '../../pipelines/remote/stages.js';
+import { pipelinesOn, runOnce } from '../../pipelines/scheduling/serverless.js';
+import { type Run, logPath, ticketOf } from '../../pipelines/state/runs.js';
 import { taskKinds } from '../../pipelines/tasks/kinds.js';
+import type { Problem } from '../../work/job.js';
 import { withPass } from '../../work/pass.js';
 import type { CommandOutput, Invocation } from '../invocation.js';
 import { outcomeOfRuns } from './runs.js';

@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import type { SomeOptions } from '../../repos/options.js';
+import type { SomeOptions } from '../../jobs/repos/options.js';
 
 export interface ContentFlags {
   src?: boolean;

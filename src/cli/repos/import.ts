@@ -1,6 +1,6 @@
 import { localUser } from '../../host/identity.js';
 import { count } from '../../host/text.js';
-import { importFiles } from '../../repos/import.js';
+import { importFiles } from '../../jobs/repos/pool/import.js';
 import type { CommandOutput, Invocation } from '../invocation.js';
 
 export async function importPaths(invocation: Invocation<{ tag?: string[] }>): Promise<CommandOutput> {

@@ -1,10 +1,10 @@
 import { resolve } from 'node:path';
 import type { Context } from '../../context.js';
 import { localUser } from '../../host/identity.js';
-import { describeRequest, repoReport } from '../../repos/describe.js';
-import { ensureFiles, obtainRepo, requestRepo } from '../../repos/obtain.js';
-import type { Repo } from '../../repos/repo.js';
-import type { RepoRequestParams } from '../../repos/requests.js';
+import { describeRequest, repoReport } from '../../jobs/repos/describe.js';
+import { ensureFiles, obtainRepo, requestRepo } from '../../jobs/repos/obtain.js';
+import type { Repo } from '../../jobs/repos/state/repos.js';
+import type { RepoRequestParams } from '../../jobs/repos/state/requests.js';
 import type { CommandOutput, Invocation } from '../invocation.js';
 import { type ContentFlags, optionsOf } from './flags.js';
 
@@ -58,7 +58,8 @@ export async function repoRequestCommand(
 export async function repoDistCommand(
   invocation: Invocation<RequestFlags & { output?: string; baseurl?: string; unsigned?: boolean }>,
 ): Promise<CommandOutput> {
-  const { checkExportFolder, resolveDistOptions, exportRepo } = await import('../../repos/dist.js');
+  const { checkExportFolder, resolveDistOptions, exportRepo } =
+    await import('../../jobs/repos/output/dist.js');
   const { output, atEvent } = invocation.options;
   const context = await invocation.context();
   if (output !== undefined) await checkExportFolder(output);

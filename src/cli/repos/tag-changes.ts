@@ -1,13 +1,13 @@
+import type { Context } from '../../context.js';
 import { UsageError } from '../../errors.js';
 import { someOf } from '../../host/text.js';
-import { packageNameOf, readRegisteredBuild } from '../../repos/builds.js';
-import { readTagContent } from '../../repos/content.js';
-import { lastEvent } from '../../repos/events.js';
-import { checkGroup } from '../../repos/groups.js';
-import { setBlocked, tagBuilds, untagBuilds } from '../../repos/listings.js';
-import { type SomeSettings, createTag, editTag, withParents } from '../../repos/tag-settings.js';
-import { type Tag, findTag, readTag } from '../../repos/tags.js';
-import type { Context } from '../../context.js';
+import { packageNameOf, readRegisteredBuild } from '../../jobs/repos/state/builds.js';
+import { lastEvent } from '../../jobs/repos/state/events.js';
+import { setBlocked, tagBuilds, untagBuilds } from '../../jobs/repos/state/listings.js';
+import { type Tag, findTag, readTag } from '../../jobs/repos/state/tags.js';
+import { readTagContent } from '../../jobs/repos/tags/content.js';
+import { checkGroup } from '../../jobs/repos/tags/groups.js';
+import { type SomeSettings, createTag, editTag, withParents } from '../../jobs/repos/tags/settings.js';
 import type { Transaction } from '../../state/transaction.js';
 import type { CommandOutput, Invocation } from '../invocation.js';
 import { type ContentFlags, optionsOf } from './flags.js';
@@ -45,7 +45,7 @@ async function change(invocation: Invocation<object>, what: string, work: Change
 
 async function readGroups({ options, log }: Invocation<SettingsFlags>) {
   if (options.comps === undefined) return undefined;
-  const { groups, ignored } = await (await import('../../repos/comps.js')).readComps(options.comps);
+  const { groups, ignored } = await (await import('../../jobs/repos/tags/comps.js')).readComps(options.comps);
   if (ignored.length > 0) log.warn(`A tag keeps only groups, not ${ignored.join(', ')}`);
   return groups;
 }

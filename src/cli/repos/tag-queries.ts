@@ -1,9 +1,9 @@
 import { table } from '../../host/text.js';
-import { readTagContent, readTaggedRpms } from '../../repos/content.js';
-import { readEvent, readTagHistory } from '../../repos/events.js';
-import { optionNames } from '../../repos/options.js';
-import { readTagStatus, repoColumn } from '../../repos/standing.js';
-import { type Tag, allTags, readInheritance, readTag } from '../../repos/tags.js';
+import { optionNames } from '../../jobs/repos/options.js';
+import { readEvent, readTagHistory } from '../../jobs/repos/state/events.js';
+import { type Tag, allTags, readInheritance, readTag } from '../../jobs/repos/state/tags.js';
+import { readTagStatus, repoColumn } from '../../jobs/repos/status.js';
+import { readTagContent, readTaggedRpms } from '../../jobs/repos/tags/content.js';
 import type { View } from '../../state/transaction.js';
 import type { CommandOutput, Invocation } from '../invocation.js';
 

@@ -1,6 +1,6 @@
 import { pathToFileURL } from 'node:url';
 import type { z } from 'zod';
-import { isLocalPath } from '../../git/remote.js';
+import { isLocalPath } from '../../git/remote/remote.js';
 import { branchName, choice, flag, integer, list, mapOf, matching, name, path, section } from '../values.js';
 import { endpointKeys, withEndpoint } from './project.js';
 import { arches } from './repos.js';

@@ -3,8 +3,7 @@ import { z } from 'zod';
 import type { Layout } from '../../config/layout.js';
 import type { Context } from '../../context.js';
 import { StaleRefError } from '../../git/errors.js';
-import type { Remote } from '../../git/remote.js';
-import type { Repository } from '../../git/repository.js';
+import type { Remote } from '../../git/remote/remote.js';
 import {
   type Heads,
   type RefUpdate,
@@ -12,11 +11,12 @@ import {
   listHeads,
   pushAll,
   pushAtomically,
-} from '../../git/transport.js';
-import type { Diagnosis } from '../../job.js';
+} from '../../git/remote/transport.js';
+import type { Repository } from '../../git/repository.js';
 import { Collection } from '../../state/collection.js';
 import { objectId } from '../../state/landings.js';
 import type { Transaction } from '../../state/transaction.js';
+import type { Diagnosis } from '../../work/job.js';
 import type {
   Comment,
   Forge,

@@ -1,12 +1,19 @@
 import { type Layout, branchesOf } from '../../config/layout.js';
 import type { GerritConfig, Labels } from '../../config/sections/gerrit.js';
 import { LigaseError } from '../../errors.js';
-import { headRef, listHeads } from '../../git/transport.js';
-import { type Diagnosis, diagnose } from '../../job.js';
-import type { Access } from './access.js';
-import type { GerritClient } from './client.js';
+import { headRef, listHeads } from '../../git/remote/transport.js';
+import { type Diagnosis, diagnose } from '../../work/job.js';
+import type { GerritClient } from './api/client.js';
 import { signed } from './messages.js';
-import { GLOBAL, type Person, type ProjectRules, type Right, allows, labelRight } from './rules.js';
+import type { Access } from './permissions/access.js';
+import {
+  GLOBAL,
+  type Person,
+  type ProjectRules,
+  type Right,
+  allows,
+  labelRight,
+} from './permissions/rules.js';
 import { testLabels } from './votes.js';
 
 type CheckResult = Omit<Diagnosis, 'subject'>;

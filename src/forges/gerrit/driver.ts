@@ -17,9 +17,9 @@ export function gerritDriver(site: GerritConfig): ForgeDriver {
     },
     isOwnAccount: (_context, actor) => Promise.resolve(actor === (username ?? /^([^@]+)@/.exec(ssh)?.[1])),
 
-    openWebhook: async (options) => (await import('./webhook.js')).gerritReceiver(options),
+    openWebhook: async (options) => (await import('./events/webhook.js')).gerritReceiver(options),
     followEvents: site.streamEvents
-      ? async (listener) => (await import('./stream.js')).followStream(site, listener)
+      ? async (listener) => (await import('./events/stream.js')).followStream(site, listener)
       : undefined,
   };
 }

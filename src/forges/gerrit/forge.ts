@@ -1,19 +1,20 @@
 import type { GerritConfig } from '../../config/sections/gerrit.js';
 import type { Context } from '../../context.js';
 import { LigaseError } from '../../errors.js';
-import type { Remote } from '../../git/remote.js';
+import type { Remote } from '../../git/remote/remote.js';
 import { type Repository, shortId } from '../../git/repository.js';
 import { mapLimited } from '../../host/concurrency.js';
-import type { Diagnosis } from '../../job.js';
+import type { Diagnosis } from '../../work/job.js';
 import { changeIdFor } from '../change-id.js';
 import type { Comment, Forge, Paragraph, Proposal, ProposalDraft } from '../forge.js';
 import type { Report, Review, ReviewDraft, Subject } from '../forge.js';
-import { Access, type ReplicaBranches } from './access.js';
-import { Changes, subjectOfChange, unlisted } from './changes.js';
-import { CONCURRENCY, type Change, type GerritClient, unlessGerritRefuses } from './client.js';
+import { Changes, subjectOfChange, unlisted } from './api/changes.js';
+import { CONCURRENCY, type Change, type GerritClient, unlessGerritRefuses } from './api/client.js';
+import { type VotingRules, asProposal, asReview } from './counted-votes.js';
 import { diagnoseProject } from './diagnosis.js';
 import { renderGerritComment } from './markup.js';
 import { commentsOn, writtenBy } from './messages.js';
+import { Access, type ReplicaBranches } from './permissions/access.js';
 import { reviewKeyOn } from './review-key.js';
 import {
   type GerritProject,
@@ -23,7 +24,6 @@ import {
   openGerritReviews,
   predecessorsOf,
 } from './reviews.js';
-import { type VotingRules, asProposal, asReview } from './standing.js';
 import { post, reportStatus } from './status.js';
 import { freeChangeId, restamp, topicOption, upload } from './upload.js';
 import { botTestVotes, botVotes, missingVotes, testLabels } from './votes.js';

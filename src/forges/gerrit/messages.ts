@@ -1,7 +1,7 @@
 // What a change's messages say. SSH shows neither their tags nor their patch sets, so both are read from the text.
 import { createHash } from 'node:crypto';
 import type { Comment } from '../forge.js';
-import type { Approval, Change, ChangeMessage } from './client.js';
+import type { Approval, Change, ChangeMessage } from './api/client.js';
 
 interface Parsed extends ChangeMessage {
   patchSet: number;

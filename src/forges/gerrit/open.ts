@@ -1,13 +1,13 @@
 import type { GerritConfig } from '../../config/sections/gerrit.js';
 import type { Context } from '../../context.js';
-import { basicAuthorization } from '../../git/remote.js';
+import { basicAuthorization } from '../../git/remote/remote.js';
 import { readSecret } from '../../host/secrets.js';
 import type { HostedRepository } from '../driver.js';
 import type { Forge } from '../forge.js';
-import type { GerritClient } from './client.js';
+import type { GerritClient } from './api/client.js';
+import { RestClient } from './api/rest.js';
+import { SshClient, sshAddress } from './api/ssh.js';
 import { GerritForge } from './forge.js';
-import { RestClient } from './rest.js';
-import { SshClient, sshAddress } from './ssh.js';
 
 function openClient(location: string, site: GerritConfig, signal: AbortSignal): GerritClient {
   const { url, username = '', passwordEnv } = site;

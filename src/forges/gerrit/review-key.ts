@@ -1,7 +1,7 @@
 // A review for the fork's own branch shares that branch with everybody's changes. It is known by a key in the
 // message of its first upload, which Gerrit writes along with the change and which its users cannot edit.
 import { changeIdFor } from '../change-id.js';
-import type { Change } from './client.js';
+import type { Change } from './api/client.js';
 
 const MESSAGE = /^Uploaded patch set 1\b[^\n]*\n+Ligase review ([0-9a-f]{40})\s*$/;
 

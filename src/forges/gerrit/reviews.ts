@@ -1,20 +1,20 @@
 // A recombination's review is a change of the bot's, on its `recomb-*` branch or for the fork's own branch.
 import { randomUUID } from 'node:crypto';
-import { readCommit } from '../../git/commits.js';
 import { GitError } from '../../git/errors.js';
+import { readCommit } from '../../git/objects/commits.js';
+import { headRef, pushAll } from '../../git/remote/transport.js';
 import type { Repository } from '../../git/repository.js';
-import { headRef, pushAll } from '../../git/transport.js';
 import { mapLimited } from '../../host/concurrency.js';
 import { changeIdFor } from '../change-id.js';
 import type { ReviewDraft, Subject } from '../forge.js';
-import { type Changes, subjectOfChange, unlisted } from './changes.js';
+import { type Changes, subjectOfChange, unlisted } from './api/changes.js';
 import {
   CONCURRENCY,
   type Change,
   type GerritClient,
   GerritRequestError,
   unlessGerritRefuses,
-} from './client.js';
+} from './api/client.js';
 import { renderGerritComment } from './markup.js';
 import { reviewKeyOn, reviewKeyOption } from './review-key.js';
 import { post } from './status.js';

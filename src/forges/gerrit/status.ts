@@ -1,5 +1,5 @@
 import type { Paragraph, Report } from '../forge.js';
-import type { Change, GerritClient } from './client.js';
+import type { Change, GerritClient } from './api/client.js';
 import { renderGerritComment } from './markup.js';
 import { freshApprovals, writtenBy } from './messages.js';
 import { missingVotes } from './votes.js';

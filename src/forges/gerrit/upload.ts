@@ -1,10 +1,10 @@
 import { LigaseError } from '../../errors.js';
-import { readCommit, writeCommit } from '../../git/commits.js';
-import type { Remote } from '../../git/remote.js';
+import { readCommit, writeCommit } from '../../git/objects/commits.js';
+import type { Remote } from '../../git/remote/remote.js';
+import { headRef, pushAtomically } from '../../git/remote/transport.js';
 import type { Repository } from '../../git/repository.js';
-import { headRef, pushAtomically } from '../../git/transport.js';
 import { changeIdFor, changeIdIn, withChangeId } from '../change-id.js';
-import type { Change } from './client.js';
+import type { Change } from './api/client.js';
 
 /** The Change-Id that `first` leads to after `taken` ones: those of merged changes and of other people's. */
 export function freeChangeId(first: string, taken: readonly Change[]): string {

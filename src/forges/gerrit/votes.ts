@@ -1,6 +1,6 @@
 import type { Labels } from '../../config/sections/gerrit.js';
 import type { Report, Vote } from '../forge.js';
-import type { Approval } from './client.js';
+import type { Approval } from './api/client.js';
 
 type Values = Record<string, number>;
 

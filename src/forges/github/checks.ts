@@ -2,11 +2,11 @@
 import { redact } from '../../host/secrets.js';
 import type { Report, Subject, Vote } from '../forge.js';
 import { isWebLink } from '../paragraphs.js';
-import { ACTIONS_BOT, type GithubClient } from './client.js';
+import { ACTIONS_BOT, type GithubClient } from './api/client.js';
+import { unlessGithubRefuses } from './api/errors.js';
+import { PAGE_SIZE } from './api/octokit.js';
 import { putComment } from './comments.js';
-import { unlessGithubRefuses } from './errors.js';
 import { line, renderGithubBody } from './markup.js';
-import { PAGE_SIZE } from './octokit.js';
 import { isBot } from './people.js';
 
 /** A status holds 140 characters, and needs room for the tag. */

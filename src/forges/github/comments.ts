@@ -1,8 +1,8 @@
 import type { Comment, Paragraph } from '../forge.js';
-import type { GithubClient } from './client.js';
-import { unlessGithubRefuses } from './errors.js';
+import type { GithubClient } from './api/client.js';
+import { unlessGithubRefuses } from './api/errors.js';
+import { PAGE_SIZE } from './api/octokit.js';
 import { hiddenLabelOf, labelled } from './markup.js';
-import { PAGE_SIZE } from './octokit.js';
 import { isBot, listReviews } from './people.js';
 import { type Pull, getPull, numberOf } from './pulls.js';
 

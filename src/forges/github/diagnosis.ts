@@ -1,8 +1,8 @@
 import { type Layout, branchesOf } from '../../config/layout.js';
-import { type Diagnosis, diagnose } from '../../job.js';
-import type { GithubClient } from './client.js';
-import { unlessGithubRefuses } from './errors.js';
-import { PAGE_SIZE } from './octokit.js';
+import { type Diagnosis, diagnose } from '../../work/job.js';
+import type { GithubClient } from './api/client.js';
+import { unlessGithubRefuses } from './api/errors.js';
+import { PAGE_SIZE } from './api/octokit.js';
 
 type CheckResult = Omit<Diagnosis, 'subject'>;
 

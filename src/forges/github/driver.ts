@@ -18,12 +18,12 @@ export function githubDriver(site: GithubConfig): ForgeDriver {
     async isOwnAccount(context, actor, repository) {
       // The account of a personal token is a person's too.
       if (!actor.endsWith('[bot]')) return false;
-      const { openGithubClient } = await import('./client.js');
+      const { openGithubClient } = await import('./api/client.js');
       return openGithubClient(context, site, repository)
         .then(async (client) => actor === (await client.login()))
         .catch(() => false);
     },
 
-    openWebhook: async (options) => (await import('./webhook.js')).githubReceiver(options),
+    openWebhook: async (options) => (await import('./events/webhook.js')).githubReceiver(options),
   };
 }

@@ -1,6 +1,6 @@
-import { type GithubClient, isVoter } from './client.js';
-import { unlessGithubRefuses } from './errors.js';
-import { PAGE_SIZE } from './octokit.js';
+import { type GithubClient, isVoter } from './api/client.js';
+import { unlessGithubRefuses } from './api/errors.js';
+import { PAGE_SIZE } from './api/octokit.js';
 
 /** Whether the account is the bot's, or one that the configuration makes its equal. */
 export async function isBot(client: GithubClient, login: string | undefined): Promise<boolean> {

@@ -1,9 +1,9 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { UsageError } from '../../errors.js';
 import type { Subject } from '../forge.js';
-import type { GithubClient } from './client.js';
+import type { GithubClient } from './api/client.js';
+import { PAGE_SIZE } from './api/octokit.js';
 import { line } from './markup.js';
-import { PAGE_SIZE } from './octokit.js';
 
 const MAX_TITLE_LENGTH = 256;
 const CATCH_UP_WAITS_MS = [500, 1000, 2000, 4000];

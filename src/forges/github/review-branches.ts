@@ -1,8 +1,8 @@
-import { type RefUpdate, headRef } from '../../git/transport.js';
+import { type RefUpdate, headRef } from '../../git/remote/transport.js';
 import type { ReviewDraft } from '../forge.js';
 import { targetBranchOf } from '../temporary-branches.js';
-import type { GithubClient } from './client.js';
-import { unlessGithubRefuses } from './errors.js';
+import type { GithubClient } from './api/client.js';
+import { unlessGithubRefuses } from './api/errors.js';
 import { type Pull, isFromFork } from './pulls.js';
 
 const spareBranch = (recombBranch: string) => `ligase/${recombBranch}`;

@@ -2,9 +2,9 @@
 import { settleAll } from '../../host/concurrency.js';
 import type { Review, ReviewDraft, Subject, Vote } from '../forge.js';
 import { targetBranchOf } from '../temporary-branches.js';
+import type { GithubClient } from './api/client.js';
+import { unlessGithubRefuses } from './api/errors.js';
 import { readVotes } from './checks.js';
-import type { GithubClient } from './client.js';
-import { unlessGithubRefuses } from './errors.js';
 import { hiddenLabelOf, labelled, renderGithubBody } from './markup.js';
 import { Maintainers, isBot } from './people.js';
 import { type Pull, createPull, listPulls, subjectOfPull, waitForPush } from './pulls.js';

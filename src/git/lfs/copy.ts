@@ -1,6 +1,6 @@
 import { mapLimited } from '../../host/concurrency.js';
 import { GitError } from '../errors.js';
-import type { Remote } from '../remote.js';
+import type { Remote } from '../remote/remote.js';
 import type { Repository } from '../repository.js';
 import { type LfsPointer, listLfsFiles, listLfsPointers, usesLfs } from './pointers.js';
 import { type LfsPolicy, tolerateLfsError } from './policy.js';

@@ -1,10 +1,10 @@
 // Finds the pointers of Git LFS with git alone.
 import { join } from 'node:path';
 import { mapLimited } from '../../host/concurrency.js';
-import { withScratch } from '../../host/scratch.js';
+import { withScratch } from '../../host/fs/scratch.js';
 import { tryGit } from '../command.js';
 import { gitFailure } from '../errors.js';
-import { parseTree } from '../objects.js';
+import { parseTree } from '../objects/reader.js';
 import type { Repository } from '../repository.js';
 
 export interface LfsPointer {

@@ -1,5 +1,5 @@
 import { LigaseError, TransientError } from '../../errors.js';
-import { inOneLine } from '../../job.js';
+import { inOneLine } from '../../work/job.js';
 
 /** What `git.lfs` says to do about objects that cannot be had or sent. */
 export interface LfsPolicy {

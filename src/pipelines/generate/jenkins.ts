@@ -2,12 +2,12 @@
 import { basename, dirname } from 'node:path';
 import { Document, Scalar } from 'yaml';
 import type { Config } from '../../config/config.js';
-import { isInside } from '../../host/files.js';
+import { isInside } from '../../host/fs/files.js';
 import { indent, shellWord } from '../../host/text.js';
-import { hasBot, pipelinesOn } from '../serverless.js';
 import type { Pipeline } from '../definition.js';
 import { jobName } from '../runners/jenkins.js';
-import { cronOf, inNumbers } from '../timers.js';
+import { hasBot, pipelinesOn } from '../scheduling/serverless.js';
+import { cronOf, inNumbers } from '../triggers/timers.js';
 import { forgeSecrets, secretsOfLastJob } from './secrets.js';
 import { MARK } from './write.js';
 

@@ -1,8 +1,8 @@
 // The GitHub App, with only the permissions and events that this configuration uses.
 import type { Config } from '../../config/config.js';
-import { hasBot } from '../serverless.js';
 import type { Pipeline } from '../definition.js';
 import { workflowForge, workflowLocation } from '../runners/github-site.js';
+import { hasBot } from '../scheduling/serverless.js';
 
 export const MANIFEST = '.github/ligase-app.json';
 

@@ -2,10 +2,10 @@
 import { basename } from 'node:path';
 import { stringify } from 'yaml';
 import type { Config } from '../../config/config.js';
-import { hasBot, pipelinesOn } from '../serverless.js';
 import type { Pipeline } from '../definition.js';
 import { runTitle, workflowFile, workflowForge } from '../runners/github-site.js';
-import { cronOf } from '../timers.js';
+import { hasBot, pipelinesOn } from '../scheduling/serverless.js';
+import { cronOf } from '../triggers/timers.js';
 import { proposalBranches } from './branch-filters.js';
 import { forgeSecrets, secretsOfLastJob } from './secrets.js';
 import { MARK } from './write.js';

@@ -1,7 +1,7 @@
 import { readFile, readdir, rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { UsageError } from '../../errors.js';
-import { ifExists, writeAtomically } from '../../host/files.js';
+import { ifExists, writeAtomically } from '../../host/fs/files.js';
 
 /** Every generated file starts with this, and only such a file is ever overwritten or removed. */
 export const MARK =

@@ -2,9 +2,9 @@ import { z } from 'zod';
 import type { Config } from '../../config/config.js';
 import type { Context } from '../../context.js';
 import { LigaseError, UsageError } from '../../errors.js';
-import { openGithubClient } from '../../forges/github/client.js';
-import { unlessGithubRefuses } from '../../forges/github/errors.js';
-import { type Run, ticketOf } from '../runs.js';
+import { openGithubClient } from '../../forges/github/api/client.js';
+import { unlessGithubRefuses } from '../../forges/github/api/errors.js';
+import { type Run, ticketOf } from '../state/runs.js';
 import { runTitle, workflowFile, workflowForge } from './github-site.js';
 import type { Runner } from './runner.js';
 

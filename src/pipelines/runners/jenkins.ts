@@ -2,10 +2,10 @@
 import { z } from 'zod';
 import type { Context } from '../../context.js';
 import { LigaseError, TransientError, UsageError } from '../../errors.js';
-import { basicAuthorization } from '../../git/remote.js';
+import { basicAuthorization } from '../../git/remote/remote.js';
 import { httpRequest, isRetryableStatus } from '../../host/http.js';
 import { readSecret } from '../../host/secrets.js';
-import { type Run, ticketOf } from '../runs.js';
+import { type Run, ticketOf } from '../state/runs.js';
 import type { RemoteRunRef, Runner } from './runner.js';
 
 export const jobName = (pipeline: string): string => `ligase-${pipeline}`;

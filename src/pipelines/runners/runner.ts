@@ -1,5 +1,5 @@
 import type { Context } from '../../context.js';
-import type { Run } from '../runs.js';
+import type { Run } from '../state/runs.js';
 
 /** Where an attempt is on its runner, as far as is known yet. */
 export type RemoteRunRef = Pick<Run, 'handle' | 'url'>;

@@ -1,8 +1,8 @@
 import type { Context } from '../../context.js';
-import type { Problem, Selection } from '../../job.js';
 import type { View } from '../../state/transaction.js';
+import type { Problem, Selection } from '../../work/job.js';
 import type { TaskKindName } from '../definition.js';
-import type { PipelineTask } from '../runs.js';
+import type { PipelineTask } from '../state/runs.js';
 
 /** Work that runs untrusted code. It is done either all in one place, or split among machines. */
 export interface TaskKind {

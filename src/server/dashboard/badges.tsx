@@ -1,7 +1,9 @@
 import { count, printable, truncate } from '../../host/text.js';
-import { allBuilds } from '../../modules/lookup.js';
-import { type StatusLabel, type Tone, dateOf } from '../../trace/marks.js';
-import { latestModules, readProblems } from './concerns.js';
+import { allBuilds } from '../../jobs/modules/state/lookup.js';
+import { type StatusLabel, type Tone, dateOf } from '../../trace/status-labels.js';
+import { type PageRequest, markupOf } from './page.js';
+import { latestModules, readProblems } from './problems.js';
+import { readPackages, readProjects, readTags } from './reader.js';
 import {
   MODULE_LABELS,
   ageOf,
@@ -11,9 +13,7 @@ import {
   packageLabel,
   readConsistent,
   tagLabel,
-} from './marks.js';
-import { type PageRequest, markupOf } from './page.js';
-import { readPackages, readProjects, readTags } from './reader.js';
+} from './status-labels.js';
 
 const COLOURS: Record<Tone, string> = { good: '#237a45', bad: '#bf3327', wait: '#93620a', idle: '#666f7b' };
 

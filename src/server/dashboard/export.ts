@@ -6,9 +6,9 @@ import { join, resolve } from 'node:path';
 import type { Config } from '../../config/config.js';
 import type { Context } from '../../context.js';
 import { UsageError, messageOf } from '../../errors.js';
-import { ifExists, isInside, readTail, readTextFile, writeAtomically } from '../../host/files.js';
+import { ifExists, isInside, readTail, readTextFile, writeAtomically } from '../../host/fs/files.js';
 import { redact } from '../../host/secrets.js';
-import { type Problem, problemOf } from '../../job.js';
+import { type Problem, problemOf } from '../../work/job.js';
 import {
   type Address,
   type DashboardSite,

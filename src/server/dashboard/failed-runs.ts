@@ -1,7 +1,7 @@
 import { isConditional } from '../../pipelines/definition.js';
 import { loadPipelines } from '../../pipelines/load.js';
 import { missingPart, targetsOverlap } from '../../pipelines/plan.js';
-import { type Run, stalls } from '../../pipelines/runs.js';
+import { type Run, stalls } from '../../pipelines/state/runs.js';
 import { type Reading, readPackages, readProjects, readRuns } from './reader.js';
 
 /**

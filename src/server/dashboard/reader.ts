@@ -1,25 +1,29 @@
 import type { Context } from '../../context.js';
-import { type Problem, problemOf } from '../../job.js';
-import { type PackageStatus, packageStatuses, readPackageStatuses } from '../../packages/state/standings.js';
-import { type Run, activeRuns, endedRuns, latestRuns } from '../../pipelines/runs.js';
+import {
+  type PackageStatus,
+  packageStatuses,
+  readPackageStatuses,
+} from '../../jobs/packages/state/package-status.js';
+import { type Replicated, replicatedProjects } from '../../jobs/recombine/replication.js';
 import {
   branchStatuses,
   droppedPatches,
   duplicatePatches,
   projectErrors,
   recombinations,
-} from '../../recombine/records.js';
-import { type Replicated, replicatedProjects } from '../../recombine/replication.js';
-import { type BranchReport, readBranchReports } from '../../recombine/status.js';
-import { events } from '../../repos/events.js';
-import { repos } from '../../repos/repo.js';
-import { type TagStatus, readTagStatus } from '../../repos/standing.js';
-import { allTags } from '../../repos/tags.js';
+} from '../../jobs/recombine/state/records.js';
+import { type BranchReport, readBranchReports } from '../../jobs/recombine/status.js';
+import { events } from '../../jobs/repos/state/events.js';
+import { repos } from '../../jobs/repos/state/repos.js';
+import { allTags } from '../../jobs/repos/state/tags.js';
+import { type TagStatus, readTagStatus } from '../../jobs/repos/status.js';
+import { type Run, activeRuns, endedRuns, latestRuns } from '../../pipelines/state/runs.js';
 import type { Collection, Key } from '../../state/collection.js';
 import { landings } from '../../state/landings.js';
 import type { View } from '../../state/transaction.js';
-import { branchLabel, byUrgency, packageLabel } from './marks.js';
+import { type Problem, problemOf } from '../../work/job.js';
 import { RecentStore } from './recent-store.js';
+import { branchLabel, byUrgency, packageLabel } from './status-labels.js';
 
 /** Pages also show ages and the ends of logs, which change while the state does not. */
 const PERIOD_MS = 30_000;

@@ -4,7 +4,6 @@ import { UsageError } from '../../errors.js';
 import type { Address, DashboardSite } from './address.js';
 import { ASSETS } from './assets.js';
 import { badge } from './badges.js';
-import { readProblems } from './concerns.js';
 import { type Page, type PageRequest, found, markupOf } from './page.js';
 import { branchesPage } from './pages/branches.js';
 import { modulesPage } from './pages/modules.js';
@@ -14,8 +13,9 @@ import { runsPage } from './pages/runs.js';
 import { tagsPage } from './pages/tags.js';
 import { buildPage, tracePage } from './pages/trace.js';
 import { Frame } from './parts/frame.js';
-import { PageContext } from './parts/around.js';
 import { Empty, Heading } from './parts/layout.js';
+import { PageContext } from './parts/page-context.js';
+import { readProblems } from './problems.js';
 import type { Reading } from './reader.js';
 
 const PAGES = new Map<string, (request: PageRequest) => Promise<Page>>([

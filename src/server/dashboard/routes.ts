@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { type Context as HttpContext, Hono } from 'hono';
 import type { Config } from '../../config/config.js';
 import type { Context } from '../../context.js';
-import { problemOf } from '../../job.js';
+import { problemOf } from '../../work/job.js';
 import {
   type Address,
   type DashboardSite,

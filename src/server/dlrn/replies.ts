@@ -1,9 +1,9 @@
 // DLRN's replies, field for field. What is absent is null, never left out.
 import type { Config } from '../../config/config.js';
-import { publishedUrl, repoHashOf } from '../../packages/publish/layout.js';
-import type { PackageBuild } from '../../packages/state/builds.js';
-import type { Promotion } from '../../packages/state/links.js';
-import type { CiVote } from '../../packages/state/votes.js';
+import { publishedUrl, repoHashOf } from '../../jobs/packages/publish/layout.js';
+import type { PackageBuild } from '../../jobs/packages/state/builds.js';
+import type { Promotion } from '../../jobs/packages/state/links.js';
+import type { CiVote } from '../../jobs/packages/state/votes.js';
 
 export function buildReply(build: PackageBuild | undefined) {
   return {

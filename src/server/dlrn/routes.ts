@@ -4,23 +4,23 @@ import type { z } from 'zod';
 import { NotFoundError } from '../../builders/download.js';
 import type { Context } from '../../context.js';
 import { TransientError, UsageError, messageOf } from '../../errors.js';
-import { problemOf } from '../../job.js';
-import { ImportRefusedError } from '../../packages/import.js';
-import { updateMirror } from '../../packages/publish/mirror.js';
-import { LinkNameError, PurgedError, promote } from '../../packages/publish/promote.js';
-import { recheckPackage } from '../../packages/recheck.js';
+import { ImportRefusedError } from '../../jobs/packages/commands/import.js';
+import { recheckPackage } from '../../jobs/packages/commands/recheck.js';
+import { LinkNameError, PurgedError, promote } from '../../jobs/packages/publish/links/promote.js';
+import { updateMirror } from '../../jobs/packages/publish/mirror.js';
 import {
   type PackageBuild,
   countBuilds,
   findPackageBuild,
   getPackageBuild,
   lastBuildId,
-} from '../../packages/state/builds.js';
-import { type Promotion, findPromotions } from '../../packages/state/links.js';
-import { readPackageStatuses } from '../../packages/state/standings.js';
-import { type CiVote, aggregateKey, aggregateVotes, lastTested } from '../../packages/state/votes.js';
-import { voteOnAggregate, voteOnBuild, votesOn } from '../../packages/state/votes.js';
+} from '../../jobs/packages/state/builds.js';
+import { type Promotion, findPromotions } from '../../jobs/packages/state/links.js';
+import { readPackageStatuses } from '../../jobs/packages/state/package-status.js';
+import { type CiVote, aggregateKey, aggregateVotes, lastTested } from '../../jobs/packages/state/votes.js';
+import { voteOnAggregate, voteOnBuild, votesOn } from '../../jobs/packages/state/votes.js';
 import type { View } from '../../state/transaction.js';
+import { problemOf } from '../../work/job.js';
 import { authenticate } from '../auth.js';
 import type { Background } from '../background-calls.js';
 import { briefVoteReply, buildReply, promotionReply, voteReply } from './replies.js';

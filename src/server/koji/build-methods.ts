@@ -1,14 +1,14 @@
 import { z } from 'zod';
+import { kojiTime, timestamp } from '../../jobs/repos/describe.js';
 import {
   type RegisteredBuild,
   asOf,
   epochOf,
   findRegisteredBuild,
   readRegisteredBuild,
-} from '../../repos/builds.js';
-import { readTagContent } from '../../repos/content.js';
-import { kojiTime, timestamp } from '../../repos/describe.js';
-import { readInheritance } from '../../repos/tags.js';
+} from '../../jobs/repos/state/builds.js';
+import { readInheritance } from '../../jobs/repos/state/tags.js';
+import { readTagContent } from '../../jobs/repos/tags/content.js';
 import { nvrOf, parseNvr } from '../../rpm/rpm.js';
 import type { View } from '../../state/transaction.js';
 import {

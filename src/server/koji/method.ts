@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { isMap } from '../../config/values.js';
 import type { Context } from '../../context.js';
-import { type Tag, findTag, findTagName } from '../../repos/tags.js';
+import { type Tag, findTag, findTagName } from '../../jobs/repos/state/tags.js';
 import type { View } from '../../state/transaction.js';
 import type { User } from '../auth.js';
 import type { Background } from '../background-calls.js';

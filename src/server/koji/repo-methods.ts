@@ -1,12 +1,19 @@
 import { z } from 'zod';
 import { UsageError } from '../../errors.js';
-import { describeRepo, describeRequest } from '../../repos/describe.js';
-import { hasFiles, requestRepo } from '../../repos/obtain.js';
-import { type SomeOptions, optionsSchema } from '../../repos/options.js';
-import { findWorker } from '../../repos/queue.js';
-import { REPO_STATES, type Repo, bestRepo, findRepo, listRepos, repos } from '../../repos/repo.js';
-import { findRequest, readQueue, repoRequests } from '../../repos/requests.js';
-import { readTag } from '../../repos/tags.js';
+import { describeRepo, describeRequest } from '../../jobs/repos/describe.js';
+import { hasFiles, requestRepo } from '../../jobs/repos/obtain.js';
+import { type SomeOptions, optionsSchema } from '../../jobs/repos/options.js';
+import { findWorker } from '../../jobs/repos/state/queue.js';
+import {
+  REPO_STATES,
+  type Repo,
+  bestRepo,
+  findRepo,
+  listRepos,
+  repos,
+} from '../../jobs/repos/state/repos.js';
+import { findRequest, readQueue, repoRequests } from '../../jobs/repos/state/requests.js';
+import { readTag } from '../../jobs/repos/state/tags.js';
 import type { View } from '../../state/transaction.js';
 import {
   type KojiCaller,

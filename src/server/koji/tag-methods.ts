@@ -1,7 +1,14 @@
 import { z } from 'zod';
-import { timestamp } from '../../repos/describe.js';
-import { events, lastEvent, lastEventBefore } from '../../repos/events.js';
-import { type Tag, allTags, lastChange, nextChange, readInheritance, readTag } from '../../repos/tags.js';
+import { timestamp } from '../../jobs/repos/describe.js';
+import { events, lastEvent, lastEventBefore } from '../../jobs/repos/state/events.js';
+import {
+  type Tag,
+  allTags,
+  lastChange,
+  nextChange,
+  readInheritance,
+  readTag,
+} from '../../jobs/repos/state/tags.js';
 import { numberKey } from '../../state/collection.js';
 import type { View } from '../../state/transaction.js';
 import {

@@ -1,5 +1,5 @@
 // The filters, ordering and paging of MBS's two lists.
-import { ModuleRequestError } from '../../modules/errors.js';
+import { ModuleRequestError } from '../../jobs/modules/errors.js';
 
 const MAX_PER_PAGE = 1000;
 

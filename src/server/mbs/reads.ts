@@ -1,10 +1,16 @@
 import type { Context } from '../../context.js';
-import { getDocuments } from '../../modules/documents.js';
-import { ModuleRequestError } from '../../modules/errors.js';
-import { KOJI_BUILD_STATES, componentJson, detailJson, shortJson, summaryJson } from '../../modules/json.js';
-import { getModuleBuild } from '../../modules/ledger.js';
-import { allBuilds, buildJson, verboseJson } from '../../modules/lookup.js';
-import { MODULE_STATES, type ModuleBuild } from '../../modules/records.js';
+import { ModuleRequestError } from '../../jobs/modules/errors.js';
+import {
+  KOJI_BUILD_STATES,
+  componentJson,
+  detailJson,
+  shortJson,
+  summaryJson,
+} from '../../jobs/modules/reporting/json.js';
+import { getModuleBuild } from '../../jobs/modules/state/builds.js';
+import { getDocuments } from '../../jobs/modules/state/documents.js';
+import { allBuilds, buildJson, verboseJson } from '../../jobs/modules/state/lookup.js';
+import { MODULE_STATES, type ModuleBuild } from '../../jobs/modules/state/records.js';
 import type { View } from '../../state/transaction.js';
 import type { Background } from '../background-calls.js';
 import { type Row, fieldTests, isTrue, ordered, paged, stateTests, timeTests } from './listing.js';

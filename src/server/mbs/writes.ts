@@ -1,14 +1,19 @@
 import { z } from 'zod';
 import { REBUILD_STRATEGIES } from '../../config/sections/modules.js';
 import { decodeText } from '../../host/text.js';
-import { ModuleRequestError } from '../../modules/errors.js';
-import { nsvcOf } from '../../modules/identity.js';
-import { importModules } from '../../modules/import.js';
-import { cancelBuild } from '../../modules/ledger.js';
-import { buildJson } from '../../modules/lookup.js';
-import { readModulemd } from '../../modules/modulemd/read.js';
-import { type ModuleSource, fetchScmUrl, scmSource, uploadedSource } from '../../modules/source.js';
-import { duplicateOf, submit } from '../../modules/submit.js';
+import { ModuleRequestError } from '../../jobs/modules/errors.js';
+import { nsvcOf } from '../../jobs/modules/identity.js';
+import { importModules } from '../../jobs/modules/import.js';
+import { readModulemd } from '../../jobs/modules/modulemd/read.js';
+import {
+  type ModuleSource,
+  fetchScmUrl,
+  scmSource,
+  uploadedSource,
+} from '../../jobs/modules/source/source.js';
+import { cancelBuild } from '../../jobs/modules/state/builds.js';
+import { buildJson } from '../../jobs/modules/state/lookup.js';
+import { duplicateOf, submit } from '../../jobs/modules/submit.js';
 import type { User } from '../auth.js';
 import { isTrue } from './listing.js';
 import { type MbsCall, verbose } from './reads.js';

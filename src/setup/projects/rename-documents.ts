@@ -1,16 +1,16 @@
 // The part of a rename that is one transaction.
 import { z } from 'zod';
-import { commentLogs, commentWatches } from '../../comments/ledger.js';
 import { isMap } from '../../config/values.js';
 import { LigaseError, TransientError, UsageError } from '../../errors.js';
 import { someOf } from '../../host/text.js';
-import { buildDays, lastBuildId } from '../../packages/state/builds.js';
-import { packageStatuses } from '../../packages/state/standings.js';
-import { identities, randomId, readProjectId } from '../../recombine/ownership/identity.js';
-import { projectErrors } from '../../recombine/records.js';
+import { commentLogs, commentWatches } from '../../jobs/comments/state/comment-logs.js';
+import { buildDays, lastBuildId } from '../../jobs/packages/state/builds.js';
+import { packageStatuses } from '../../jobs/packages/state/package-status.js';
+import { identities, randomId, readProjectId } from '../../jobs/recombine/ownership/identity.js';
+import { projectErrors } from '../../jobs/recombine/state/records.js';
 import type { Collection, Key } from '../../state/collection.js';
-import { isLive, leases } from '../../state/leases.js';
 import type { Transaction, View } from '../../state/transaction.js';
+import { isLive, leases } from '../../work/lease.js';
 import { allCollections } from '../documents.js';
 
 export interface Renaming {

@@ -6,11 +6,11 @@ import { name as nameSchema } from '../../config/values.js';
 import type { Context } from '../../context.js';
 import { LigaseError, UsageError } from '../../errors.js';
 import { clonePath } from '../../git/repository.js';
-import { ifExists, pathSegment, removeTree } from '../../host/files.js';
-import { claimReplica } from '../../recombine/ownership/claim.js';
-import { LEASE_WAIT_MS, leaseNameOf, withReplication } from '../../recombine/replication.js';
-import { defaultTestsDir, removeTestFolder } from '../../recombine/testing/tree.js';
-import { withLease } from '../../state/leases.js';
+import { ifExists, pathSegment, removeTree } from '../../host/fs/files.js';
+import { claimReplica } from '../../jobs/recombine/ownership/claim.js';
+import { LEASE_WAIT_MS, leaseNameOf, withReplication } from '../../jobs/recombine/replication.js';
+import { defaultTestsDir, removeTestFolder } from '../../jobs/recombine/testing/tree.js';
+import { withLease } from '../../work/lease.js';
 import { type Renaming, renameDocuments, testLogsOf } from './rename-documents.js';
 
 export interface RenameResult extends Pick<Renaming, 'from' | 'to'> {

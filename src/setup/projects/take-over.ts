@@ -1,21 +1,26 @@
 import { existsSync } from 'node:fs';
 import { isAbsolute } from 'node:path';
+import { branchesOf } from '../../config/layout.js';
 import type { Context } from '../../context.js';
 import { LigaseError } from '../../errors.js';
+import { type Heads, listHeads } from '../../git/remote/transport.js';
 import { shortId } from '../../git/repository.js';
-import { type Heads, listHeads } from '../../git/transport.js';
-import { withScratch } from '../../host/scratch.js';
+import { withScratch } from '../../host/fs/scratch.js';
 import { count, listed, someOf, truncate } from '../../host/text.js';
-import { branchesOf } from '../../config/layout.js';
-import { isBackupOf } from '../../recombine/names.js';
-import { type OtherManager, describeOwner } from '../../recombine/ownership/check.js';
-import { claimReplica } from '../../recombine/ownership/claim.js';
-import { findProjectById } from '../../recombine/ownership/identity.js';
-import { type BranchOwner, isTemporaryOf } from '../../recombine/ownership/mark.js';
-import { directives, droppedPatches, projectErrors, recombinations } from '../../recombine/records.js';
-import { replicatedProject, withProjectLease, withReplication } from '../../recombine/replication.js';
-import { describeRecombination } from '../../recombine/wording.js';
-import { holdKey } from '../../recombine/verdict.js';
+import { isBackupOf } from '../../jobs/recombine/names.js';
+import { type OtherManager, describeOwner } from '../../jobs/recombine/ownership/check.js';
+import { claimReplica } from '../../jobs/recombine/ownership/claim.js';
+import { findProjectById } from '../../jobs/recombine/ownership/identity.js';
+import { type BranchOwner, isTemporaryOf } from '../../jobs/recombine/ownership/marker.js';
+import { holdKey } from '../../jobs/recombine/planning/verdict.js';
+import { replicatedProject, withProjectLease, withReplication } from '../../jobs/recombine/replication.js';
+import { describeRecombination } from '../../jobs/recombine/reporting/describe.js';
+import {
+  directives,
+  droppedPatches,
+  projectErrors,
+  recombinations,
+} from '../../jobs/recombine/state/records.js';
 import { lastLanding } from '../../state/landings.js';
 import { Store } from '../../state/store.js';
 import type { View } from '../../state/transaction.js';

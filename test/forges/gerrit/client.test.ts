@@ -3,9 +3,9 @@ import { createServer } from 'node:http';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { parseConfig } from '../../../src/config/config.js';
 import { TransientError } from '../../../src/errors.js';
-import { Changes } from '../../../src/forges/gerrit/changes.js';
-import type { Change, GerritClient } from '../../../src/forges/gerrit/client.js';
-import { RestClient } from '../../../src/forges/gerrit/rest.js';
+import { Changes } from '../../../src/forges/gerrit/api/changes.js';
+import type { Change, GerritClient } from '../../../src/forges/gerrit/api/client.js';
+import { RestClient } from '../../../src/forges/gerrit/api/rest.js';
 import { openForge, openRemote } from '../../../src/forges/open.js';
 import { contextIn, tempFolder } from '../../support/workspace.js';
 

@@ -4,7 +4,7 @@ import { createRequire } from 'node:module';
 import { Webhooks, createNodeMiddleware } from '@octokit/webhooks';
 import fc from 'fast-check';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { WEBHOOK_NAMES, addHandlers, readWebhook } from '../../../src/forges/github/handlers.js';
+import { WEBHOOK_NAMES, addHandlers, readWebhook } from '../../../src/forges/github/events/handlers.js';
 import { REPLICA, WEBHOOK_SECRET } from '../../support/github/fixture.js';
 import { githubScene, passed } from '../../support/github/scene.js';
 import { check } from '../../support/property.js';

@@ -8,7 +8,7 @@ import type { Page } from 'playwright-core';
 import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
 import { parseConfig } from '../../../src/config/config.js';
 import { type Context, openContext } from '../../../src/context.js';
-import { removeTree } from '../../../src/host/files.js';
+import { removeTree } from '../../../src/host/fs/files.js';
 import { silentReporter } from '../../../src/host/reporter.js';
 import { type RunningServer, startServer } from '../../../src/server/server.js';
 import { openBrowser } from '../../support/browser.js';

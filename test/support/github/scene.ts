@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { onTestFinished } from 'vitest';
 import type { Report, ReviewDraft } from '../../../src/forges/forge.js';
-import { openGithubClient } from '../../../src/forges/github/client.js';
+import { openGithubClient } from '../../../src/forges/github/api/client.js';
 import { openForge } from '../../../src/forges/open.js';
 import { Repository } from '../../../src/git/repository.js';
 import type { Files } from '../folders.js';

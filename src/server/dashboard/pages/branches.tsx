@@ -1,22 +1,26 @@
 import { count } from '../../../host/text.js';
-import { RECENT_COMMITS, carriedPatches, patchStateOf } from '../../../recombine/patches/list.js';
-import { readPatchRecords } from '../../../recombine/patches/notices.js';
-import type { DroppedPatch } from '../../../recombine/records.js';
-import { describeRemoval, describeSettled, restoreCommand } from '../../../recombine/wording.js';
+import { RECENT_COMMITS, carriedPatches, patchStateOf } from '../../../jobs/recombine/patches/list.js';
+import { readPatchRecords } from '../../../jobs/recombine/patches/notices.js';
+import {
+  describeRemoval,
+  describeSettled,
+  restoreCommand,
+} from '../../../jobs/recombine/reporting/describe.js';
+import type { DroppedPatch } from '../../../jobs/recombine/state/records.js';
 import type { Landing } from '../../../state/landings.js';
 import { getLanding } from '../../../state/landings.js';
 import { readClone } from '../../../trace/clone.js';
-import type { StatusLabel } from '../../../trace/marks.js';
+import type { StatusLabel } from '../../../trace/status-labels.js';
 import { at, traceOf } from '../address.js';
-import { branchLabel, lagOf } from '../marks.js';
 import { type Page, type PageRequest, found, numberIn } from '../page.js';
-import { ProblemList } from '../parts/concern.js';
-import { type Column, type List, Table, listPage } from '../parts/listing.js';
 import { Facts, Heading, Section } from '../parts/layout.js';
 import { Badge, Link, Outside } from '../parts/links.js';
-import { CommandLine, Hash, State, Time } from '../parts/text.js';
+import { type Column, type List, Table, listPage } from '../parts/listing.js';
+import { ProblemList } from '../parts/problem-list.js';
 import { Queue, QueueDots, QueueItem } from '../parts/queue.js';
+import { CommandLine, Hash, State, Time } from '../parts/text.js';
 import { type Branch, readBranches, readProjects } from '../reader.js';
+import { branchLabel, lagOf } from '../status-labels.js';
 
 const LANDINGS = 15;
 const SETTLED_FILES = 10;

@@ -1,24 +1,24 @@
 import { relative } from 'node:path';
 import { redact } from '../../../host/secrets.js';
-import { nsvcOf } from '../../../modules/identity.js';
-import { moduleLogOf } from '../../../modules/ledger.js';
-import { allBuilds } from '../../../modules/lookup.js';
-import { type Component, type ModuleBuild, moduleBuilds } from '../../../modules/records.js';
-import { problemsOfBuilds } from '../../../modules/status.js';
-import { publishedUrl } from '../../../packages/publish/layout.js';
-import { repoFileOf } from '../../../repos/dist.js';
-import { findTag } from '../../../repos/tags.js';
+import { nsvcOf } from '../../../jobs/modules/identity.js';
+import { moduleLogOf } from '../../../jobs/modules/state/builds.js';
+import { allBuilds } from '../../../jobs/modules/state/lookup.js';
+import { type Component, type ModuleBuild, moduleBuilds } from '../../../jobs/modules/state/records.js';
+import { problemsOfBuilds } from '../../../jobs/modules/status.js';
+import { publishedUrl } from '../../../jobs/packages/publish/layout.js';
+import { repoFileOf } from '../../../jobs/repos/output/dist.js';
+import { findTag } from '../../../jobs/repos/state/tags.js';
 import { numberKey } from '../../../state/collection.js';
-import { COMPONENT_LABELS } from '../../../trace/marks.js';
+import { COMPONENT_LABELS } from '../../../trace/status-labels.js';
 import { at } from '../address.js';
-import { MODULE_LABELS } from '../marks.js';
 import { type Page, type PageRequest, found, numberIn } from '../page.js';
-import { ProblemList } from '../parts/concern.js';
-import { type Column, type List, Table, listPage } from '../parts/listing.js';
-import { usePageContext } from '../parts/around.js';
 import { Empty, Facts, Heading, Section, Several } from '../parts/layout.js';
 import { Badge, File, Link } from '../parts/links.js';
+import { type Column, type List, Table, listPage } from '../parts/listing.js';
+import { usePageContext } from '../parts/page-context.js';
+import { ProblemList } from '../parts/problem-list.js';
 import { Dot, Hash, RepoFile, State, Time } from '../parts/text.js';
+import { MODULE_LABELS } from '../status-labels.js';
 
 const BEADS = 20;
 

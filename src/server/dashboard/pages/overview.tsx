@@ -1,18 +1,25 @@
 import type { Child } from 'hono/jsx';
 import { count } from '../../../host/text.js';
-import { allBuilds } from '../../../modules/lookup.js';
-import { type StatusLabel, type Tone, dateOf } from '../../../trace/marks.js';
+import { allBuilds } from '../../../jobs/modules/state/lookup.js';
+import { type StatusLabel, type Tone, dateOf } from '../../../trace/status-labels.js';
 import { at } from '../address.js';
-import { latestModules, readProblems } from '../concerns.js';
-import { MODULE_LABELS, branchLabel, byUrgency, packageLabel, readConsistent, tagLabel } from '../marks.js';
 import type { Page, PageRequest } from '../page.js';
-import { ProblemList, textOfProblem } from '../parts/concern.js';
-import { type List, Paged, Table } from '../parts/listing.js';
-import { usePageContext } from '../parts/around.js';
 import { Heading, Section } from '../parts/layout.js';
 import { Badge, Link } from '../parts/links.js';
+import { type List, Paged, Table } from '../parts/listing.js';
+import { usePageContext } from '../parts/page-context.js';
+import { ProblemList, textOfProblem } from '../parts/problem-list.js';
 import { Dot, Time } from '../parts/text.js';
+import { latestModules, readProblems } from '../problems.js';
 import { readBranches, readPackages, readRuns, readTags } from '../reader.js';
+import {
+  MODULE_LABELS,
+  branchLabel,
+  byUrgency,
+  packageLabel,
+  readConsistent,
+  tagLabel,
+} from '../status-labels.js';
 import { BRANCHES } from './branches.js';
 import { MODULES } from './modules.js';
 import { PACKAGES, latestBuilt } from './packages.js';

@@ -1,22 +1,26 @@
 import { readFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import { ifExists } from '../../../host/files.js';
-import { problemOfBuild } from '../../../packages/explain.js';
-import { LOG_FILE, repoFileName } from '../../../packages/publish/layout.js';
-import { type PackageBuild, getPackageBuild, nvrOfBuild } from '../../../packages/state/builds.js';
-import { CONSISTENT, links } from '../../../packages/state/links.js';
-import { type PackageStatus, lastBuildOf, packageStatuses } from '../../../packages/state/standings.js';
+import { ifExists } from '../../../host/fs/files.js';
+import { problemOfBuild } from '../../../jobs/packages/explain.js';
+import { LOG_FILE, repoFileName } from '../../../jobs/packages/publish/layout.js';
+import { type PackageBuild, getPackageBuild, nvrOfBuild } from '../../../jobs/packages/state/builds.js';
+import { CONSISTENT, links } from '../../../jobs/packages/state/links.js';
+import {
+  type PackageStatus,
+  lastBuildOf,
+  packageStatuses,
+} from '../../../jobs/packages/state/package-status.js';
 import { buildsBack } from '../../../trace/history.js';
-import { BUILD_LABELS } from '../../../trace/marks.js';
+import { BUILD_LABELS } from '../../../trace/status-labels.js';
 import { at } from '../address.js';
-import { oldestTarget, packageLabel, readConsistent } from '../marks.js';
 import { type Page, type PageRequest, found, numberIn } from '../page.js';
-import { ProblemList } from '../parts/concern.js';
-import { type Column, type List, Table, listPage } from '../parts/listing.js';
 import { Facts, Heading, Section, Several } from '../parts/layout.js';
 import { Badge, File, Link } from '../parts/links.js';
+import { type Column, type List, Table, listPage } from '../parts/listing.js';
+import { ProblemList } from '../parts/problem-list.js';
 import { Dot, Hash, RepoFile, State, Time } from '../parts/text.js';
 import { type Reading, readPackages } from '../reader.js';
+import { oldestTarget, packageLabel, readConsistent } from '../status-labels.js';
 
 const HISTORY = 25;
 

@@ -1,16 +1,16 @@
-import { type Difference, diffRepos } from '../../../repos/diff.js';
-import { repoFileOf } from '../../../repos/dist.js';
-import { repoUrl } from '../../../repos/layout.js';
-import { optionNames } from '../../../repos/options.js';
-import { type Repo, findRepo, listRepos, readRepo } from '../../../repos/repo.js';
-import type { StatusLabel } from '../../../trace/marks.js';
+import { repoUrl } from '../../../jobs/repos/layout.js';
+import { optionNames } from '../../../jobs/repos/options.js';
+import { repoFileOf } from '../../../jobs/repos/output/dist.js';
+import { type Repo, findRepo, listRepos, readRepo } from '../../../jobs/repos/state/repos.js';
+import { type Difference, diffRepos } from '../../../jobs/repos/tags/diff.js';
+import type { StatusLabel } from '../../../trace/status-labels.js';
 import { at } from '../address.js';
-import { REPO_LABELS } from '../marks.js';
 import { type Page, type PageRequest, found, numberIn } from '../page.js';
-import { type Column, PagedTable } from '../parts/listing.js';
 import { Empty, Facts, Heading, Section, Several } from '../parts/layout.js';
 import { Link } from '../parts/links.js';
+import { type Column, PagedTable } from '../parts/listing.js';
 import { RepoFile, State, Time } from '../parts/text.js';
+import { REPO_LABELS } from '../status-labels.js';
 
 const CHANGES: Record<Difference['change'], StatusLabel> = {
   added: ['good', 'added'],

@@ -1,16 +1,16 @@
 import { shortId } from '../../../git/repository.js';
-import { readTail } from '../../../host/files.js';
+import { readTail } from '../../../host/fs/files.js';
 import { truncate } from '../../../host/text.js';
-import { type Run, describeRun, findRun, logPath, runLogOf } from '../../../pipelines/runs.js';
-import { dateOf } from '../../../trace/marks.js';
+import { type Run, describeRun, findRun, logPath, runLogOf } from '../../../pipelines/state/runs.js';
+import { dateOf } from '../../../trace/status-labels.js';
 import { at } from '../address.js';
-import { RUN_LABELS, spanOf } from '../marks.js';
 import { type Page, type PageRequest, found, numberIn } from '../page.js';
-import { type Column, type List, listPage } from '../parts/listing.js';
 import { Empty, Facts, Heading, Section } from '../parts/layout.js';
 import { File, Link, Outside } from '../parts/links.js';
+import { type Column, type List, listPage } from '../parts/listing.js';
 import { Excerpt, State, Time } from '../parts/text.js';
 import { readRuns } from '../reader.js';
+import { RUN_LABELS, spanOf } from '../status-labels.js';
 
 const LOG_LINES = 100;
 

@@ -1,12 +1,12 @@
-import { getPackageBuild } from '../../../packages/state/builds.js';
+import { getPackageBuild } from '../../../jobs/packages/state/builds.js';
 import { type Reference, stepsOf, traceTitleOf } from '../../../trace/steps.js';
 import { MAX_QUERY, TRACE_HINT, type Trace, findTraces, traceBuild } from '../../../trace/trace.js';
 import { at } from '../address.js';
 import { type Page, type PageRequest, found, numberIn } from '../page.js';
-import { PagedTable, Table } from '../parts/listing.js';
-import { usePageContext } from '../parts/around.js';
 import { Empty, Heading, Section, Several } from '../parts/layout.js';
 import { File, Link, Outside } from '../parts/links.js';
+import { PagedTable, Table } from '../parts/listing.js';
+import { usePageContext } from '../parts/page-context.js';
 import { Dot } from '../parts/text.js';
 import { readPackages, readProjects } from '../reader.js';
 import { PACKAGES, latestBuilt, tracedTextOf } from './packages.js';

@@ -2,7 +2,7 @@ import { MAX_QUERY } from '../../../trace/trace.js';
 import { at } from '../address.js';
 import { ICON, SCRIPT, STYLES } from '../assets.js';
 import type { Page } from '../page.js';
-import { usePageContext } from './around.js';
+import { usePageContext } from './page-context.js';
 import { Time } from './text.js';
 
 const SECTIONS = {

@@ -1,5 +1,5 @@
 import type { Child } from 'hono/jsx';
-import type { StatusLabel } from '../../../trace/marks.js';
+import type { StatusLabel } from '../../../trace/status-labels.js';
 import { State } from './text.js';
 
 export function Facts({ of }: { of: Record<string, Child> }) {

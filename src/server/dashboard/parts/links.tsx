@@ -1,7 +1,7 @@
 import type { Child } from 'hono/jsx';
 import { redact } from '../../../host/secrets.js';
 import { type Address, isWebUrl } from '../address.js';
-import { usePageContext } from './around.js';
+import { usePageContext } from './page-context.js';
 
 /** With `deep`, the page lies too far back in history for an export, which keeps the text alone. */
 export function Link({ to, deep, children }: { to: Address | undefined; deep?: boolean; children: Child }) {

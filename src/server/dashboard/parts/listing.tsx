@@ -1,9 +1,9 @@
 import type { Child } from 'hono/jsx';
 import { type Query, parametersOf } from '../address.js';
 import { type Page, numberIn } from '../page.js';
-import { usePageContext } from './around.js';
 import { Empty, Heading } from './layout.js';
 import { Link } from './links.js';
+import { usePageContext } from './page-context.js';
 
 const PAGE_SIZE = 50;
 const MAX_FILTER = 200;

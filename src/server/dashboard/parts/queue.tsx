@@ -1,14 +1,14 @@
 import { count } from '../../../host/text.js';
-import { patchesBranch } from '../../../recombine/names.js';
-import type { Recombination } from '../../../recombine/records.js';
-import type { BranchReport } from '../../../recombine/status.js';
+import { patchesBranch } from '../../../jobs/recombine/names.js';
 import {
   describeMergeProblem,
   describeRecombination,
   describeRemoval,
   describeSettled,
-} from '../../../recombine/wording.js';
-import { VERDICT_LABELS } from '../../../trace/marks.js';
+} from '../../../jobs/recombine/reporting/describe.js';
+import type { Recombination } from '../../../jobs/recombine/state/records.js';
+import type { BranchReport } from '../../../jobs/recombine/status.js';
+import { VERDICT_LABELS } from '../../../trace/status-labels.js';
 import { traceOf } from '../address.js';
 import { Empty, Several } from './layout.js';
 import { File, Link, Outside } from './links.js';

@@ -2,9 +2,9 @@
 import { withoutPaths } from '../../../cli/advice.js';
 import { shortId } from '../../../git/repository.js';
 import { showable } from '../../../host/secrets.js';
-import { type StatusLabel, type Tone, dateOf } from '../../../trace/marks.js';
-import { ageOf } from '../marks.js';
-import { usePageContext } from './around.js';
+import { type StatusLabel, type Tone, dateOf } from '../../../trace/status-labels.js';
+import { ageOf } from '../status-labels.js';
+import { usePageContext } from './page-context.js';
 
 const GLYPHS: Record<Tone, string> = { good: '✓', bad: '✕', wait: '…', idle: '' };
 
