@@ -1,7 +1,7 @@
 export const ExitStatus = { done: 0, failed: 1, transient: 2, usage: 64 } as const;
 export type ExitStatus = (typeof ExitStatus)[keyof typeof ExitStatus];
 
-/** A fault that Ligase can explain. Any other error is a bug and is shown with its stack. */
+/** An error that Ligase can explain. Any other error is a bug and is shown with its stack. */
 export class LigaseError extends Error {
   readonly exitStatus: ExitStatus = ExitStatus.failed;
   /** What a person should do about it. */

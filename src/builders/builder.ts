@@ -42,7 +42,7 @@ export interface BuildRequest extends SpecRequest {
 }
 
 export interface FailedBuild {
-  /** `retry`: the cause looks like a network fault, or the build was killed. */
+  /** `retry`: the cause looks like a network error, or the build was killed. */
   status: 'failed' | 'retry';
   /** One line. */
   reason: string;
@@ -66,7 +66,7 @@ export function failedBuild(status: FailedBuild['status'], reason: string, excer
   };
 }
 
-/** A fault of the package or of its repos, as opposed to one of this machine or of the configuration. */
+/** An error of the package or of its repos, as opposed to one of this machine or of the configuration. */
 export class BuildFailure extends LigaseError {
   constructor(readonly result: FailedBuild) {
     super(result.reason);

@@ -149,7 +149,7 @@ export class Buildroot {
     return new PackagePool(lists.map((packages) => packages.filter(usable)));
   }
 
-  /** Archives are foreign too, so they are unpacked in isolation. Scriptlets do not run. */
+  /** Archives are untrusted too, so they are unpacked in isolation. Scriptlets do not run. */
   async #unpack(packages: RepoPackage[]): Promise<void> {
     await this.note(`Installing ${packages.map(candidateLabel).join(', ')}`);
     const incoming = join(this.#scratch, 'incoming');

@@ -19,7 +19,7 @@ const SYNTAX_FIXES: Partial<Record<string, string>> = {
 
 const spelling = (key: unknown) => String(key).replaceAll('_', '-');
 
-/** A YAML file that a person wrote. Scalars stay text, and faults are reported by file, line and key. */
+/** A YAML file that a person wrote. Scalars stay text, and errors are reported by file, line and key. */
 export class YamlFile {
   readonly data: unknown;
   readonly #lines = new LineCounter();

@@ -194,7 +194,7 @@ export function section<Shape extends z.ZodRawShape>(
     });
 }
 
-/** Reports a fault that spans keys, from a transform. `path` is relative to the value being transformed. */
+/** Reports an error that spans keys, from a transform. `path` is relative to the value being transformed. */
 export function reject(context: z.RefinementCtx, path: PropertyKey[], message: string): never {
   context.addIssue({ code: 'custom', path, message });
   return z.NEVER;

@@ -4,7 +4,7 @@ export async function settleAll<T>(promises: readonly Promise<T>[]): Promise<T[]
   return Promise.all(promises);
 }
 
-/** Maps with at most `limit` at once. After a fault it starts no more, and throws once those under way have ended. */
+/** Maps with at most `limit` at once. After an error it starts no more, and throws once those under way have ended. */
 export async function mapLimited<T, R>(
   items: readonly T[],
   limit: number,

@@ -7,6 +7,7 @@ import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { gzip } from 'node:zlib';
 import { ifExists, writeAtomically } from '../host/fs/files.js';
+import { DAY_MS } from '../host/time.js';
 import { METADATA_TYPES, type PackageXml } from './metadata.js';
 
 export interface PlacedRpm {
@@ -23,7 +24,6 @@ export interface Member {
 
 const NAMES_PER_CHUNK = 64;
 const HEADER_BYTES = METADATA_TYPES.length * 8;
-const DAY_MS = 86_400_000;
 const UNUSED_MS = 7 * DAY_MS;
 
 /** FNV-1a with a final mix: quick, and even in its low bits. State is sharded by it, so it must not change. */

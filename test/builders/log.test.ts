@@ -40,7 +40,7 @@ it('names the files that rpm lists under an error', () => {
   );
 });
 
-it('asks for a retry only for a network fault in the step that failed', () => {
+it('asks for a retry only for a network error in the step that failed', () => {
   expect(explainLog(logOf('Temporary failure in name resolution'), '').status).toBe('retry');
   expect(explainLog(`Connection timed out\n${logOf('+ false')}`, '').status).toBe('failed');
 });

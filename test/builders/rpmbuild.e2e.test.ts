@@ -232,7 +232,7 @@ describe.skipIf(lacksTools('rpmbuild', 'createrepo_c', 'bwrap'))('the rpmbuild b
       /^rpmbuild failed: File not found: %\{buildroot\}\/usr\/bin\/gone$/,
     ],
     [
-      'a network fault',
+      'a network error',
       specOf('a', { run: 'echo "curl: (6) Could not resolve host: x" >&2; false' }),
       'retry',
       /^%build failed: curl/,

@@ -13,7 +13,7 @@ it('maps in order, a few at a time', async () => {
   expect([doubled, most]).toEqual([[6, 2, 4, 0], 2]);
 });
 
-it('starts nothing after a fault, and waits for what is under way', async () => {
+it('starts nothing after an error, and waits for what is under way', async () => {
   const ended: string[] = [];
   const mapping = mapLimited(['slow', 'bad', 'late'], 2, async (item) => {
     if (item === 'bad') throw new Error(item);

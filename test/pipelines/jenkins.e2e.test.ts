@@ -132,7 +132,7 @@ describe.skipIf(lacksTools('rsync'))('Jenkins', () => {
     return { jenkins, folder, context, scheduler: await scheduling(context) };
   }
 
-  it('is asked again after a restart and after a lost agent, whose ticket is then void', async () => {
+  it('is polled again after a restart and after a lost agent, whose ticket has then expired', async () => {
     const { jenkins, folder, context, scheduler } = await ownPipeline();
     const agent = await agentFor(folder, 'mine');
     Object.assign(jenkins, { restarting: 1, forgetsItems: true });

@@ -16,7 +16,9 @@ describe('pipelines', () => {
     const shipped = await load();
     const polls = ['poll-original', 'poll-replica', 'poll-comments', 'test-and-vote', 'merge-recombinations'];
     const driven = [...polls, 'build-packages', 'cleanup', 'build-module'];
-    expect(Object.keys(shipped).sort()).toEqual([...driven, 'regenerate-repos', 'collect-repos'].sort());
+    expect(Object.keys(shipped).sort()).toEqual(
+      [...driven, 'regenerate-repos', 'collect-repos', 'maintenance'].sort(),
+    );
     for (const { name, timer, condition, tasks } of Object.values(shipped))
       expect(timer && (condition ?? tasks), name).toBeTruthy();
     for (const name of driven) expect(shipped[name].events, name).not.toEqual([]);

@@ -331,6 +331,22 @@ describe('a run', () => {
     expect(await readRuns(context)).toMatchObject([{ status: 'passed', attempt: 2 }]);
   });
 
+  it('that an earlier release has claimed is left alone until that claim ends, and then tried again', async () => {
+    const { context, read } = custom('echo x >> tries');
+    const [queued] = await queueRuns(context, [{ pipeline: 'mine', cause: 'a test' }]);
+    const claimFor = (ms: number) =>
+      context.store.transact('Claim', (transaction) =>
+        saveRun(transaction, { ...queued, status: 'running', runner: 'embedded', claim: newClaim(ms) }),
+      );
+    await claimFor(600_000);
+    await runPipelines(context, { pipelines: await loadPipelines(context.config) });
+    expect(await readRuns(context)).toMatchObject([{ status: 'running', attempt: 1 }]);
+    await claimFor(-1);
+    await (await scheduling(context)).idle();
+    expect(await readRuns(context)).toMatchObject([{ status: 'passed', attempt: 2 }]);
+    expect(read('tries')).toBe('x\n');
+  });
+
   it('is cancelled from another process', async () => {
     const { context, folder, read, command } = custom(BLOCKING);
     writeFiles(folder, { block: '' });

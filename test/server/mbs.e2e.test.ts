@@ -198,7 +198,7 @@ describe.skipIf(lacksTools('rpmbuild', 'createrepo_c'))("MBS's API", () => {
     ]);
   });
 
-  it('answers each fault with its status code', async () => {
+  it('answers each error with its status code', async () => {
     const post = (body, ...rest) => ['POST', '1/module-builds/', body, ...rest];
     const scmurl = created.body.scmurl;
     const cases = [

@@ -47,7 +47,7 @@ export class Network extends EventEmitter {
 
   restore(): void {
     this.#fault = undefined;
-    this.emit('mended');
+    this.emit('restored');
   }
 
   #faultFor(request: IncomingMessage): NetworkFault | undefined {
@@ -67,7 +67,7 @@ export class Network extends EventEmitter {
     if (fault === '5xx') return response.writeHead(this.#chance.pick([500, 502, 503])).end();
     if (fault === '429') return response.writeHead(429, { 'retry-after': '1' }).end();
     // What hung takes effect in the end, even if its sender has died meanwhile.
-    if (fault === 'hang') await once(this, 'mended');
+    if (fault === 'hang') await once(this, 'restored');
 
     if (isWrite(request)) this.emit('write', request);
     const { method, headers } = request;

@@ -29,7 +29,7 @@ export const buildConfigSchema = section({
   timeout: timeLimit().prefault('2h').describe('The time limit of a build.'),
   'max-retries': integer(0, 100)
     .default(3)
-    .describe('How often a build whose log shows a network fault is tried again.'),
+    .describe('How often a build whose log shows a network error is tried again.'),
   isolation: choice('namespaces', 'none')
     .default('namespaces')
     .describe(

@@ -1,7 +1,7 @@
 import type { z } from 'zod';
+import { DAY_MS } from '../../host/time.js';
 import { duration, matching, section } from '../values.js';
 
-const DAY_MS = 86_400_000;
 const MIN_COMMITS = 10;
 
 /** `never` gives `Infinity`. Less than a day could take a file from work that is under way. */

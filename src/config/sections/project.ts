@@ -160,7 +160,7 @@ export const projectSchema = section({
     .describe('For each file that conflicts, the first rule that matches it and settles it is used.'),
   'on-failure': choice('hold', 'supersede')
     .default('hold')
-    .describe('Whether a failing commit holds the queue, or a later passing one carries it through.'),
+    .describe('Whether a failing commit holds the queue, or a later one that passes carries it through.'),
   window: integer().default(20).describe('The most recombinations that are open for one branch.'),
   batch: batchSchema
     .prefault(1)

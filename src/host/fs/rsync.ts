@@ -18,7 +18,7 @@ export interface RsyncStage {
   exclude?: readonly string[];
 }
 
-/** Faults of sockets, streams and time-outs, and ssh's own. */
+/** Errors of sockets, streams and time-outs, and ssh's own. */
 const TEMPORARY = new Set([null, 10, 12, 30, 35, 255]);
 
 /** Copies each stage whole before the next begins, and stops at the first that fails. It deletes nothing. */

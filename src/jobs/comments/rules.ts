@@ -1,7 +1,8 @@
 // Who may say what, and when. Nothing here does I/O.
 import type { Comment } from '../../forges/forge.js';
+import { DAY_MS } from '../../host/time.js';
 import type { Command } from './parse.js';
-import { type CommentLog, DAY_MS, type HandledComment, type Role } from './state/comment-logs.js';
+import { type CommentLog, type HandledComment, type Role } from './state/comment-logs.js';
 import type { Thread } from './threads.js';
 
 /** Answers within a day. A maintainer has no limit. */

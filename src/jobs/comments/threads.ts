@@ -1,10 +1,10 @@
+import { DAY_MS } from '../../host/time.js';
 import { type Landing, landingsSince, lastLanding } from '../../state/landings.js';
 import type { View } from '../../state/transaction.js';
 import type { Selection } from '../../work/job.js';
 import { watchedBranches } from '../recombine/planning/watched-branches.js';
 import type { Replicated } from '../recombine/replication.js';
 import { type Recombination, branchStatuses, recombinations } from '../recombine/state/records.js';
-import { DAY_MS } from './state/comment-logs.js';
 
 // Each thread costs requests to the forge at every poll.
 const LANDINGS_READ = 5;

@@ -53,7 +53,7 @@ function ready(unread: readonly UnreadComment[]): UnreadComment[] {
   });
 }
 
-/** Oldest first within each thread. One thread's fault does not hide the others. */
+/** Oldest first within each thread. One thread's error does not hide the others. */
 export async function findUnread(context: Context, project: Replicated, forge: Forge, selection: Selection) {
   const view = await context.store.view();
   const since = await watchedSince(context, view, project.name);

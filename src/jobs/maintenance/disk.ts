@@ -8,12 +8,12 @@ import { ifExists } from '../../host/fs/files.js';
 
 export const FILES_AT_ONCE = 16;
 
-export async function namesIn(folder: string): Promise<string[]> {
+export async function listNames(folder: string): Promise<string[]> {
   return (await ifExists(readdir(folder))) ?? [];
 }
 
 export async function pathsIn(folder: string): Promise<string[]> {
-  return (await namesIn(folder)).map((name) => join(folder, name));
+  return (await listNames(folder)).map((name) => join(folder, name));
 }
 
 /** The plain files below a folder. Links in it are not followed. */

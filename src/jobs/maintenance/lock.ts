@@ -2,8 +2,8 @@ import { lstat, readlink, rm, symlink } from 'node:fs/promises';
 import { join } from 'node:path';
 import { codeOf } from '../../errors.js';
 import { ifExists } from '../../host/fs/files.js';
+import { DAY_MS } from '../../host/time.js';
 import { claimSchema, isLive, newClaim } from '../../work/lease.js';
-import { DAY_MS } from './plan.js';
 
 async function isHeld(lock: string): Promise<boolean> {
   try {

@@ -1,9 +1,7 @@
 // What maintenance is due. Nothing here does I/O.
 import type { MaintenanceConfig } from '../../config/sections/maintenance.js';
+import { DAY_MS, HOUR_MS } from '../../host/time.js';
 import type { DroppedPatch } from '../recombine/state/records.js';
-
-const HOUR_MS = 3_600_000;
-export const DAY_MS = 24 * HOUR_MS;
 
 /** How often each part looks for work, unless it is asked to. */
 const SURVEY_EVERY_MS = { packing: HOUR_MS, expiry: DAY_MS, deletion: DAY_MS };

@@ -175,7 +175,7 @@ export async function syncModuleRepository(context: Context, repository: ModuleR
         known.find((candidate) => same(candidate, wanted)),
       );
     } catch (error) {
-      // A fault of one branch or proposal, unlike one of their host, must not hold up those after it.
+      // An error of one branch or proposal, unlike one of their host, must not hold up those after it.
       if (context.signal.aborted || exitStatusOf(error) === ExitStatus.transient) throw error;
       errors.push(error);
     }

@@ -3,7 +3,7 @@ import type { Job, Problem } from '../../work/job.js';
 import { diagnoseRecombination } from './audit/diagnose.js';
 import { type StatusSelection, readRecombinationStatus } from './status.js';
 
-/** The faults of a pass, in full, and what waits for a person after it. */
+/** The errors of a pass, in full, and what waits for a person after it. */
 export async function withStatusProblems(
   context: Context,
   selection: StatusSelection,

@@ -68,7 +68,7 @@ export async function listBoth(
 
 interface Survey {
   heads: BothRefs;
-  /** Each is observed when asked, so that a fault in one branch leaves the others be. */
+  /** Each is observed when asked, so that an error in one branch leaves the others be. */
   branches: { watched: WatchedBranch; observe: () => Promise<BranchObservation> }[];
 }
 

@@ -57,7 +57,7 @@ export const buildTasks: TaskKind = {
         withTagRepo(context, definitionOf(packages, request), { waitRepo: true }, (_held, tagRepo) =>
           Promise.resolve(tagRepo),
         ).catch((error: unknown) => {
-          // One tag's fault must not hold up the others' builds. This one falls back on the tag's latest repo.
+          // One tag's error must not hold up the others' builds. This one falls back on the tag's latest repo.
           context.log.warn(`${request.package}: ${messageOf(error)}`);
           return undefined;
         });

@@ -1,4 +1,4 @@
-// From a forge's event to the places that are worth a look. Nothing here does I/O.
+// From a forge's event to the places that are worth searching. Nothing here does I/O.
 import type { Config, Endpoint, Project } from '../../config/config.js';
 import type { ForgeEvent } from '../../forges/event.js';
 import { isBranchName } from '../../git/names.js';

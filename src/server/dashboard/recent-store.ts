@@ -6,7 +6,7 @@ import { Store } from '../../state/store.js';
 
 /** The least time between two looks at a state remote. */
 const REST_MS = 10_000;
-/** How long a page waits for a look. After a quiet night, what was last seen is worth little. */
+/** How long a page waits for a read. After a quiet night, what was last seen is worth little. */
 const PATIENCE_MS = { recent: 300, old: 2000 };
 const OLD_MS = 60_000;
 

@@ -14,7 +14,7 @@ import type { Problem } from '../../work/job.js';
 
 const URGENCY: Record<Tone, number> = { bad: 0, wait: 1, idle: 2, good: 3 };
 
-/** What needs a look comes first. Equals keep their order. */
+/** What needs attention comes first. Equals keep their order. */
 export const byUrgency = <T>(things: readonly T[], labelOf: (thing: T) => StatusLabel): T[] =>
   things.toSorted((a, b) => URGENCY[labelOf(a)[0]] - URGENCY[labelOf(b)[0]]);
 

@@ -122,7 +122,7 @@ describe('signing in', () => {
   });
 });
 
-describe('faults', () => {
+describe('errors', () => {
   test.each(['secondary-limit', 'primary-limit', 'outage'] as const)(
     'a short %s is waited out',
     async (fault) => {

@@ -1,7 +1,7 @@
 import { expect, it } from 'vitest';
 import { parseConfig } from '../../../src/config/config.js';
+import { DAY_MS } from '../../../src/host/time.js';
 import {
-  DAY_MS,
   isAbandoned,
   isSurveyDue,
   needsPacking,

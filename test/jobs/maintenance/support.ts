@@ -1,7 +1,7 @@
 import { expect, onTestFinished, vi } from 'vitest';
 import type { Context } from '../../../src/context.js';
 import { maintain, maintenanceWork } from '../../../src/jobs/maintenance/job.js';
-import { DAY_MS } from '../../../src/jobs/maintenance/plan.js';
+import { DAY_MS } from '../../../src/host/time.js';
 import { runUntilIdle } from '../../../src/work/pass.js';
 
 /** Moves this process's clock on. Files and git keep the real time. */

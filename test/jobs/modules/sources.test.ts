@@ -191,7 +191,7 @@ describe('the lookaside cache', () => {
     expect(['distgit/a b.tar', 'distgit/c.tar', 'outside'].map(read)).toEqual(['one', 'two', 'untouched']);
   });
 
-  it('refuses a wrong checksum and a missing file, and takes a server fault as passing', async () => {
+  it('refuses a wrong checksum and a missing file, and takes a server error as temporary', async () => {
     const md5 = sum('md5', 'right');
     const url = `/pkg/a/md5/${md5}/a`;
     const files = { [url]: 'wrong' };

@@ -196,7 +196,7 @@ describe.skipIf(lacksTools('rpmbuild', 'createrepo_c', 'dnf'))('hashed repos', (
     });
   });
 
-  it('count a network fault as RETRY until the retries are used up', async () => {
+  it('count a network error as RETRY until the retries are used up', async () => {
     const context = distribution({ build: { 'max-retries': 2 } });
     const attempt = async (commit) => (await handIn(context, 'a', { commit, status: 'retry' })).status;
     expect([await attempt('x'), await attempt('x')]).toEqual(['RETRY', 'RETRY']);

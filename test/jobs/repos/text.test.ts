@@ -112,7 +112,7 @@ describe('poms', () => {
     expect(await inspectMavenFiles([saved(tempFolder(), 'a.pom', text)])).toMatchObject([result]);
   });
 
-  it('gives coordinates that are plain path segments, or a fault', async () => {
+  it('gives coordinates that are plain path segments, or an error', async () => {
     const folder = tempFolder();
     const part = fc.oneof(
       fc.constant('x'),

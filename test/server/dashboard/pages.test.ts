@@ -193,7 +193,7 @@ describe('the pages', () => {
     expect((await get('/')).text).toContain('3 things need you');
   });
 
-  it('answer any address without a fault, and show it as text', async () => {
+  it('answer any address without an error, and show it as text', async () => {
     const get = visit(await unruly());
     const word = textOf(...Object.values(HOSTILE), 'constructor', 'widget', 'c++', '1', '\0').map((text) =>
       encodeURIComponent(text.slice(0, 40).toWellFormed()),

@@ -2,10 +2,10 @@
 import { z } from 'zod';
 import type { Context } from '../../../context.js';
 import type { Comment } from '../../../forges/forge.js';
+import { DAY_MS } from '../../../host/time.js';
 import { Collection } from '../../../state/collection.js';
 import type { Transaction, View } from '../../../state/transaction.js';
 
-export const DAY_MS = 24 * 60 * 60_000;
 /** An older comment is never carried out, so its entry can go. */
 const MAX_AGE_MS = 30 * DAY_MS;
 /** The first poll may be the one that a comment set off. */

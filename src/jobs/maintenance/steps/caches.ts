@@ -8,7 +8,7 @@ import { clonePath } from '../../../git/repository.js';
 import { ifExists, removeTree } from '../../../host/fs/files.js';
 import { count } from '../../../host/text.js';
 import { branchStatuses } from '../../recombine/state/records.js';
-import { filesBelow, filterByStats, listClones, namesIn } from '../disk.js';
+import { filesBelow, filterByStats, listClones, listNames } from '../disk.js';
 import type { Task } from '../task.js';
 
 /** Commits that a clone keeps because their repository may have lost them: of module builds, and of submodules. */
@@ -19,7 +19,7 @@ const usedAt = (stats: Stats) => (stats.isFile() ? Math.max(stats.mtimeMs, stats
 
 async function holdsOnlyCopy(gitDir: string): Promise<boolean> {
   // Loose refs first, since packing moves them the same way.
-  for (const prefix of KEPT_REFS) if ((await namesIn(join(gitDir, prefix))).length > 0) return true;
+  for (const prefix of KEPT_REFS) if ((await listNames(join(gitDir, prefix))).length > 0) return true;
   const packed = (await ifExists(readFile(join(gitDir, 'packed-refs'), 'latin1'))) ?? '';
   return KEPT_REFS.some((prefix) => packed.includes(` ${prefix}/`));
 }

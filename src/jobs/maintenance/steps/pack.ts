@@ -2,7 +2,7 @@ import { join, relative } from 'node:path';
 import type { Context } from '../../../context.js';
 import { git } from '../../../git/command.js';
 import { mapLimited } from '../../../host/concurrency.js';
-import { FILES_AT_ONCE, listClones, namesIn, stateRepositories } from '../disk.js';
+import { FILES_AT_ONCE, listClones, listNames, stateRepositories } from '../disk.js';
 import { unlessBusy } from '../lock.js';
 import { type ObjectCounts, needsPacking } from '../plan.js';
 import type { Task } from '../task.js';
@@ -15,8 +15,8 @@ const REPACK = ['repack', '-d', '-l', '-n', '--quiet', '--geometric=2', '--no-wr
 
 /** Estimates as git does, from one of the 256 folders, and starts no process. */
 async function countObjects(gitDir: string): Promise<ObjectCounts> {
-  const sample = (await namesIn(join(gitDir, 'objects/17'))).filter((name) => /^[0-9a-f]+$/.test(name));
-  const files = new Set(await namesIn(join(gitDir, 'objects/pack')));
+  const sample = (await listNames(join(gitDir, 'objects/17'))).filter((name) => /^[0-9a-f]+$/.test(name));
+  const files = new Set(await listNames(join(gitDir, 'objects/pack')));
   const packs = [...files].filter(
     (name) => /^pack-\w+\.idx$/.test(name) && !files.has(name.replace(/idx$/, 'keep')),
   );

@@ -1,8 +1,8 @@
 import { existsSync } from 'node:fs';
 import type { Context } from '../../../context.js';
 import { count } from '../../../host/text.js';
+import { DAY_MS } from '../../../host/time.js';
 import { purge } from '../../packages/purge/purge.js';
-import { DAY_MS } from '../plan.js';
 import type { Task } from '../task.js';
 
 async function purgeBuilds(context: Context, dryRun: boolean): Promise<string[]> {

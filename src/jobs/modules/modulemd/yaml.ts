@@ -89,7 +89,7 @@ export class YamlSource {
     weigh(this.documents);
   }
 
-  /** Parses again, since only a file with a fault needs positions. */
+  /** Parses again, since only a file with an error needs positions. */
   #parseNodes(): Node[] {
     const stack: Node[] = [{ line: 1, children: [] }];
     yaml.loadAll(this.#text, null, {

@@ -1,4 +1,4 @@
-// What is wrong with one build's folder. Each check gives the first fault, as words that follow the folder's name.
+// What is wrong with one build's folder. Each check gives the first problem, as words that follow the folder's name.
 import { existsSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Context } from '../../../context.js';

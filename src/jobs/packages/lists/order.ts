@@ -6,7 +6,7 @@ interface BuildOrder {
   order: string[];
   /** By package, those that have to be built first. Always earlier in `order`, even in a cycle. */
   after: Map<string, string[]>;
-  /** Each is a ring in which a package needs the next to build, and the last needs the first. */
+  /** Each is a cycle in which a package needs the next to build, and the last needs the first. */
   cycles: string[][];
 }
 

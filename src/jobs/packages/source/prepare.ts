@@ -63,7 +63,7 @@ interface PreparedSource extends VersionRelease {
 }
 
 const FOLDER_NAME = /^(?!\.\.?$)\P{Cc}{1,255}$/u;
-/** What names and links in a tree can cause, unlike a fault of this machine. */
+/** What names and links in a tree can cause, unlike an error of this machine. */
 const TREE_ERRORS = new Set<string | undefined>(['ENAMETOOLONG', 'ELOOP', 'EISDIR', 'ENOTDIR']);
 const KINDS = { python: pythonSource, puppet: puppetSource, gem: gemSource, git: gitSource };
 const PLACEHOLDERS: SpecChanges = {

@@ -71,7 +71,7 @@ async function make(
   });
 }
 
-/** Builds into `folder`, and writes no state. Throws where the fault is this machine's and not the package's. */
+/** Builds into `folder`, and writes no state. Throws where the error is this machine's and not the package's. */
 export async function buildInto(
   context: Context,
   definition: PackageDefinition,

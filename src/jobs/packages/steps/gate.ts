@@ -26,7 +26,7 @@ interface GateResult {
 
 /**
  * Builds a commit of a project with the head of its distgit, and records and publishes nothing. A network
- * fault says nothing of the commit, so it throws `TransientError`.
+ * error says nothing of the commit, so it throws `TransientError`.
  */
 export async function gateBuild(context: Context, request: GateRequest): Promise<GateResult> {
   const { baseDir } = context.config;

@@ -53,7 +53,7 @@ async function update() {
     const text = await response.text();
     if (turn !== latest) return;
     if (response.status !== 304) {
-      // Only a page of the dashboard has a tag. A fault leaves the last good page in place.
+      // Only a page of the dashboard has a tag. An error leaves the last good page in place.
       if (!response.headers.has('etag') || ![200, 404].includes(response.status)) return show('Offline');
       const fresh = new DOMParser().parseFromString(text, 'text/html');
       const focused = document.activeElement;

@@ -40,7 +40,7 @@ function versionsRow(packageStatus: PackageStatus): string {
   ]);
 }
 
-/** From one repo to the next, all standings but one are the same objects. */
+/** From one repo to the next, all statuses but one are the same objects. */
 const versionsRows = new WeakMap<PackageStatus, string>();
 
 export function versionsCsv(members: readonly PackageStatus[]): string {
