@@ -61,7 +61,7 @@ export class TestGerrit {
 
   async start(): Promise<void> {
     const [httpPort, sshPort] = await freePorts(2);
-    Object.assign(this, { folder: makeFolder(), url: `http://127.0.0.1:${httpPort}`, sshPort });
+    [this.#folder, this.url, this.sshPort] = [makeFolder(), `http://127.0.0.1:${httpPort}`, sshPort];
     cpSync(join(gerritCache, 'site'), this.#folder, { recursive: true });
     mkdirSync(join(this.#folder, 'tmp'));
     const config = join(this.#folder, 'etc/gerrit.config');
