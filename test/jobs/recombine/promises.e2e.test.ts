@@ -63,7 +63,7 @@ function edit(folder: string, { line: at, content: text }) {
 let interruptedLandings = 0;
 
 async function pass(fork: Fork, diesAt: number | null) {
-  let writes = 0;
+  let writes = 1;
   // The lease is the first write. Releasing it stands for its takeover from a dead process.
   const restore = interceptWrites(fork.context, (message) => {
     if (diesAt === null || /^(Claim|Release)/.test(message) || ++writes < diesAt) return;
@@ -172,7 +172,7 @@ it(
         await expectPromises(fork, patches);
         expect(
           problems.filter(({ subject }) => subject === 'widget'),
-          'no pass ends in a fault',
+          'no pass ends in an error',
         ).toEqual([]);
         if (problems.length === 0) await fork.expectUpToDate();
       }),
