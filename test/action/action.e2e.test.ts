@@ -43,8 +43,8 @@ it('runs any step, gives a test matrix, and lets no outside text become a comman
     'error',
   ]);
   expect(commands.slice(0, 2)).toEqual(['::add-mask::a-long-password', '::add-mask::ghs_thetoken']);
-  expect(commands[3]).toMatch(/^::error title=widget \w+::.*1 of 1 test failed.*%0A/);
-  expect(tested.summary).toContain('1 of 1 test failed');
+  expect(commands[3]).toMatch(/^::error title=widget \w+::.*failed: 1 of 1 cases.*%0A/);
+  expect(tested.summary).toContain('failed: 1 of 1 cases');
   expect(tested.summary).not.toMatch(/<img|\n\n|a-long-password/);
   expect(tested.outputs.result).not.toContain('a-long-password');
 });

@@ -81,7 +81,11 @@ describe('the shipped pipelines', () => {
     await fork.poll();
     await (await scheduling(fork.context)).idle();
     expect(await readRuns(fork.context)).toMatchObject([
-      { pipeline: 'test-and-vote', status: 'failed', summary: expect.stringContaining('1 of 1 test failed') },
+      {
+        pipeline: 'test-and-vote',
+        status: 'failed',
+        summary: expect.stringContaining('failed: 1 of 1 cases'),
+      },
     ]);
   });
 

@@ -69,7 +69,7 @@ describe.skipIf(lacksTools('rpmbuild', 'createrepo_c', 'dnf'))('the main job', (
     const good = upstream.commit('Good', { NEWS: 'news' });
     upstream.commit('Drop the program', { greeter: null, 'test.sh': 'true' });
     const result = await command('run');
-    expect(result.stdout).toMatch(/"Drop the program" failed package-gate/);
+    expect(result.stdout).toMatch(/"Drop the program" failed its tests. Test "package-gate"/);
     expect(result.stdout).toContain("cannot stat 'greeter'");
     expect(replica.heads()['main']).toBe(good);
   });

@@ -76,7 +76,7 @@ function vote(
       voteOnTree(replication, tree),
     );
     if (voteResult.vote === 'waiting') return [...lost].map(noResult);
-    return failuresOf(`${name} ${tree.id}`, voteResult.outcomes);
+    return failuresOf(name, `${name} ${tree.id}`, voteResult.outcomes);
   });
 }
 
@@ -117,6 +117,7 @@ export const testTasks: TaskKind = {
         await copyPlainFile(inTree, inFolder);
       const { found } = await readOutcomes(config, tree);
       return failuresOf(
+        project,
         task.label,
         found.map(({ outcome }) => outcome),
       );

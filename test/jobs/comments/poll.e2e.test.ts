@@ -49,7 +49,7 @@ describe('commands in comments', () => {
     const { fork, ask, failing, record, replies, poll } = await scene();
     const id = await failing();
     expect(await ask(id, 'stranger', '/ligase status\n/ligase help\n/ligase overide')).toMatch(
-      /failed its tests.*unit of widget.*1 commit behind.*ok-to-test.*Did you mean .."?override/,
+      /failed its tests.*unit.* of widget failed: 1 of 1 cases.*1 commit behind.*ok-to-test.*Did you mean .."?override/,
     );
     const before = await record();
     const refusals = await ask(id, 'stranger', '/ligase override please\nrecheck\n/ligase hold');

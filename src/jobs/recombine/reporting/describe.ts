@@ -70,8 +70,11 @@ export function describeMergeProblem({ message, files }: MergeProblem): string {
   return files.length > 0 ? `${message} (in ${fileList(files)})` : message;
 }
 
-export function describeOutcome({ test, project, summary }: TestOutcome): string {
-  return `${test} of ${project}: ${summary}`;
+/** The test's project is named unless it is `owner`. The state's summary calls a case a test. */
+export function describeOutcome({ test, project, passed, summary }: TestOutcome, owner?: string): string {
+  const amount = /^\d+( of \d+)?/.exec(summary)?.[0];
+  const cases = amount === '0' ? 'no case ran' : amount && `${amount} ${amount === '1' ? 'case' : 'cases'}`;
+  return `Test "${test}"${project === owner ? '' : ` of ${project}`} ${passed ? 'passed' : 'failed'}: ${cases ?? summary}`;
 }
 
 /** For a checkout of the patches whose `origin` is the replica. */

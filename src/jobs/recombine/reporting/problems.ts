@@ -12,14 +12,19 @@ import { describeMergeProblem, describeOutcome, describeRecombination, describeR
 
 type BranchProblem = Omit<Problem, 'subject'>;
 
-async function failure(config: Config, record: Recombination): Promise<Pick<Problem, 'message' | 'detail'>> {
+async function failure(
+  config: Config,
+  project: string,
+  record: Recombination,
+): Promise<Pick<Problem, 'message' | 'detail'>> {
   const failed = record.outcomes?.filter(({ passed }) => !passed) ?? [];
   const [first] = failed;
   if (!first) return { message: 'was voted down' };
   const log = first.log === undefined ? undefined : join(config.baseDir, first.log);
-  const tail = log === undefined ? [] : [`The end of ${log}:`, await readTail(log)];
+  const end = log === undefined ? '' : await readTail(log);
+  const tail = end ? [`The end of ${log ?? ''}:`, end] : [];
   return {
-    message: `failed ${failed.map(describeOutcome).join('; ')}`,
+    message: `failed its tests. ${failed.map((outcome) => describeOutcome(outcome, project)).join('. ')}`,
     detail: [...first.failures, ...tail].join('\n'),
   };
 }
@@ -61,7 +66,7 @@ async function problemWith(
         ? 'Revise it'
         : `${superseded ? 'Wait for a later commit that passes, or push' : 'Push'} a fix to ${branchesOf(project.replica.layout, branch).patches}`;
       const next = `${fix}; or run ${advise('recheck')} to test again, or ${advise('override', ' REASON')} to land it as it is.`;
-      return { ...(await failure(config, record)), next };
+      return { ...(await failure(config, project.name, record)), next };
     }
     case 'obstructed':
       return obstacle && obstacle.goneAt === undefined ? conflict(project, record, obstacle) : undefined;

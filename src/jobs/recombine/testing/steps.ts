@@ -82,7 +82,11 @@ export async function runTests(context: Context, options: TestingOptions & { tes
       const { found } = await readOutcomes(context.config, tree);
       const own = found.filter(({ test }) => options.test === undefined || test.name === options.test);
       for (const { test, outcome } of own.filter((entry) => !entry.outcome.passed)) {
-        problems.push({ subject, message: describeOutcome(outcome), detail: await readTail(tree.log(test)) });
+        problems.push({
+          subject,
+          message: describeOutcome(outcome, tree.project.name),
+          detail: await readTail(tree.log(test)),
+        });
       }
       return { project: tree.project.name, id: tree.id, outcomes: own.map(({ outcome }) => outcome) };
     }),
@@ -102,7 +106,11 @@ export async function voteRecombinations(context: Context, options: TestingOptio
         const voteResult = await voteOnTree(replication, tree);
         ballots.push(voteResult);
         for (const outcome of voteResult.outcomes.filter(({ passed }) => !passed)) {
-          problems.push({ subject, message: describeOutcome(outcome), detail: outcome.failures.join('\n') });
+          problems.push({
+            subject,
+            message: describeOutcome(outcome, tree.project.name),
+            detail: outcome.failures.join('\n'),
+          });
         }
       } catch (error) {
         problems.push(problemOf(subject, error));

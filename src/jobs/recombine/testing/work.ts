@@ -16,10 +16,14 @@ import { readOutcomes, voteOnTree } from './vote.js';
 
 const PROJECTS_AT_ONCE = { name: 'projects under test', size: 8 };
 
-export const failuresOf = (subject: string, outcomes: readonly TestOutcome[]): Problem[] =>
+export const failuresOf = (project: string, subject: string, outcomes: readonly TestOutcome[]): Problem[] =>
   outcomes
     .filter(({ passed }) => !passed)
-    .map((outcome) => ({ subject, message: describeOutcome(outcome), detail: outcome.failures.join('\n') }));
+    .map((outcome) => ({
+      subject,
+      message: describeOutcome(outcome, project),
+      detail: outcome.failures.join('\n'),
+    }));
 
 const treeOf = ({ context, project }: Replication, { review }: Reviewed) =>
   new TestTree(defaultTestsDir(context.config), project, review.id);
@@ -124,7 +128,11 @@ export class TestWork {
     const { context, project } = replication;
     const test = async (record: Reviewed) =>
       this.failures.push(
-        ...failuresOf(`${project.name} ${record.review.id}`, await testHere(replication, record)),
+        ...failuresOf(
+          project.name,
+          `${project.name} ${record.review.id}`,
+          await testHere(replication, record),
+        ),
       );
     const first = baseFirst(due);
     await this.#each(replication, first, test);

@@ -39,7 +39,9 @@ export function scenarios(fixture: ForgeFixture, { people = true } = {}): void {
     const start = fork.head('main');
     const commit = fork.upstream.commit('Flaky', { 'c.txt': 'c' });
     writeFileSync(join(fork.folder, 'flaky'), '');
-    expect(await fork.run()).toMatchObject([{ message: expect.stringMatching(/"Flaky" failed unit/) }]);
+    expect(await fork.run()).toMatchObject([
+      { message: expect.stringMatching(/"Flaky" failed its tests. Test "unit" failed: 1 of 1 cases$/) },
+    ]);
     rmSync(join(fork.folder, 'flaky'));
     fork.upstream.commit('Later', { 'd.txt': 'd' });
     expect(await fork.run()).toHaveLength(1);
@@ -137,7 +139,9 @@ export function scenarios(fixture: ForgeFixture, { people = true } = {}): void {
     const fork = await started();
     const start = fork.head('main');
     const id = await fork.propose('feature', { 'new.txt': 'BROKEN' });
-    expect(await fork.run()).toMatchObject([{ message: expect.stringMatching(/mutation .* failed unit/) }]);
+    expect(await fork.run()).toMatchObject([
+      { message: expect.stringMatching(/mutation .* Test "unit" failed/) },
+    ]);
     expect(fork.carried()).toEqual([]);
     if (people) expect(await fork.forge.people!.botText(id)).toContain('exit status 1');
     const widget = replicatedProject(fork.context.config, 'widget');

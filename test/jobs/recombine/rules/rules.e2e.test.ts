@@ -142,7 +142,9 @@ describe.each(LAYOUTS)('with %s', (layout) => {
     fork.configure(using({ paths: 'NEWS', take: 'both', run: 'echo BROKEN >> NEWS' }));
     await fork.patch(['Ours', { NEWS: 'old\nours\n' }]);
     fork.upstream.commit('Theirs', { NEWS: 'old\ntheirs\n' });
-    expect(await fork.run()).toMatchObject([{ message: expect.stringMatching(/"Theirs" failed unit/) }]);
+    expect(await fork.run()).toMatchObject([
+      { message: expect.stringMatching(/"Theirs" failed its tests. Test "unit"/) },
+    ]);
     expect(fork.shipped('NEWS')).toBe('old\nours');
   });
 
