@@ -55,10 +55,13 @@ export async function listBoth(
   known?: RefListing,
 ): Promise<BothRefs> {
   const { project, forge } = replication;
-  const [original, replica] = await Promise.all([
-    known ?? listOriginal(replication, noFetch),
+  const listings = [
+    known ? Promise.resolve(known) : listOriginal(replication, noFetch),
     forge.remote().then((remote) => list(replication, remote, project.replica.pushTags)),
-  ]);
+  ] as const;
+  // If both fail, the error is always the original's. One that varied would cost a commit on every pass.
+  await Promise.allSettled(listings);
+  const [original, replica] = await Promise.all(listings);
   return {
     original: original.heads,
     replica: replica.heads,

@@ -4,14 +4,18 @@ import { expect, it } from 'vitest';
 import { cleanup } from '../../../src/jobs/recombine/cleanup.js';
 import { recombinationJob } from '../../../src/jobs/recombine/job.js';
 import { hold } from '../../../src/jobs/recombine/maintainer-commands.js';
+import { checkOwnership } from '../../../src/jobs/recombine/ownership/check.js';
 import { identities } from '../../../src/jobs/recombine/ownership/identity.js';
 import { diagnoseOwners } from '../../../src/jobs/recombine/ownership/report.js';
 import { pollOriginal } from '../../../src/jobs/recombine/polls.js';
+import { replicatedProject, withReplication } from '../../../src/jobs/recombine/replication.js';
 import { readStatus } from '../../../src/pipelines/jobs.js';
 import { takeOver } from '../../../src/setup/projects/take-over.js';
+import { nextNumber } from '../../../src/state/counters.js';
 import { backUpState, compactState, restoreState } from '../../../src/state/maintenance.js';
 import { writeFiles } from '../../support/folders.js';
 import { Fork } from '../../support/fork.js';
+import { TestRepo } from '../../support/git.js';
 import { runJob } from '../../support/jobs.js';
 import { contextIn, tempFolder } from '../../support/workspace.js';
 import { secondState, stopped } from './ownership-scenario.js';
@@ -27,6 +31,18 @@ it('lets one of two states that start at once have the replica, and tells the ot
   expect((await readStatus(third)).problems).toMatchObject(stopped('another state'));
   expect(await diagnoseOwners(third)).toMatchObject([{ level: 'error' }]);
   expect(await (await third.store.branch()).head()).toBeUndefined();
+});
+
+it('takes a claim that another worker of the state has just made for its own', async () => {
+  const fork = await Fork.create();
+  const top = { state: { url: TestRepo.bare(join(fork.folder, 'shared.git')).path } };
+  fork.configure({}, top);
+  await fork.context.store.transact('Start', (transaction) => nextNumber(transaction, 'n'));
+  const pass = { ...fork.context, store: fork.context.store.forPass() };
+  fork.configure({}, top);
+  await pollOriginal(fork.context);
+  const project = replicatedProject(pass.config, 'widget');
+  expect(await withReplication(pass, project, checkOwnership)).toMatchObject({ others: [] });
 });
 
 it('asks only a few of many new replicas for status, and all that are named', async () => {

@@ -99,7 +99,12 @@ function errorFor({ context, project }: Replication, other: OtherManager): NotOw
 
 /** Throws `NotOwnerError` if another state or another project manages a branch that this one follows. */
 export async function checkOwnership(replication: Replication): Promise<Ownership> {
-  const ownership = await readOwnership(replication);
+  let ownership = await readOwnership(replication);
+  if (ownership.others.length > 0) {
+    // A pass may know the state from before another worker of it made its claim.
+    await replication.context.store.reload();
+    ownership = await readOwnership(replication);
+  }
   const [other] = ownership.others;
   if (other) throw errorFor(replication, other);
   return ownership;
