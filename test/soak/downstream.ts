@@ -12,6 +12,8 @@ export class Downstream {
   readonly distgit: TestRepo;
   /** The subjects of the patches that were pushed or proposed. */
   readonly patches: string[] = [];
+  /** Those that conflict with a commit of upstream's. */
+  readonly crossed: string[] = [];
   /** The proposals, on each of which one question was asked. */
   readonly asked: string[] = [];
   readonly #work: TestRepo;
@@ -86,7 +88,9 @@ export class Downstream {
   }
 
   pushPatchThatUpstreamCrosses(): void {
-    this.commitUpstream({ [this.pushPatch()]: 'theirs\n' });
+    const name = this.pushPatch();
+    this.crossed.push(name);
+    this.commitUpstream({ [name]: 'theirs\n' });
   }
 
   async propose(): Promise<void> {

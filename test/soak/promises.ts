@@ -48,10 +48,13 @@ export async function expectBranches(view: View, downstream: Downstream) {
   expect(recorded, `${name}: every landing is on record`).toEqual(expect.arrayContaining(tags));
   expect(repeated(recorded), `${name}: nothing lands twice`).toEqual([]);
 
+  const subjects = repo.git('log', '--no-merges', '--format=%s', 'main..main-patches').split('\n');
+  expect(repeated(subjects.filter((subject) => subject.startsWith('patch-')))).toEqual([]);
+  // A patch may also be dropped by a commit on top of it, so the shipped files tell which are carried.
   const carried = repo
-    .git('log', '--no-merges', '--format=%s', 'main..main-patches')
+    .git('ls-tree', '--name-only', 'main-tag')
     .split('\n')
-    .filter(Boolean);
+    .filter((file) => file.startsWith('patch-') && repo.git('show', `main-tag:${file}`) === 'ours');
   const dropped = (await view.list(droppedPatches, [name])).filter(({ partly }) => !partly);
   expect(
     [...carried, ...dropped.map(({ subject }) => subject)].sort(),

@@ -108,10 +108,18 @@ async function torment(site: Site, network: Network, watcher: RepoWatcher): Prom
 }
 
 /** With the bot still up, `run` has to get everything done but the project that is broken for good. */
-async function finish({ bot, runner }: Site): Promise<void> {
+async function finish({ bot, runner, downstreams }: Site): Promise<void> {
   await runner.stop();
   async function expectDone() {
     const { problems } = (await runner.command('run', '--json')).json();
+    // A lost patch is a problem until somebody dismisses it. Only those that upstream has crossed may be lost.
+    for (const { subject, message } of problems) {
+      const [, commit, patch] = /^lost the patch (\w+) "(patch-\d+)"/.exec(message) ?? [];
+      const owner = downstreams.find(
+        ({ name, crossed }) => subject === `${name} main` && crossed.includes(patch),
+      );
+      if (owner) await runner.command('patches', '-p', owner.name, '-w', 'main', '--dismiss', commit);
+    }
     expect(problems.filter(({ subject }) => subject !== 'broken')).toEqual([]);
   }
   await vi.waitFor(expectDone, { timeout: 600_000 + KILLS * 3000, interval: 500 });
