@@ -133,11 +133,12 @@ export class PipelineWork implements WorkSource {
       // One project's damaged record must not keep the runs of the others from starting.
       items.push(failedItem(cancelling, problemOf(subject, error)));
     }
+    const needsScheduler = run.runner === 'embedded' || run.dispatching === true || run.claim !== undefined;
     if (isLive(run.claim) || (await findHolder(view, runLeaseName(run)))) return items;
 
     if (isDelivered(context.config, ticketOf(run)))
       return [...items, this.#attemptItem(context, pipeline, run, 'conclude', conclude)];
-    if (run.runner === 'embedded' || run.dispatching || run.claim) {
+    if (needsScheduler) {
       const result = { result: 'retry', summary: 'Its process is gone' } as const;
       const recover = this.#attemptItem(context, pipeline, run, 'recover', (attempt) =>
         finishRun(attempt, run, result),
