@@ -1,10 +1,9 @@
-/** The test files that start no process, not even git. `support/no-processes.ts` holds them to that. */
+/** The quick test files that start no process, not even git. `support/no-processes.ts` holds them to that. */
 export const unitTests = [
   'test/builders/log.test.ts',
   'test/builders/resolve.test.ts',
   'test/config/config.test.ts',
   'test/config/projects-ini.test.ts',
-  'test/config/yaml.test.ts',
   'test/docs/docs.test.ts',
   'test/forges/embedded.test.ts',
   'test/forges/gerrit/client.test.ts',
