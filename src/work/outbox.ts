@@ -11,7 +11,7 @@ export const BATCH_SIZE = 100;
 export interface Sender<Entry> {
   /** Resolves once the receiver has taken responsibility for the entry. */
   send(entry: Entry): Promise<void>;
-  /** Asked after `send` has failed. True drops the entry, so that those behind it go on. */
+  /** Called when `send` has failed. True drops the entry, so that those behind it go on. */
   giveUp?(entry: Entry, error: unknown): Promise<boolean>;
   close?(): Promise<void>;
 }
